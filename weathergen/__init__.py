@@ -1,0 +1,46 @@
+"""Long multi-site series of daily weather, by nearest-neighbour resampling of a record."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from weathergen._version import __version__
+from weathergen.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from weathergen.airflow import airflow_indices
+    from weathergen.artificial import demonstration_record
+    from weathergen.generator.model import Model, fit
+    from weathergen.io.record import read
+    from weathergen.snow import add_snow
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Model",
+    "__version__",
+    "add_snow",
+    "airflow_indices",
+    "demonstration_record",
+    "fit",
+    "read",
+]
+
+# Imported on first use, so that the command line answers at once.
+_HOMES = {
+    "Model": "generator.model",
+    "add_snow": "snow",
+    "airflow_indices": "airflow",
+    "demonstration_record": "artificial",
+    "fit": "generator.model",
+    "read": "io.record",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'weathergen' has no attribute '{name}'")
+    return getattr(import_module(f"weathergen.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,129 @@
+"""Daily time axes as integers, which stay quick and right over any number of years."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import cftime
+import numpy as np
+
+from weathergen.errors import InputError
+
+GREGORIAN = "proleptic_gregorian"
+YEAR = 365
+"""Positions in the seasonal cycle. 29 February shares the position of 28 February."""
+
+_MONTH_STARTS = {
+    365: np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]),
+    360: np.arange(12) * 30,
+}
+_FIXED_LENGTHS = {"noleap": 365, "360_day": 360}
+_ALIASES = {"standard": GREGORIAN, "gregorian": GREGORIAN, "365_day": "noleap"}
+_POSITIONS = {
+    365: np.arange(YEAR, dtype=np.int16),
+    366: np.insert(np.arange(YEAR, dtype=np.int16), 59, 58),
+    360: ((np.arange(360) + 0.5) * YEAR / 360).astype(np.int16),
+}
+
+
+def calendar_named(name: str) -> str:
+    """The one spelling of a CF calendar that weathergen uses."""
+    calendar = _ALIASES.get(name.lower(), name.lower())
+    if calendar != GREGORIAN and calendar not in _FIXED_LENGTHS:
+        raise InputError(f"the calendar '{name}' is not supported; use a Gregorian, noleap or 360_day one")
+    return calendar
+
+
+def new_year(year: int | np.ndarray, calendar: str) -> np.ndarray:
+    """Day number of 1 January. Day numbers count from 1970-01-01 in the calendar itself."""
+    since = np.asarray(year, dtype=np.int64) - 1970
+    if calendar == GREGORIAN:
+        return since.astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
+    return since * _FIXED_LENGTHS[calendar]
+
+
+def year_of(days: int | np.ndarray, calendar: str) -> np.ndarray:
+    """Year of each day number."""
+    numbers = np.asarray(days, dtype=np.int64)
+    if calendar == GREGORIAN:
+        return numbers.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
+    return numbers // _FIXED_LENGTHS[calendar] + 1970
+
+
+def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str]:
+    """Day numbers and calendar of datetime64 or cftime values; the time of day is dropped."""
+    if times.dtype.kind == "M":
+        return times.astype("datetime64[D]").astype(np.int64), GREGORIAN
+    if not len(times) or not isinstance(times[0], cftime.datetime):
+        raise InputError("the time coordinate does not hold dates")
+    calendar = calendar_named(times[0].calendar)
+    year, month, day = np.array([(time.year, time.month, time.day) for time in times]).T
+    if calendar == GREGORIAN:
+        months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+        return months.astype("datetime64[D]").astype(np.int64) + day - 1, calendar
+    return new_year(year, calendar) + _MONTH_STARTS[_FIXED_LENGTHS[calendar]][month - 1] + day - 1, calendar
+
+
+def dates_of(days: np.ndarray, calendar: str) -> np.ndarray:
+    """Day numbers as xarray holds dates: datetime64[s] if Gregorian, else cftime objects."""
+    if calendar == GREGORIAN:
+        return (days.astype(np.int64) * 86400).view("datetime64[s]")
+    length = _FIXED_LENGTHS[calendar]
+    kind = cftime.DatetimeNoLeap if length == 365 else cftime.Datetime360Day
+    month = np.searchsorted(_MONTH_STARTS[length], days % length, side="right")
+    day = days % length - _MONTH_STARTS[length][month - 1] + 1
+    dates = map(kind, year_of(days, calendar).tolist(), month.tolist(), day.tolist())
+    return np.fromiter(dates, dtype=object, count=len(days))
+
+
+def date_text(day: int, calendar: str) -> str:
+    """A day number as YYYY-MM-DD."""
+    return str(dates_of(np.array([day]), calendar)[0]).replace("T", " ").split()[0]
+
+
+def position_text(position: int) -> str:
+    """A position in the seasonal cycle as, say, "3 March"."""
+    date = (np.datetime64("2001-01-01") + np.timedelta64(position, "D")).item()
+    return f"{date.day} {date:%B}"
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`length` consecutive days from the day number `first`."""
+
+    first: int
+    length: int
+    calendar: str
+
+    @classmethod
+    def of_years(cls, first_year: int, years: int, calendar: str) -> Self:
+        first, end = new_year(np.array([first_year, first_year + years]), calendar)
+        return cls(int(first), int(end - first), calendar)
+
+    @classmethod
+    def spanning(cls, days: np.ndarray, calendar: str) -> Self:
+        return cls(int(days.min()), int(days.max() - days.min()) + 1, calendar)
+
+    @property
+    def days(self) -> np.ndarray:
+        return np.arange(self.first, self.first + self.length)
+
+    @property
+    def whole_years(self) -> range:
+        """The calendar years that lie on the axis from end to end."""
+        before, after = year_of(np.array([self.first - 1, self.first + self.length]), self.calendar)
+        return range(int(before) + 1, int(after))
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        """Each day's place in the seasonal cycle, 0 to 364."""
+        first_year, last_year = year_of(np.array([self.first, self.first + self.length - 1]), self.calendar)
+        starts = new_year(np.arange(first_year, last_year + 2), self.calendar)
+        positions = np.concatenate([_POSITIONS[length] for length in np.diff(starts).tolist()])
+        return positions[self.first - starts[0] :][: self.length]
+
+    def dates(self) -> np.ndarray:
+        return dates_of(self.days, self.calendar)
+
+    def text(self, index: int) -> str:
+        return date_text(self.first + index, self.calendar)

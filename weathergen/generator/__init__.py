@@ -1,0 +1,1 @@
+"""The generator: from a record to a model, and from a model to synthetic series."""

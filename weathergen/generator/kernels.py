@@ -1,0 +1,319 @@
+"""The compiled day-to-day loop: feature vectors, the exact neighbour search and the draw.
+
+The rank of the neighbour is drawn first, so only that many neighbours are ever looked for. If several days
+lie at that rank's distance, one of them is drawn uniformly, which is the same as ranking ties at random.
+These functions call each other, and numba's disk cache notices changes within one file only.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numba import njit
+
+END_OF_ROW = -1
+ELEMENT_STEP, POINT_STEP = 4, 8
+"""Leaves are scanned this many elements and points at a time, so `Forest.coordinates` is padded to match."""
+
+_FARTHEST = np.finfo(np.float64).max
+
+# Nothing here allocates, and counting references to arrays would take most of a day's time.
+_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+_inlined = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", forceinline=True)
+
+
+class FeatureSpace(NamedTuple):
+    """Element i is the mean of `signals[:, i]` over `spans[i]` days, ending `lags[i]` days back.
+
+    Where `driver_columns[i]` is not -1, a run takes the signal from that column of its driving circulation.
+    """
+
+    signals: np.ndarray
+    lags: np.ndarray
+    spans: np.ndarray
+    driver_columns: np.ndarray
+    transform: np.ndarray
+    diagonal: bool
+
+
+class Forest(NamedTuple):
+    """The KD-trees of all parts of the year, end to end. Days with the same feature vector share one point.
+
+    A day's offset counts from the start of the earliest window that its tree serves.
+    """
+
+    window: int
+    tree_of_position: np.ndarray
+    window_start: np.ndarray  # (calendar day): the offset at which its window begins
+    first_leaf: np.ndarray  # (tree + 1)
+    leaf_starts: np.ndarray  # (leaf + 1): its first point
+    leaf_bounds: np.ndarray  # (2, element, leaf)
+    coordinates: np.ndarray  # (element, point)
+    sole_offsets: np.ndarray  # (point): the offset of its day, or -1 if it has several
+    first_member: np.ndarray  # (point + 1)
+    member_days: np.ndarray
+    member_offsets: np.ndarray  # ascending within a point
+    point_of_day: np.ndarray  # (tree, day), -1 if the day is not in the tree
+    row_of_day: np.ndarray  # (tree, day): the row of `table` to use after drawing that day, or -1
+    table: np.ndarray  # (row, rank): 2 * point + (1 if the next point is as far), then END_OF_ROW
+
+
+class Scratch(NamedTuple):
+    """Working room for one walk. A search leaves its finds in `points`, with their numbers of days in `counts`."""
+
+    raw: np.ndarray
+    query: np.ndarray
+    points: np.ndarray
+    counts: np.ndarray
+    shortlist: np.ndarray
+    distances: np.ndarray
+    leaf_distances: np.ndarray
+    gaps: np.ndarray
+
+    @classmethod
+    def for_forest(cls, forest: Forest) -> Self:
+        elements, points = forest.coordinates.shape
+        return cls(*np.zeros((2, elements)), *np.empty((3, points), dtype=np.int64), *np.empty((3, points)))
+
+
+@_inlined
+def _transformed(space: FeatureSpace, raw: np.ndarray, point: np.ndarray) -> None:
+    for i in range(len(space.lags)):
+        if space.diagonal:
+            point[i] = space.transform[i, i] * raw[i]
+        else:
+            total = 0.0
+            for j in range(len(space.lags)):
+                total += space.transform[i, j] * raw[j]
+            point[i] = total
+
+
+@_kernel
+def fill_observed_points(space: FeatureSpace, days: np.ndarray, raw: np.ndarray, points: np.ndarray) -> None:
+    """The points of days of the record, rounded exactly as `walk` rounds them, so that ties stay ties."""
+    for row in range(len(days)):
+        for i in range(len(space.lags)):
+            total = 0.0
+            for back in range(space.lags[i], space.lags[i] + space.spans[i]):
+                total += space.signals[days[row] - back, i]
+            raw[i] = total / space.spans[i]
+        _transformed(space, raw, points[row])
+
+
+@_inlined
+def _first_from(offsets: np.ndarray, low: int, high: int, offset: int) -> int:
+    while low < high:
+        middle = (low + high) >> 1
+        if offsets[middle] < offset:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@_inlined
+def _allowed(forest: Forest, point: int, start: int, barred: tuple[int, int]) -> int:
+    """How many of a point's days can be drawn. `barred` holds the points of excluded days in the window, or -1."""
+    offset, end = forest.sole_offsets[point], start + forest.window
+    count = int((offset >= start) & (offset < end))
+    if offset < 0:
+        low = _first_from(forest.member_offsets, forest.first_member[point], forest.first_member[point + 1], start)
+        count = _first_from(forest.member_offsets, low, forest.first_member[point + 1], end) - low
+    return count - (point == barred[0]) - (point == barred[1])
+
+
+@_inlined
+def _barred_point(forest: Forest, tree: int, start: int, day: int) -> int:
+    """The point of a day if that day is in the window, or else -1."""
+    if day < forest.point_of_day.shape[1] and forest.point_of_day[tree, day] >= 0:
+        point = forest.point_of_day[tree, day]
+        for member in range(forest.first_member[point], forest.first_member[point + 1]):
+            if forest.member_days[member] == day and 0 <= forest.member_offsets[member] - start < forest.window:
+                return point
+    return -1
+
+
+@_inlined
+def _look_up(forest: Forest, row: int, start: int, rank: int, barred: tuple[int, int], scratch: Scratch) -> int:
+    """Find the points at the rank's distance in a row of the table, and count them: 0 if the row is too short."""
+    seen = found = 0
+    for place in range(forest.table.shape[1]):
+        entry = forest.table[row, place]
+        if entry == END_OF_ROW:
+            break
+        count = _allowed(forest, entry >> 1, start, barred)
+        scratch.points[found], scratch.counts[found] = entry >> 1, count
+        seen += count
+        found += 1
+        if entry & 1 == 0:
+            if seen >= rank:
+                return found
+            found = 0
+    return 0
+
+
+@_inlined
+def _measure_leaves(forest: Forest, first: int, end: int, query: np.ndarray, gaps: np.ndarray) -> None:
+    """Squared distances to the bounding boxes of a tree's leaves, all at once: cheaper than descending to them."""
+    # Unsigned indices spare numba its check for negative ones, which lets these loops vectorise.
+    base, size = np.uint64(first), np.uint64(end - first)
+    for j in range(size):
+        gaps[j] = 0.0
+    for i in range(forest.leaf_bounds.shape[1]):
+        coordinate = query[i]
+        for j in range(size):
+            below, above = (
+                forest.leaf_bounds[0, i, base + j] - coordinate,
+                coordinate - forest.leaf_bounds[1, i, base + j],
+            )
+            gap = (below if below > 0 else 0.0) + (above if above > 0 else 0.0)
+            gaps[j] += gap * gap
+
+
+@_inlined
+def _scan_leaf(forest: Forest, leaf: int, start: int, bound: float, scratch: Scratch) -> int:
+    """List the leaf's points that lie within the bound and perhaps in the window, and count them."""
+    query, distances = scratch.query, scratch.leaf_distances
+    count = forest.leaf_starts[leaf + 1] - forest.leaf_starts[leaf]
+    base, size = np.uint64(forest.leaf_starts[leaf]), np.uint64(-(-count // POINT_STEP) * POINT_STEP)
+    for j in range(size):
+        offset = forest.sole_offsets[base + j]
+        distances[j] = 0.0 if (offset < 0) | ((offset >= start) & (offset < start + forest.window)) else np.inf
+    for i in range(0, len(query), ELEMENT_STEP):
+        q0, q1, q2, q3 = query[i], query[i + 1], query[i + 2], query[i + 3]
+        within = 0
+        for j in range(size):
+            d0, d1 = forest.coordinates[i, base + j] - q0, forest.coordinates[i + 1, base + j] - q1
+            d2, d3 = forest.coordinates[i + 2, base + j] - q2, forest.coordinates[i + 3, base + j] - q3
+            distance = distances[j] + d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
+            distances[j] = distance
+            within += distance <= bound
+        if within == 0:
+            return 0
+    listed = np.uint64(0)
+    for j in range(np.uint64(count)):
+        scratch.shortlist[listed] = j
+        listed += np.uint64(distances[j] <= bound)
+    return int(np.int64(listed))
+
+
+@_kernel
+def _search(
+    forest: Forest, tree: int, start: int, rank: int, barred: tuple[int, int], scratch: Scratch
+) -> tuple[int, int]:
+    """Find the points at the rank's distance from the query, and give their range in the scratch."""
+    points, counts, distances, gaps = scratch.points, scratch.counts, scratch.distances, scratch.gaps
+    first_leaf, leaves = forest.first_leaf[tree], forest.first_leaf[tree + 1] - forest.first_leaf[tree]
+    _measure_leaves(forest, first_leaf, first_leaf + leaves, scratch.query, gaps)
+    nearest = 0
+    for leaf in range(leaves):
+        nearest = leaf if gaps[leaf] < gaps[nearest] else nearest
+    bound, found, seen = _FARTHEST, 0, 0
+    for step in range(leaves):
+        # A tree has a power of two of leaves, and this order goes from the nearest to ever more distant relatives.
+        leaf = nearest ^ step
+        if gaps[leaf] > bound:
+            continue
+        for listed in range(_scan_leaf(forest, first_leaf + leaf, start, bound, scratch)):
+            distance = scratch.leaf_distances[scratch.shortlist[listed]]
+            if distance > bound:
+                continue
+            point = forest.leaf_starts[first_leaf + leaf] + scratch.shortlist[listed]
+            count = _allowed(forest, point, start, barred)
+            if count == 0:
+                continue
+            at = found
+            while at and (distances[at - 1] > distance or (distances[at - 1] == distance and points[at - 1] > point)):
+                distances[at], points[at], counts[at] = distances[at - 1], points[at - 1], counts[at - 1]
+                at -= 1
+            distances[at], points[at], counts[at] = distance, point, count
+            found += 1
+            seen += count
+            # Drop the farthest finds for as long as the nearer ones reach the rank.
+            while seen >= rank:
+                bound = distances[found - 1]
+                kept, nearer = found, seen
+                while kept and distances[kept - 1] == bound:
+                    kept -= 1
+                    nearer -= counts[kept]
+                if nearer < rank:
+                    break
+                found, seen = kept, nearer
+    tied_from = found - 1
+    while tied_from and distances[tied_from - 1] == bound:
+        tied_from -= 1
+    return tied_from, found
+
+
+@_kernel
+def walk(
+    space: FeatureSpace,
+    forest: Forest,
+    rank_limits: np.ndarray,
+    exclude_last_day: bool,
+    positions: np.ndarray,
+    uniforms: np.ndarray,
+    driver: np.ndarray,
+    sources: np.ndarray,
+    scratch: Scratch,
+) -> None:
+    """Draw an observed day for each of `positions`, into the end of `sources`, which starts with the days before.
+
+    `rank_limits` is the kernel's distribution function, `uniforms` is over (day, 2), and `driver` lines up
+    with `sources`.
+    """
+    memory = len(sources) - len(positions)
+    for day in range(len(positions)):
+        today = memory + day
+        last = sources[today - 1]
+        tree, start = forest.tree_of_position[positions[day]], forest.window_start[positions[day]]
+        rank = 1
+        while uniforms[day, 0] >= rank_limits[rank - 1]:
+            rank += 1
+        barred = (-1, -1)
+        if exclude_last_day:
+            barred = (_barred_point(forest, tree, start, last), _barred_point(forest, tree, start, last + 1))
+
+        first = end = 0
+        if forest.row_of_day[tree, last] >= 0:
+            end = _look_up(forest, forest.row_of_day[tree, last], start, rank, barred, scratch)
+        if end == 0:
+            for i in range(len(space.lags)):
+                total, column = 0.0, space.driver_columns[i]
+                for back in range(space.lags[i], space.lags[i] + space.spans[i]):
+                    total += space.signals[sources[today - back], i] if column < 0 else driver[today - back, column]
+                scratch.raw[i] = total / space.spans[i]
+            _transformed(space, scratch.raw, scratch.query)
+            first, end = _search(forest, tree, start, rank, barred, scratch)
+
+        tied = 0
+        for place in range(first, end):
+            tied += scratch.counts[place]
+        chosen = int(uniforms[day, 1] * tied)
+        while chosen >= scratch.counts[first]:
+            chosen -= scratch.counts[first]
+            first += 1
+        point = scratch.points[first]
+        member = _first_from(
+            forest.member_offsets, forest.first_member[point], forest.first_member[point + 1] - 1, start
+        )
+        if point == barred[0] or point == barred[1]:
+            while chosen or 0 <= forest.member_days[member] - last <= 1:
+                chosen -= not 0 <= forest.member_days[member] - last <= 1
+                member += 1
+        sources[today] = forest.member_days[member + chosen]
+
+
+@_kernel
+def restore(
+    standardised: np.ndarray,
+    offset: np.ndarray,
+    scale: np.ndarray,
+    sources: np.ndarray,
+    positions: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` (day, site) with the source days' values, rescaled to the dates that they now stand for."""
+    for day in range(len(sources)):
+        source, position = sources[day], positions[day]
+        for site in range(out.shape[1]):
+            out[day, site] = offset[position, site] + scale[position, site] * standardised[source, site]

@@ -1,0 +1,189 @@
+"""Fitting a generator to a record, and simulating from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from weathergen._version import __version__
+from weathergen.dates import GREGORIAN
+from weathergen.errors import InputError
+from weathergen.generator.circulation import Circulation
+from weathergen.generator.pool import build_pool
+from weathergen.generator.record import Record
+from weathergen.generator.resampler import Resampler
+from weathergen.generator.run import Run
+from weathergen.generator.settings import DEFAULT_PRESET, GeneratorOptions, RunOptions
+from weathergen.snow import SnowOptions
+from weathergen.variables import SOURCE_DATE, VARIABLES, attributes_of
+
+_DEFAULT_YEARS = 1000
+_DEFAULT_START_YEAR = 2001
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Model:
+    """A generator fitted to a record. `weathergen.fit` makes it."""
+
+    _resampler: Resampler
+    _snow: SnowOptions
+    _labels: xr.Dataset
+    """The record's sites with their coordinates, and its attributes."""
+
+    def __repr__(self) -> str:
+        record = self._resampler.pool.record
+        period = f"{record.axis.text(0)} to {record.axis.text(record.axis.length - 1)}"
+        return f"<weathergen.Model '{self._resampler.options.preset}', {len(record.sites)} sites, {period}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting spelt out; `weathergen.fit(record, **model.settings)` fits the same model."""
+        return {**self._resampler.options.plain(), "snow": self._snow.plain()}
+
+    @property
+    def gaps(self) -> pd.DataFrame:
+        """For each variable and site, the number of values that are missing, filled and corrected."""
+        return self._resampler.pool.treatment.copy()
+
+    def simulate(
+        self,
+        years: int | None = None,
+        *,
+        seed: int = 1,
+        members: int = 1,
+        calendar: str | None = None,
+        start_year: int | None = None,
+        circulation: xr.Dataset | None = None,
+    ) -> xr.Dataset:
+        """Synthetic weather over (time, site), or (member, time, site) if there are several members.
+
+        It has the record's variables, `snowmelt` (mm per day) and `swe` (mm) if the record has temperature,
+        and `source_date`. By default it covers 1000 Gregorian years from 2001. A conditional generator follows
+        `circulation` (Z, W and S over time; by default the record's), and by default covers its whole years.
+        """
+        options = {"years": years, "seed": seed, "members": members, "calendar": calendar, "start_year": start_year}
+        run = plan_run(self, RunOptions.checked(options), circulation)
+        arrays = run.whole()
+        series = outline(self, run)
+        record = self._resampler.pool.record
+        members_kept = slice(None) if members > 1 else 0
+        dims = ("member", "time") if members > 1 else ("time",)
+        variables = {
+            "source_date": xr.Variable(dims, record.axis.dates()[arrays.pop("source")[members_kept]], SOURCE_DATE)
+        }
+        for name, values in arrays.items():
+            if name in record.without_sites:
+                variables[name] = xr.Variable(dims, values[members_kept, :, 0], series[name].attrs)
+            else:
+                variables[name] = xr.Variable((*dims, "site"), values[members_kept], series[name].attrs)
+        coords = {**series.coords, "time": run.axis.dates()}
+        return xr.Dataset(variables, coords, series.attrs)
+
+    @cached_property
+    def _own_circulation(self) -> Circulation:
+        return Circulation.of(self._resampler.pool.record, self._resampler.pool, self._resampler.options)
+
+    @cached_property
+    def _digest(self) -> str:
+        return self._resampler.pool.record.digest()
+
+
+def fit(
+    record: xr.Dataset, preset: str = DEFAULT_PRESET, *, snow: Mapping[str, Any] | None = None, **settings: Any
+) -> Model:
+    """Fit a generator to a record as `weathergen.read` returns it.
+
+    `settings` are keys of the configuration's [generator] section and override the preset.
+    `snow` holds the keys of its [snow] section.
+    """
+    observed = Record.of(record)
+    if "pr" not in observed.values:
+        raise InputError("the record has no precipitation (pr)")
+    if "tas" not in observed.values and {"tasmin", "tasmax"} <= observed.values.keys():
+        raise InputError("the record has tasmin and tasmax but no tas to keep them apart; give it their mean")
+    options = GeneratorOptions.checked({"preset": preset, **settings}, "generator").resolved(observed.values)
+    snow_options = SnowOptions.checked(snow or {}, "snow")
+    snow_options.by_site(observed.sites)
+    resampler = Resampler.of(build_pool(observed, options), options)
+    by_site = {name: coord.variable for name, coord in record.coords.items() if coord.dims == ("site",)}
+    own = {name: ((), 0, record[name].attrs) for name in observed.values if name not in VARIABLES}
+    labels = xr.Dataset(own, {**by_site, "site": observed.sites}, dict(record.attrs))
+    return Model(resampler, snow_options, labels)
+
+
+def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None = None) -> Run:
+    """Settle and check all that `options` leave open, before any day is generated."""
+    resampler = model._resampler
+    years, start_year, calendar = options.years or _DEFAULT_YEARS, _DEFAULT_START_YEAR, GREGORIAN
+    followed = None
+    if resampler.options.conditional:
+        if circulation is None:
+            followed = model._own_circulation
+        else:
+            followed = Circulation.of(
+                Record.of(circulation, "the circulation series"), resampler.pool, resampler.options
+            )
+        available = followed.axis.whole_years
+        if not available and options.years is None:
+            raise InputError("the circulation series holds no whole calendar year")
+        years = options.years or len(available)
+        if years <= len(available):
+            followed.require_complete(years)
+            start_year, calendar = available[0], GREGORIAN if followed.axis.calendar == GREGORIAN else "noleap"
+    elif circulation is not None:
+        raise InputError(
+            f"preset '{resampler.options.preset}' has no feature at lag 0, so it cannot follow a circulation series; "
+            "method1, method2 and method3 can"
+        )
+    snow = model._snow.by_site(resampler.pool.record.sites) if "tas" in resampler.pool.fields else None
+    return Run(
+        resampler=resampler,
+        snow=snow,
+        circulation=followed,
+        years=years,
+        members=options.members,
+        seed=options.seed,
+        calendar=options.calendar or calendar,
+        start_year=options.start_year or start_year,
+    )
+
+
+def configuration_of(model: Model, run: Run) -> dict[str, Any]:
+    """The sections of a configuration that give this run again."""
+    simulation = {name: getattr(run, name) for name in RunOptions.model_fields}
+    return {"generator": run.resampler.options.plain(), "snow": model._snow.plain(), "simulation": simulation}
+
+
+def outline(model: Model, run: Run) -> xr.Dataset:
+    """A run's series without its days: the coordinates and attributes, and an empty variable for each variable."""
+    labels, record = model._labels, run.resampler.pool.record
+    variables = {}
+    for name in run.allocate(0).keys() - {"source"}:
+        attrs = attributes_of(name) | (labels[name].attrs if name in labels.data_vars else {})
+        variables[name] = (
+            ((), 0.0, attrs) if name in record.without_sites else ("site", [0.0] * len(record.sites), attrs)
+        )
+    coords: dict[Any, Any] = dict(labels.coords)
+    if run.members > 1:
+        coords["member"] = ("member", range(1, run.members + 1), {"standard_name": "realization", "units": "1"})
+    if run.snow:
+        coords["melt_factor"] = ("site", run.snow[0], {"long_name": "degree-day factor", "units": "mm K-1 day-1"})
+        coords["snow_threshold"] = ("site", run.snow[1], {"long_name": "snow falls below this", "units": "degC"})
+    artificial = {"artificial": labels.attrs["artificial"]} if "artificial" in labels.attrs else {}
+    attrs = {
+        "Conventions": "CF-1.8",
+        "title": "Synthetic daily weather" + (" from an artificial record" if artificial else ""),
+        "history": f"Resampled by nearest neighbours with weathergen {__version__}",
+        "weathergen_version": __version__,
+        "seed": run.seed,
+        "configuration": tomli_w.dumps(configuration_of(model, run)),
+        "input_sha256": model._digest,
+        **artificial,
+    }
+    if run.circulation:
+        attrs["circulation_sha256"] = run.circulation.pool.record.digest()
+    return xr.Dataset(dict(sorted(variables.items())), coords, attrs)

@@ -1,0 +1,87 @@
+"""Choosing observed days, one after another."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from weathergen.dates import YEAR, position_text
+from weathergen.errors import InputError
+from weathergen.generator import kernels
+from weathergen.generator.features import build_feature_space, memory_of, points_of
+from weathergen.generator.forest import build_forest
+from weathergen.generator.gaps import days_in_season
+from weathergen.generator.pool import Pool
+from weathergen.generator.settings import GeneratorOptions
+from weathergen.variables import CIRCULATION
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """All that is needed to draw days from a pool. It holds no state of a run."""
+
+    pool: Pool
+    options: GeneratorOptions
+    space: kernels.FeatureSpace
+    forest: kernels.Forest
+    candidates: np.ndarray
+
+    @classmethod
+    def of(cls, pool: Pool, options: GeneratorOptions) -> Self:
+        space, candidates = build_feature_space(pool, options)
+        positions = pool.record.axis.positions
+        in_window = days_in_season(positions[candidates], options.window // 2)
+        if in_window.min() < options.neighbours + 2 * options.exclude_last_day:
+            raise InputError(
+                f"the {options.window}-day window around {position_text(int(in_window.argmin()))} holds only "
+                f"{in_window.min()} usable days, too few for {options.neighbours} neighbours; "
+                "use a longer record, a wider generator.window or fewer generator.neighbours"
+            )
+        after = None
+        if memory_of(space) == 1 and not options.conditional:
+            after = np.full(space.signals.shape, np.nan)
+            after[pool.usable] = points_of(space, np.flatnonzero(pool.usable) + 1)
+        forest = build_forest(
+            points_of(space, candidates), candidates, positions, options.window, options.neighbours, after
+        )
+        return cls(pool, options, space, forest, candidates)
+
+
+class Walker:
+    """One run's way through the pool, from a 1 January. Any division into blocks gives the same days."""
+
+    def __init__(self, resampler: Resampler, rng: np.random.Generator) -> None:
+        self._resampler = resampler
+        self._rng = rng
+        self._scratch = kernels.Scratch.for_forest(resampler.forest)
+        self._rank_limits = np.append(resampler.options.rank_probabilities.cumsum()[:-1], np.inf)
+        positions = resampler.pool.record.axis.positions[resampler.candidates]
+        near_new_year = np.minimum(positions, YEAR - positions) <= resampler.options.window // 2
+        start = rng.choice(resampler.candidates[near_new_year])
+        self._history = np.arange(start - memory_of(resampler.space), start, dtype=np.int32)
+        self._past_flow: np.ndarray | None = None
+
+    def advance(self, positions: np.ndarray, flow: np.ndarray | None = None) -> np.ndarray:
+        """Indices into the record for the next calendar days, given their standardised `flow` (day, 3) if conditional."""
+        resampler, memory = self._resampler, len(self._history)
+        driver = np.empty((0, len(CIRCULATION)))
+        if flow is not None:
+            past = np.repeat(flow[:1], memory, axis=0) if self._past_flow is None else self._past_flow
+            driver = np.ascontiguousarray(np.vstack([past, flow]), dtype=np.float64)
+            self._past_flow = driver[-memory:]
+        sources = np.concatenate([self._history, np.empty(len(positions), dtype=np.int32)])
+        uniforms = self._rng.random((len(positions), 2))
+        exclude = resampler.options.exclude_last_day
+        kernels.walk(
+            resampler.space,
+            resampler.forest,
+            self._rank_limits,
+            exclude,
+            positions,
+            uniforms,
+            driver,
+            sources,
+            self._scratch,
+        )
+        self._history = sources[-memory:].copy()
+        return sources[memory:]

@@ -1,0 +1,143 @@
+"""The generator's settings and presets. A preset is nothing but a set of settings."""
+
+from collections.abc import Collection
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, field_validator, model_validator
+
+from weathergen.errors import InputError, suggestion
+from weathergen.options import WHOLE, Options
+from weathergen.variables import CIRCULATION
+
+DEFAULT_PRESET = "multisite"
+MOST_YEARS = 1_000_000
+"""Keeps day numbers within the 32 bits that CF allows on disk."""
+
+
+class Feature(Options):
+    """One element of the feature vector, or one for each principal component."""
+
+    variable: str
+    lag: Annotated[int, WHOLE] = Field(1, ge=0, le=365)
+    days: Annotated[int, WHOLE] = Field(1, ge=1, le=365)
+    reduce: Literal["mean", "wet_share", "wet", "components"] = "mean"
+    sites: tuple[str, ...] | None = Field(None, min_length=1)
+    components: Annotated[int, WHOLE] | None = Field(None, ge=1)
+    weight: float = Field(1.0, ge=0)
+    match: bool = False
+
+    @field_validator("sites", mode="before")
+    @classmethod
+    def _one_site_is_a_group(cls, sites: Any) -> Any:
+        return [sites] if isinstance(sites, str) else sites
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.variable in CIRCULATION and (self.reduce != "mean" or self.sites):
+            raise ValueError(f"{self.variable} is one series, so it takes neither 'reduce' nor 'sites'")
+        if self.lag == 0 and self.variable not in CIRCULATION:
+            raise ValueError(f"only the circulation can be known at lag 0, not {self.variable}")
+        if self.reduce in ("wet_share", "wet") and self.variable != "pr":
+            raise ValueError(f"reduce = '{self.reduce}' applies to pr only")
+        if (self.reduce == "components") != (self.components is not None):
+            raise ValueError("reduce = 'components' and the number 'components' go together")
+        if self.match and (self.reduce != "wet" or self.days > 1):
+            raise ValueError("only a single day's reduce = 'wet' can be matched exactly")
+        return self
+
+
+def _flow(lag: int, weight: float = 1.0) -> list[Feature]:
+    return [Feature(variable=index, lag=lag, weight=weight) for index in CIRCULATION]
+
+
+_YESTERDAY = [Feature(variable="pr"), Feature(variable="tas")]
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "method1": {"features": _flow(0)},
+    "method2": {"features": [*_flow(0), Feature(variable="pr", reduce="wet", match=True)]},
+    "method3": {"features": [*_flow(0, 0.5), *_flow(1, 0.5), *_YESTERDAY]},
+    "method4": {"features": [*_flow(1), *_YESTERDAY]},
+    "multisite": {
+        "features": [*_YESTERDAY, Feature(variable="pr", reduce="wet_share")],
+        "neighbours": 10,
+        "weighting": "inverse_variance",
+    },
+}
+
+
+class GeneratorOptions(Options):
+    """The [generator] section. The defaults here are the paper's; a preset overrides them, and the user both."""
+
+    preset: str = DEFAULT_PRESET
+    neighbours: Annotated[int, WHOLE] = Field(20, ge=1, le=500)
+    window: Annotated[int, WHOLE] = Field(61, ge=1, le=365)
+    kernel: Literal["decreasing", "uniform"] = "decreasing"
+    weighting: Literal["fixed", "inverse_variance"] = "fixed"
+    distance: Literal["euclidean", "mahalanobis"] = "euclidean"
+    standardisation: Literal["wet_mean", "mean_sd", "none"] = "wet_mean"
+    smoothing: Literal["supersmoother", "harmonic"] = "supersmoother"
+    wet_threshold: float = Field(0.1, gt=0)
+    exclude_last_day: bool = False
+    weights: tuple[NonNegativeFloat, ...] | None = None
+    features: tuple[Feature, ...] = Field((), min_length=1)
+
+    @field_validator("preset")
+    @classmethod
+    def _known(cls, preset: str) -> str:
+        if preset not in PRESETS:
+            raise ValueError(f"no such preset; {suggestion(preset, PRESETS)}")
+        return preset
+
+    @field_validator("window")
+    @classmethod
+    def _centred(cls, window: int) -> int:
+        if window % 2 == 0:
+            raise ValueError("should be an odd number of days, so that it can be centred")
+        return window
+
+    def resolved(self, variables: Collection[str]) -> Self:
+        """Every setting spelt out, for a record with these variables."""
+        chosen = {name: getattr(self, name) for name in self.model_fields_set}
+        values = {"preset": self.preset, **PRESETS[self.preset], **chosen}
+        features = list(values["features"])
+        if "features" not in chosen and "tas" not in variables:
+            features = [feature for feature in features if feature.variable != "tas"]
+        for feature in features:
+            if feature.variable in CIRCULATION and feature.variable not in variables:
+                asker = "generator.features" if "features" in chosen else f"preset '{self.preset}'"
+                raise InputError(
+                    f"{asker} needs the circulation index {feature.variable}, which the record lacks; "
+                    f"give input.circulation or input.pressure, or use preset '{DEFAULT_PRESET}'"
+                )
+            if feature.variable not in variables:
+                hint = suggestion(feature.variable, variables)
+                raise InputError(f"generator.features: the record has no variable '{feature.variable}'; {hint}")
+        if self.weights is not None:
+            if len(self.weights) != len(features):
+                names = ", ".join(feature.variable for feature in features)
+                raise InputError(f"generator.weights has {len(self.weights)} values for the features {names}")
+            features = [f.model_copy(update={"weight": w}) for f, w in zip(features, self.weights, strict=True)]
+        return self.model_validate({**values, "features": features, "weights": None})
+
+    @property
+    def conditional(self) -> bool:
+        """Whether the day's own circulation must be known beforehand."""
+        return any(feature.lag == 0 for feature in self.features)
+
+    @property
+    def rank_probabilities(self) -> np.ndarray:
+        """The chance of drawing the nearest neighbour, the second nearest, and so on."""
+        ranks = np.arange(1, self.neighbours + 1)
+        mass = 1 / ranks if self.kernel == "decreasing" else np.ones(self.neighbours)
+        return mass / mass.sum()
+
+
+class RunOptions(Options):
+    """The length, seed and time axis of a run. What is None depends on whether the generator is conditional."""
+
+    years: Annotated[int, WHOLE] | None = Field(None, ge=1, le=MOST_YEARS)
+    members: Annotated[int, WHOLE] = Field(1, ge=1, le=10_000)
+    seed: Annotated[int, WHOLE] = Field(1, ge=0, lt=2**63)
+    calendar: Literal["proleptic_gregorian", "noleap"] | None = None
+    start_year: Annotated[int, WHOLE] | None = Field(None, ge=1, le=9999)
