@@ -152,6 +152,11 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
     )
 
 
+def unused_days(model: Model) -> int:
+    """How many days of the record have gaps that could not be filled."""
+    return int((~model._resampler.pool.usable).sum())
+
+
 def configuration_of(model: Model, run: Run) -> dict[str, Any]:
     """The sections of a configuration that give this run again."""
     simulation = {name: getattr(run, name) for name in RunOptions.model_fields}

@@ -72,9 +72,9 @@ def read(
     return read_sources(Sources.checked(implied | given))
 
 
-def read_sources(sources: Sources, folder: Path | None = None) -> xr.Dataset:
-    """The record that `sources` describe, with paths relative to `folder`."""
-    series = _read_series(sources, folder)
+def read_sources(sources: Sources, folder: Path | None = None, section: str = "input") -> xr.Dataset:
+    """The record that `sources` describe, with paths relative to `folder`. `section` is for messages."""
+    series = _read_series(sources, folder, section)
     if not series:
         raise InputError("there is nothing to read; name a file, as in read(precipitation='precipitation.csv')")
     leading = next(iter(series.values()))
@@ -113,11 +113,11 @@ def narrowed(series: xr.Dataset, sources: Sources, origin: str) -> xr.Dataset:
     return series
 
 
-def _read_series(sources: Sources, folder: Path | None) -> dict[str, Series]:
+def _read_series(sources: Sources, folder: Path | None, section: str) -> dict[str, Series]:
     wanted = {name: (getattr(sources, key), key) for name, key in VARIABLE_KEYS.items()}
     wanted |= {name: (files, f"extra.{name}") for name, files in (sources.extra or {}).items()}
     wanted |= dict.fromkeys(CIRCULATION, (sources.circulation, "circulation"))
-    paths = {name: expand(files, f"input.{key}", folder) for name, (files, key) in wanted.items() if files}
+    paths = {name: expand(files, f"{section}.{key}", folder) for name, (files, key) in wanted.items() if files}
     series = {
         name: Series.merged(
             [part for file in files for part in (read_netcdf if is_netcdf(file) else read_table)(file, name)]

@@ -80,7 +80,7 @@ def expand(patterns: tuple[str, ...], key: str, folder: Path | None = None) -> l
         # Searching from the folder keeps brackets in its own name from being read as a pattern.
         matches = matches or sorted(
             Path(folder or "", match) for match in glob.iglob(str(Path(pattern).expanduser()), root_dir=folder)
-        )  # noqa: PTH207
+        )
         if not matches:
             raise InputError(f"{key}: there is no file {path}")
         paths += matches

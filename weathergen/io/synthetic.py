@@ -33,7 +33,7 @@ class SyntheticFile:
 @contextmanager
 def create_synthetic(path: Path, outline: xr.Dataset, axis: Axis, record_axis: Axis) -> Iterator[SyntheticFile]:
     """Start a CF file for the variables, coordinates and attributes of `outline`, which has no time axis yet."""
-    with netCDF4.Dataset(path, "w") as file:
+    with _as_disk_error(path), netCDF4.Dataset(path, "w") as file:
         file.set_fill_off()
         file.setncatts(outline.attrs)
         leading = ("member", "time") if "member" in outline.dims else ("time",)
@@ -81,6 +81,16 @@ def open_synthetic(path: Path) -> xr.Dataset:
         variable.encoding.pop("coordinates", None)
     series.set_close(dataset.close)
     return series
+
+
+@contextmanager
+def _as_disk_error(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if "NetCDF" not in str(error):
+            raise
+        raise OSError(f"{path.name} could not be written; the disk may be full ({error})") from None
 
 
 def _since(axis: Axis) -> dict[str, str]:

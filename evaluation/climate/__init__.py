@@ -1,0 +1,1 @@
+"""Statistics of ordinary weather: means, spreads, persistence and dependence."""

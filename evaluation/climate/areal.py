@@ -1,0 +1,41 @@
+"""The mean over the sites."""
+
+import numpy as np
+import xarray as xr
+
+from evaluation.arrays import ratio
+from evaluation.errors import DataError
+
+_MOST_SITES_MISSING = 0.25
+_VALUES_AT_ONCE = 2_000_000
+
+
+def areal_mean(data: xr.DataArray) -> xr.DataArray:
+    """The equally weighted mean of an amount such as precipitation over the sites, for each day.
+
+    Where up to a quarter of the sites are missing, it is the mean of the others, scaled for how wet those
+    usually are. Where more are missing, so is the mean.
+    """
+    if "site" not in data.dims or "time" not in data.dims:
+        raise DataError(f"an areal mean needs data over time and site, not {data.dims}")
+    step = max(1, _VALUES_AT_ONCE * data.sizes["time"] // max(data.size, 1))
+    order = [*(name for name in data.dims if name not in ("time", "site")), "time", "site"]
+
+    def stretch(start: int) -> np.ndarray:
+        return data.variable.isel(time=slice(start, start + step)).load().transpose(*order).values.astype(np.float64)
+
+    starts = range(0, data.sizes["time"], step)
+    means = [stretch(start).mean(axis=-1) for start in starts]
+    if any(np.isnan(part).any() for part in means):
+        totals, counts = np.zeros((2, data.sizes["site"]))
+        for start in starts:
+            values = stretch(start).reshape(-1, len(totals))
+            totals, counts = totals + np.nansum(values, axis=0), counts + np.isfinite(values).sum(axis=0)
+        usual = ratio(totals, counts)
+        for start, part in zip(starts, means, strict=True):
+            gaps = np.isnan(part)
+            values = stretch(start)[gaps]
+            estimate = ratio(np.nansum(values, axis=1), np.nansum(np.isfinite(values) * usual, axis=1)) * usual.mean()
+            part[gaps] = np.where(np.isnan(values).mean(axis=1) <= _MOST_SITES_MISSING, estimate, np.nan)
+    coords = {name: coord for name, coord in data.coords.items() if "site" not in coord.dims}
+    return xr.DataArray(np.concatenate(means, axis=-1), coords, order[:-1], data.name, data.attrs)

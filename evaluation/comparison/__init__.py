@@ -1,0 +1,1 @@
+"""A synthetic series against its record."""

@@ -1,0 +1,141 @@
+"""Everything that a report shows, as results with no figure or file in them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from evaluation.comparison.curves import Curves, curves_of
+from evaluation.comparison.events import Event, date_text, largest_events
+from evaluation.comparison.extremes import GEV, POT, REGIONAL, SITE, Case, ExtremesComparison, cases_of, extremes_of
+from evaluation.comparison.pair import Pair
+from evaluation.comparison.scorecard import compared_maxima, scorecard_of, snowy_sites
+from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, levels_of, verdict_of
+from evaluation.comparison.weather import WeatherComparison
+from evaluation.daily import Daily, by_block
+from evaluation.seasons import WHOLE_YEAR, Season
+
+_FLOOD_DURATION = 10
+_EVENTS = 6
+_MOST_SITE_CURVES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    sites: list[str]
+    record_period: tuple[str, str]
+    record_years: int
+    synthetic_years: int
+    durations: tuple[int, ...]
+    seasons: tuple[str, ...]
+    verdict: Verdict
+    scorecard: pd.DataFrame
+    extremes: ExtremesComparison
+    fitted_levels: dict[Case, pd.DataFrame]
+    """The return levels that belong in one plot with the case's curves."""
+    curves: dict[Case, Curves | None]
+    snow_curves: dict[int, Curves | None]
+    site_curves: dict[str, Curves | None]
+    """Of the annual maxima over `event_duration`, at the sites where the synthetic ones differ most."""
+    site_maxima: dict[str, xr.Dataset]
+    """For "pr" and "snowmelt": `record`, `se` and `synthetic` over (duration, statistic, site)."""
+    cycles: xr.Dataset
+    event_duration: int
+    record_events: list[Event]
+    synthetic_events: list[Event]
+    coverage: xr.Dataset
+    """The share of days observed, over (year, site), for "pr" and "tas"."""
+    years_left_out: np.ndarray
+    """For each site, the whole years with too many gaps for an annual maximum."""
+    lasting_snow: list[str]
+    """Sites whose synthetic snow pack builds up from year to year."""
+
+
+def steps_of(pair: Pair) -> int:
+    """How often `assess` reports progress."""
+    return len(cases_of(pair)) + 2
+
+
+def assess(
+    pair: Pair, return_periods: Sequence[float], samples: int, seed: int, progress: Callable[[], None]
+) -> Assessment:
+    weather = WeatherComparison.of(pair)
+    scorecard = scorecard_of(pair, weather)
+    progress()
+    extremes = extremes_of(pair, [*return_periods, *JUDGED_PERIODS], samples, seed, progress)
+    duration = min(pair.durations, key=lambda days: abs(days - _FLOOD_DURATION))
+    snowy = snowy_sites(pair)
+    site_maxima = {name: _site_maxima(pair, name) for name in ["pr", *["snowmelt"] * bool(snowy.any())]}
+    top = site_maxima["pr"].sel(duration=duration, statistic="upper_quintile_mean")
+    most_different = np.sort(np.argsort(-np.abs((top.synthetic - top.record) / top.se).values)[:_MOST_SITE_CURVES])
+    times = pair.record.dataset.time.values
+    assessment = Assessment(
+        sites=[str(site) for site in pair.sites],
+        record_period=(date_text(times.min()), date_text(times.max())),
+        record_years=pair.record.years,
+        synthetic_years=pair.synthetic.years,
+        durations=pair.durations,
+        seasons=pair.seasons,
+        verdict=verdict_of(pair, scorecard, extremes),
+        scorecard=scorecard,
+        extremes=extremes,
+        fitted_levels={case: _comparable_levels(extremes, case) for case in cases_of(pair)},
+        curves={case: _case_curves(pair, extremes, case) for case in cases_of(pair)},
+        snow_curves={
+            days: _curves(pair, "snowmelt", days, WHOLE_YEAR, snowy) for days in pair.durations if snowy.any()
+        },
+        site_curves={str(pair.sites[i]): _curves(pair, "pr", duration, WHOLE_YEAR, [i]) for i in most_different},
+        site_maxima=site_maxima,
+        cycles=weather.cycles(),
+        event_duration=duration,
+        record_events=largest_events(pair.record, duration, 1),
+        synthetic_events=largest_events(pair.synthetic, duration, _EVENTS),
+        coverage=xr.Dataset({name: _coverage(pair.record.dataset[name]) for name in ("pr", "tas") if pair.has(name)}),
+        years_left_out=np.isnan(pair.record.maxima("pr", 1, WHOLE_YEAR)).sum(axis=0),
+        lasting_snow=[str(site) for site in pair.sites[weather.lasting_snow()]],
+    )
+    progress()
+    return assessment
+
+
+def _fitted_sites(extremes: ExtremesComparison, case: Case, model: str) -> set[str]:
+    rows = levels_of(extremes, case._replace(scope=SITE))
+    return set(rows.site[rows.model == model])
+
+
+def _comparable_levels(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
+    """Means over different sets of sites do not belong in one plot."""
+    levels = levels_of(extremes, case)
+    if case.scope == REGIONAL and _fitted_sites(extremes, case, GEV) != _fitted_sites(extremes, case, POT):
+        return levels[levels.model == GEV]
+    return levels
+
+
+def _case_curves(pair: Pair, extremes: ExtremesComparison, case: Case) -> Curves | None:
+    fitted = _fitted_sites(extremes, case, GEV) if case.scope == REGIONAL else None
+    return _curves(
+        pair, case.variable, case.duration, case.season, np.isin(pair.sites, list(fitted)) if fitted else slice(None)
+    )
+
+
+def _curves(pair: Pair, name: str, duration: int, season: str, sites: np.ndarray | slice | list[int]) -> Curves | None:
+    return curves_of(*(side.maxima(name, duration, season)[:, sites] for side in (pair.record, pair.synthetic)))
+
+
+def _site_maxima(pair: Pair, name: str) -> xr.Dataset:
+    by_duration = [compared_maxima(pair, name, duration, WHOLE_YEAR).drop_vars("pieces") for duration in pair.durations]
+    return xr.concat(by_duration, pd.Index(pair.durations, name="duration")).assign_coords(site=pair.sites)
+
+
+def _coverage(data: xr.DataArray) -> xr.DataArray:
+    """Over the days of each year that lie between the record's first and last."""
+    shares = []
+    for daily in Daily.members(data):
+        blocks = daily.blocks(Season(), whole=False)
+        observed = by_block(np.add, np.isfinite(daily.read(blocks.starts[0], blocks.ends[-1])), blocks, dtype=int)
+        shares.append(
+            observed / (np.minimum(blocks.ends, daily.days[-1] + 1) - np.maximum(blocks.starts, daily.days[0]))[:, None]
+        )
+    return xr.DataArray(np.mean(shares, axis=0), {"year": blocks.years, "site": daily.sites}, ("year", "site"))

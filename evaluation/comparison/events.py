@@ -1,0 +1,64 @@
+"""The largest events of a series, and the observed days that they are made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evaluation.comparison.copying import source_days
+from evaluation.comparison.pair import Side
+from evaluation.daily import Daily, window_totals
+
+_MARGIN = 5
+
+
+@dataclass(frozen=True)
+class Event:
+    """`daily` areal precipitation in mm, with `margin` days on either side of the event.
+
+    `stretches` lists the first date and the length of each run of observed days in it, if those are known.
+    """
+
+    start: str
+    member: int | None
+    daily: np.ndarray
+    stretches: tuple[tuple[str, int], ...]
+    margin: int = _MARGIN
+
+    @property
+    def total(self) -> float:
+        return float(self.daily[self.margin : -self.margin].sum())
+
+    @property
+    def wettest_day(self) -> float:
+        return float(self.daily[self.margin : -self.margin].max())
+
+
+def largest_events(side: Side, duration: int, count: int) -> list[Event]:
+    """The largest `duration`-day totals of areal precipitation that do not overlap, from the largest down."""
+    events = []
+    series = side.dataset.sortby("time") if not side.dataset.indexes["time"].is_monotonic_increasing else side.dataset
+    for member, daily in enumerate(Daily.members(side.areal)):
+        first = int(daily.days[0])
+        totals = np.fmax(window_totals(daily.read(first, daily.days[-1] + duration), duration)[:, 0], -1.0)
+        own = series.isel(member=member) if "member" in series.dims else series
+        for _ in range(count):
+            start = int(totals.argmax())
+            if totals[start] <= 0:
+                break
+            totals[max(start - duration + 1, 0) : start + duration] = -1
+            row = int(np.searchsorted(daily.days, first + start))
+            stretches: tuple[tuple[str, int], ...] = ()
+            if "source_date" in own:
+                sources = own.source_date.isel(time=slice(row, row + duration))
+                firsts = np.flatnonzero(np.diff(source_days(sources)[0], prepend=np.iinfo(np.int32).min) != 1)
+                lengths = np.diff(firsts, append=duration).tolist()
+                stretches = tuple(zip(map(date_text, sources.values[firsts]), lengths, strict=True))
+            days = daily.read(first + start - _MARGIN, first + start + duration + _MARGIN)[:, 0]
+            events.append(
+                Event(date_text(own.time.values[row]), member + 1 if "member" in series.dims else None, days, stretches)
+            )
+    return sorted(events, key=lambda event: -event.total)[:count]
+
+
+def date_text(date: object) -> str:
+    return str(date).replace("T", " ").split()[0]

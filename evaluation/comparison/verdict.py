@@ -1,0 +1,191 @@
+"""The comparison in plain words: what is reproduced, what is not, and by how much."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from evaluation.comparison.copying import COPYING, REPLAY
+from evaluation.comparison.curves import FEWEST_PIECES
+from evaluation.comparison.extremes import GEV, SITE, Case, ExtremesComparison, cases_of
+from evaluation.comparison.pair import Pair
+from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LOW
+from evaluation.seasons import WHOLE_YEAR
+
+JUDGED_PERIODS = (10, 100)
+_CLEARLY_OFF = 3.0
+_SHORT_RECORD = 20
+_MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One duration, season and scope. The figures are percentages of the record's level at `period` years."""
+
+    verdict: str
+    period: float = np.nan
+    difference: float = np.nan
+    low: float = np.nan
+    high: float = np.nan
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Literal["good", "care", "bad"]
+    headline: str
+    reproduced: list[str]
+    not_reproduced: list[str]
+    limits: list[str]
+    cases: dict[Case, Judgement]
+
+
+def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison) -> Verdict:
+    enough_pieces = pair.synthetic.years >= FEWEST_PIECES * pair.record.years
+    cases = {case: _judge(levels_of(extremes, case), enough_pieces) for case in cases_of(pair)}
+    judged = {case: found for case, found in cases.items() if found.verdict != NOT_JUDGED}
+    failing = {case: found for case, found in judged.items() if found.verdict != REPRODUCED}
+    scored = scorecard[scorecard.z.notna()]
+    faults = scored[scored.verdict != REPRODUCED].sort_values("z", key=np.abs, ascending=False)
+    copies = scorecard[(scorecard.group == COPYING) & (scorecard.verdict == TOO_HIGH)]
+    ceiling = _ceiling(pair, extremes)
+
+    not_reproduced = [
+        f"The series copies the record: {row.statistic} is {row.synthetic:.2g}, above {row.limit:g}."
+        for row in copies.itertuples()
+    ]
+    not_reproduced += _cut_short([_describe_case(case, found) for case, found in failing.items()], "the table below")
+    not_reproduced += ceiling
+    not_reproduced += _cut_short([_describe_score(row) for row in faults.itertuples()], "the scorecard")
+    reproduced = []
+    if len(judged) > len(failing):
+        differences = [found.difference for case, found in judged.items() if case not in failing]
+        reproduced.append(
+            f"The 10- and 100-year precipitation levels, in {len(differences)} of {len(judged)} cases of duration, season "
+            f"and area. Their 100-year levels differ from the record's by {min(differences):+.0f}% to {max(differences):+.0f}%."
+        )
+    for group, rows in scored.groupby("group", sort=False):
+        if agreeing := int((rows.verdict == REPRODUCED).sum()):
+            reproduced.append(
+                f"{group}: {'all' if agreeing == len(rows) else f'{agreeing} of'} {len(rows)} statistics."
+            )
+
+    # One statistic in twenty is more than two errors off by chance.
+    flawed = bool((faults.z.abs() > _CLEARLY_OFF).any() or len(faults) > 0.1 * len(scored) or len(copies))
+    tone, headline = _headline(len(judged), len(failing), REPLAY in set(copies.statistic), bool(ceiling), flawed)
+    if tone == "good" and (pair.record.years < _SHORT_RECORD or len(judged) < len(cases)):
+        tone, headline = "care", "No difference from the record was found, but the data are too few for a full test."
+    return Verdict(tone, headline, reproduced, not_reproduced, _limits(pair, judged, len(cases)), cases)
+
+
+def levels_of(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
+    table = extremes.return_levels
+    return table[(table.scope == case.scope) & (table.season == case.season) & (table.duration == case.duration)]
+
+
+def _judge(levels: pd.DataFrame, enough_pieces: bool) -> Judgement:
+    """A level differs if it lies outside the record's interval and the record outside 90% of the synthetic pieces."""
+    rows = levels[levels.return_period.isin(JUDGED_PERIODS) & (levels.record > 0)].dropna(
+        subset=["record_low", "synthetic"]
+    )
+    if rows.empty:
+        return Judgement(NOT_JUDGED)
+    gap = rows.synthetic - rows.record
+    room_above = np.hypot(rows.record_high - rows.record, rows.synthetic - rows.synthetic_low)
+    room_below = np.hypot(rows.record - rows.record_low, rows.synthetic_high - rows.synthetic)
+    outside = (gap > room_above) | (-gap > room_below)
+    if enough_pieces:
+        outside &= ~rows.percentile.between(5, 95)
+    row = (
+        (rows[outside] if outside.any() else rows)
+        .sort_values(["return_period", "model"], ascending=[False, True])
+        .iloc[0]
+    )
+    verdict = REPRODUCED if not outside.any() else TOO_LOW if row.synthetic < row.record else TOO_HIGH
+    low, high = (100 * (bound / row.record - 1) for bound in (row.record_low, row.record_high))
+    return Judgement(verdict, row.return_period, row.difference_percent, low, high)
+
+
+def _ceiling(pair: Pair, extremes: ExtremesComparison) -> list[str]:
+    """Says so if the run's wettest days stay near the record's, where a much longer series would pass them."""
+    table = extremes.return_levels
+    rows = table[(table.scope == SITE) & (table.model == GEV) & (table.duration == 1) & (table.season == WHOLE_YEAR)]
+    rows = rows[rows.return_period.between(5 * pair.record.years, pair.synthetic.years)]
+    if rows.empty:
+        return []
+    rows = rows[rows.return_period == rows.return_period.max()]
+    kept = np.isin(pair.sites, rows.site)
+    observed, made = (
+        np.nanmax(side.maxima("pr", 1, WHOLE_YEAR)[:, kept], axis=0).mean() for side in (pair.record, pair.synthetic)
+    )
+    expected = rows.record.mean()
+    if made - observed >= (expected - observed) / 2 or expected < 1.1 * made:
+        return []
+    return [
+        f"Single days beyond the record. The wettest day in {pair.synthetic.years} years has {made:.0f} mm"
+        f"{' (mean of the sites)' * (len(rows) > 1)}, against {observed:.0f} mm in the record, whose fit puts the "
+        f"{rows.return_period.max():g}-year level at {expected:.0f} mm. Do not use this series for floods that one day's rain causes."
+    ]
+
+
+def _headline(
+    judged: int, failing: int, replay: bool, ceiling: bool, flawed: bool
+) -> tuple[Literal["good", "care", "bad"], str]:
+    if replay:
+        return "bad", "This series replays observed years, so its agreement with the record proves nothing."
+    if not judged:
+        return "care", "The extremes could not be judged: the series have too few years or too little rain."
+    if failing > judged / 4:
+        return "bad", f"Do not trust these extremes: they differ from the record's in {failing} of {judged} cases."
+    extremes = (
+        f"The extremes agree with the record in {judged - failing} of {judged} cases"
+        if failing
+        else "The extremes agree with the record"
+    )
+    faults = ["the wettest single days are capped"] * ceiling + ["other properties of the weather differ"] * flawed
+    if faults or failing:
+        return "care", f"Use with care. {extremes}{', but ' + ' and '.join(faults) if faults else ''}."
+    return "good", f"{extremes}, and so does the ordinary weather."
+
+
+def _limits(pair: Pair, judged: dict[Case, Judgement], cases: int) -> list[str]:
+    limits = []
+    widths = [(found.high - found.low) / 2 for found in judged.values() if found.period == max(JUDGED_PERIODS)]
+    if widths:
+        limits.append(
+            f"The {pair.record.years} observed years fix a 100-year level only to about ±{np.median(widths):.0f}%, and rarer "
+            "levels less well. A smaller fault cannot be seen, and no length of run removes that uncertainty."
+        )
+    if "source_date" in pair.synthetic.dataset:
+        limits.append("The series was made from the record that judges it, so it shares that record's luck.")
+    if pair.synthetic.years < FEWEST_PIECES * pair.record.years:
+        limits.append(
+            f"The synthetic series has only {pair.synthetic.years} years, so chance has a part in its figures too."
+        )
+    if len(judged) < cases:
+        limits.append(
+            f"No model could be fitted in {cases - len(judged)} of {cases} cases; the notes on the fits say why."
+        )
+    return limits
+
+
+def _describe_case(case: Case, found: Judgement) -> str:
+    return (
+        f"{case}: the {found.period:g}-year level is {abs(found.difference):.0f}% {found.verdict}, "
+        f"where the record allows {found.low:+.0f}% to {found.high:+.0f}%."
+    )
+
+
+def _describe_score(row: Any) -> str:
+    digits = int(np.clip(1 - np.floor(np.log10(abs(row.difference))), 0, 4))
+    units = f" {row.units}".replace("degC", "°C").rstrip()
+    return (
+        f"{row.group}, {row.statistic}: {row.verdict}, at {row.synthetic:.{digits}f}{units} against "
+        f"{row.record:.{digits}f}{units} ({abs(row.z):.1f} standard errors)."
+    )
+
+
+def _cut_short(sentences: list[str], rest: str) -> list[str]:
+    if len(sentences) <= _MOST_LISTED:
+        return sentences
+    return [*sentences[: _MOST_LISTED - 1], f"{len(sentences) - _MOST_LISTED + 1} more: see {rest}."]

@@ -1,0 +1,131 @@
+"""Daily series of any length and calendar, read a stretch at a time so that memory stays small."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from evaluation.errors import DataError
+from evaluation.seasons import Season
+
+_VALUES_AT_ONCE = 500_000
+_DIMS = ("member", "time", "site")
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """One season in consecutive years: day numbers of each block's first day, and of the day after its last."""
+
+    years: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.years)
+
+    def __getitem__(self, kept: slice | np.ndarray) -> "Blocks":
+        return Blocks(self.years[kept], self.starts[kept], self.ends[kept])
+
+
+@dataclass(frozen=True)
+class Daily:
+    """One member of one variable. `days` numbers its rows; `calendar` is None for numpy dates."""
+
+    data: xr.Variable
+    days: np.ndarray
+    calendar: str | None
+    sites: np.ndarray
+
+    @classmethod
+    def members(cls, data: xr.DataArray) -> list[Self]:
+        """Each member of `data`, which is over time, and perhaps site and member."""
+        if not isinstance(data, xr.DataArray):
+            raise DataError(
+                f"expected one variable as an xarray.DataArray, such as record.pr, not a {type(data).__name__}"
+            )
+        if not data.sizes.get("time") or not set(data.dims) <= set(_DIMS):
+            raise DataError(
+                f"{data.name or 'the series'} should be over time, and perhaps site and member, not {data.dims}"
+            )
+        days, calendar = day_numbers(data.time.values)
+        if (np.diff(days) <= 0).any():
+            order = np.argsort(days)
+            data, days = data.isel(time=order), days[order]
+            for row in np.flatnonzero(np.diff(days) == 0)[:1]:
+                raise DataError(f"the series should be daily, but has two values on the day of {data.time.values[row]}")
+        members = (
+            [data.variable.isel(member=m) for m in range(data.sizes["member"])]
+            if "member" in data.dims
+            else [data.variable]
+        )
+        return [cls(member, days, calendar, sites_of(data)) for member in members]
+
+    def read(self, first: int, end: int) -> np.ndarray:
+        """Values over (day, site) for the day numbers from `first` up to `end`; NaN where there are none."""
+        low, high = np.searchsorted(self.days, [first, end])
+        values = self.data.isel(time=slice(low, high)).values
+        values = (values.T if self.data.dims[0] != "time" else values).reshape(high - low, len(self.sites))
+        if high - low == end - first:
+            return np.array(values, dtype=np.float64, order="C")
+        padded = np.full((end - first, len(self.sites)), np.nan)
+        padded[self.days[low:high] - first] = values
+        return padded
+
+    def month_starts(self, months: np.ndarray) -> np.ndarray:
+        """Day numbers of the first days of `months`, which count from January of year 0."""
+        if self.calendar is None:
+            return (months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+        firsts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=self.calendar) for m in months.ravel().tolist()]
+        return np.array([first.toordinal() for first in firsts], dtype=np.int64).reshape(months.shape)
+
+    def blocks(self, season: Season, *, whole: bool = True) -> Blocks:
+        """The blocks that lie on the time axis from end to end or, unless `whole`, that touch it."""
+        first, last = (self._year_of(day) for day in self.days[[0, -1]])
+        years = np.arange(first, last + 2)
+        months = 12 * years + season.months_from_new_year
+        blocks = Blocks(years, self.month_starts(months), self.month_starts(months + season.months))
+        if whole:
+            return blocks[(blocks.starts >= self.days[0]) & (blocks.ends <= self.days[-1] + 1)]
+        return blocks[(blocks.ends > self.days[0]) & (blocks.starts <= self.days[-1])]
+
+    def batches(self, blocks: Blocks) -> Iterator[Blocks]:
+        """The blocks, in runs that are comfortable to read at once."""
+        step = max(1, _VALUES_AT_ONCE // (365 * len(self.sites)))
+        return (blocks[start : start + step] for start in range(0, len(blocks), step))
+
+    def _year_of(self, day: int) -> int:
+        if self.calendar is None:
+            return int(np.datetime64(int(day), "D").astype("datetime64[Y]").astype(np.int64)) + 1970
+        return int(cftime.datetime.fromordinal(int(day), calendar=self.calendar).year)
+
+
+def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str | None]:
+    """Numbers that rise by one a day, and the calendar of cftime dates."""
+    if times.dtype.kind == "M":
+        return times.astype("datetime64[D]").astype(np.int64), None
+    if not isinstance(times.flat[0], cftime.datetime):
+        raise DataError("the time coordinate does not hold dates")
+    return np.fromiter(map(cftime.datetime.toordinal, times), np.int64, len(times)), times[0].calendar
+
+
+def sites_of(data: xr.DataArray) -> np.ndarray:
+    """The names of the sites; a lone series without a name is called "site"."""
+    return np.atleast_1d(data.site.values) if "site" in data.coords or "site" in data.dims else np.array(["site"])
+
+
+def window_totals(values: np.ndarray, duration: int) -> np.ndarray:
+    """Totals of the windows that start on each day and end within `values` (day, site); NaN if a day is missing."""
+    # Unlike differences of a running sum, these do not depend on where the stretch began.
+    totals = values[: len(values) - duration + 1].copy()
+    for shift in range(1, duration):
+        totals += values[shift : shift + len(totals)]
+    return totals
+
+
+def by_block(ufunc: np.ufunc, values: np.ndarray, blocks: Blocks, **options: object) -> np.ndarray:
+    """Reduce `values` (day, site), which run from the first block's start to the last one's end, over each block."""
+    edges = np.column_stack([blocks.starts, blocks.ends]).ravel()[:-1] - blocks.starts[0]
+    return ufunc.reduceat(values, edges, axis=0, **options)[::2]  # type: ignore[arg-type]

@@ -1,0 +1,1 @@
+"""Block maxima, peaks, and the regional models fitted to them."""

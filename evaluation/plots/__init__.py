@@ -1,0 +1,1 @@
+"""Figures from results. Nothing else imports matplotlib, and nothing here uses its global figure state."""

@@ -1,0 +1,3 @@
+from weathergen.cli import main
+
+main()

@@ -1,0 +1,5 @@
+"""The command line: it parses, calls a job, and prints."""
+
+from weathergen.cli.commands import main
+
+__all__ = ["main"]

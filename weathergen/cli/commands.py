@@ -1,0 +1,138 @@
+"""The commands. Each imports its job when it is called, so that --help answers at once."""
+
+import signal
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from weathergen._version import __version__
+from weathergen.cli.terminal import Terminal, job_in_terminal
+from weathergen.workflow.starter import STARTER, write_starter
+
+if TYPE_CHECKING:
+    from evaluation.comparison.verdict import Verdict
+    from weathergen.workflow.config import Config
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+_OUT = Path("out")
+ConfigFile = Annotated[
+    Path | None,
+    typer.Argument(
+        metavar="[CONFIG]", help="A TOML file. Without one, an artificial record is used.", show_default=False
+    ),
+]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
+Years = Annotated[int | None, typer.Option(help="Years to generate.")]
+Seed = Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a setting; may be repeated.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"weathergen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def weathergen(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Long series of multi-site daily weather by nearest-neighbour resampling, with their extremes evaluated."""
+
+
+@app.command()
+def run(
+    config: ConfigFile = None,
+    folder: Folder = _OUT,
+    years: Years = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Generate a series, evaluate it and write a report."""
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import jobs
+
+        verdict = jobs.run(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    _print_verdict(verdict, folder)
+
+
+@app.command()
+def generate(
+    config: ConfigFile = None,
+    folder: Folder = _OUT,
+    years: Years = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Generate a series only."""
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import jobs
+
+        jobs.generate(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    print(f"Series: {folder / 'synthetic.nc'}")
+
+
+@app.command()
+def evaluate(
+    observed: Annotated[Path, typer.Argument(metavar="OBSERVED", help="The record.")],
+    synthetic: Annotated[
+        Path, typer.Argument(metavar="SYNTHETIC", help="A series from any generator or climate model.")
+    ],
+    folder: Folder = _OUT,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Score any series against a record.
+
+    Each is a NetCDF file, a CSV table of precipitation, a folder with precipitation.csv and
+    temperature.csv, or a configuration whose [input] section names the files.
+    """
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import jobs
+
+        verdict = jobs.evaluate(observed, synthetic, settings or [], folder, overwrite, terminal)
+    _print_verdict(verdict, folder)
+
+
+@app.command()
+def init(
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path(STARTER),
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented configuration."""
+    with job_in_terminal():
+        file = file / STARTER if file.is_dir() else file
+        write_starter(file, overwrite)
+    print(f"Wrote {file}. Name your files in it, then: weathergen run {file} -o out")
+
+
+def _load(
+    file: Path | None, years: int | None, seed: int | None, settings: list[str] | None, terminal: Terminal
+) -> "Config":
+    from weathergen.workflow.config import Config
+
+    flags = [f"simulation.{key}={value}" for key, value in (("years", years), ("seed", seed)) if value is not None]
+    config = Config.load(file, [*(settings or []), *flags])
+    if config.sections.input.demonstration:
+        terminal.note(
+            "Using the demonstration record, which is artificial. 'weathergen init' starts a configuration for your own."
+        )
+    return config
+
+
+def _print_verdict(verdict: "Verdict", folder: Path) -> None:
+    print(f"{verdict.headline}\nReport: {folder / 'report.html'}")
+
+
+def main() -> None:
+    # As an exception, a request to stop lets the job remove its unfinished files.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    app(prog_name="weathergen")

@@ -1,0 +1,63 @@
+"""Progress, warnings and errors on standard error."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from weathergen.errors import InputError
+
+
+class Terminal:
+    """Bars on a terminal and plain lines in a log. Remarks wait for the first stage, so that a refusal stands alone."""
+
+    def __init__(self) -> None:
+        self.warnings: list[str] = []
+        self._waiting: list[str] | None = []
+        self._console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+        columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+        self.bars = Progress(*columns, console=self._console, disable=not self._console.is_terminal, transient=True)
+        self._preparing = self.bars.add_task("Reading and fitting", total=None)
+
+    def stage(self, description: str, steps: int) -> Callable[[int], None]:
+        waiting, self._waiting = self._waiting or [], None
+        for remark in waiting:
+            self.note(remark)
+        self.bars.update(self._preparing, total=1, completed=1)
+        if self.bars.disable:
+            self.note(description)
+        task = self.bars.add_task(description, total=steps)
+        return lambda done: self.bars.advance(task, done)
+
+    def note(self, remark: str) -> None:
+        if self._waiting is None:
+            self._console.print(remark)
+        else:
+            self._waiting.append(remark)
+
+    def warn(self, message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in self.warnings:
+            self.warnings.append(str(message))
+            self.note(f"Warning: {message}")
+
+
+@contextmanager
+def job_in_terminal() -> Iterator[Terminal]:
+    """Turn bad input into one message and exit status 2, and a failing disk or memory into one and status 1."""
+    terminal = Terminal()
+    try:
+        with warnings.catch_warnings(), terminal.bars:
+            warnings.showwarning = terminal.warn
+            yield terminal
+    except (ValueError, OSError, MemoryError) as error:
+        from evaluation.errors import DataError
+
+        bad_input = isinstance(error, InputError | DataError)
+        if isinstance(error, ValueError) and not bad_input:
+            raise
+        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        raise typer.Exit(2 if bad_input else 1) from None

@@ -1,0 +1,1 @@
+"""Configurations and jobs: read, fit, simulate, evaluate, report."""

@@ -1,0 +1,164 @@
+"""The configuration file, with settings from the command line laid over it."""
+
+import os
+import tomllib
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import tomli_w
+from pydantic import Field, field_validator, model_validator
+
+from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
+from evaluation.comparison.pair import DURATIONS, SEASONS
+from evaluation.seasons import WHOLE_YEAR, Season
+from weathergen.errors import InputError, InputWarning
+from weathergen.generator.settings import GeneratorOptions, RunOptions
+from weathergen.io.sources import FILE_KEYS, Sources, Texts
+from weathergen.io.text import read_text
+from weathergen.options import WHOLE, Options
+from weathergen.snow import SnowOptions
+
+RESOLVED_HEADER = (
+    "# Written by weathergen: every setting of the run in this folder. Running it again gives the same numbers.\n"
+    "# The preset is spelt out below, so changing its name alone changes nothing.\n\n"
+)
+
+
+class InputOptions(Sources):
+    demonstration: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_record(self) -> Self:
+        if self.demonstration and any(getattr(self, key) for key in (*FILE_KEYS, "extra")):
+            raise ValueError("demonstration = true takes no files")
+        if not self.demonstration and not self.precipitation:
+            raise ValueError("'precipitation' is missing; it names the file of daily precipitation")
+        return self
+
+
+class SimulationOptions(RunOptions):
+    circulation: Texts | None = None
+
+
+class EvaluationOptions(Options):
+    durations: tuple[Annotated[int, WHOLE, Field(ge=1, le=90)], ...] = Field(DURATIONS, min_length=1, max_length=12)
+    seasons: tuple[str, ...] = Field(SEASONS, min_length=1, max_length=13)
+    return_periods: tuple[Annotated[float, Field(gt=1, le=1e6)], ...] = Field(RETURN_PERIODS, min_length=1)
+    samples: Annotated[int, WHOLE] = Field(SAMPLES, ge=20, le=100_000)
+
+    @field_validator("seasons")
+    @classmethod
+    def _known(cls, seasons: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(WHOLE_YEAR if Season.named(season) == Season() else season for season in seasons)
+
+
+class Sections(Options):
+    input: InputOptions
+    generator: GeneratorOptions = GeneratorOptions()
+    snow: SnowOptions = SnowOptions()
+    simulation: SimulationOptions = SimulationOptions()
+    evaluation: EvaluationOptions = EvaluationOptions()
+
+
+@dataclass(frozen=True)
+class Config:
+    """The checked `sections`, whose paths are relative to `folder`. `file` is None if there is none."""
+
+    sections: Sections
+    folder: Path
+    file: Path | None
+
+    @classmethod
+    def load(cls, file: Path | None, assignments: Sequence[str] = ()) -> Self:
+        """Without a file, the demonstration. Each assignment is `section.key=value`, with paths relative to here."""
+        values: dict[str, Any] = {"input": {"demonstration": True}}
+        if file is not None:
+            try:
+                values = {"input": {}} | tomllib.loads(read_text(file))
+            except tomllib.TOMLDecodeError as error:
+                raise InputError(f"{file} is not a configuration in TOML: {error}") from None
+        changes = _with_paths(_parsed(assignments), lambda path: str(Path(path).expanduser().absolute()))
+        if "precipitation" in _section(changes, "input"):
+            _section(values, "input").pop("demonstration", None)
+        if "preset" in _section(changes, "generator") and "features" in _section(values, "generator"):
+            warnings.warn(
+                f"the features in {file} override those of the preset given with --set", InputWarning, stacklevel=2
+            )
+        try:
+            sections = Sections.checked(_merged(values, changes))
+        except InputError as error:
+            places = [str(file)] * bool(file) + ["the command line"] * bool(assignments)
+            raise InputError(f"{' or '.join(places)}: {error}") from None
+        return cls(sections, file.parent if file else Path(), file)
+
+    def resolved(self, settled: Mapping[str, Any], destination: Path) -> str:
+        """As TOML for a file in the folder `destination`, with the sections that the generator has `settled`."""
+
+        def relative(path: str) -> str:
+            given = Path(self.folder, Path(path).expanduser())
+            absolute = given.parent.resolve() / given.name
+            try:
+                return Path(os.path.relpath(absolute, destination.resolve())).as_posix()
+            except ValueError:  # another drive
+                return absolute.as_posix()
+
+        values = _merged(self.sections.plain(), settled)
+        values["generator"] = settled["generator"]
+        return tomli_w.dumps(_with_paths(values, relative))
+
+
+def evaluation_settings(assignments: Sequence[str]) -> tuple[EvaluationOptions, SnowOptions | None]:
+    """The settings of an evaluation that has no configuration file."""
+    values = _parsed(assignments)
+    for section in values.keys() - {"evaluation", "snow"}:
+        raise InputError(f"--set {section}: without a configuration, only [evaluation] and [snow] can be set")
+    snow = SnowOptions.checked(values["snow"], "snow") if "snow" in values else None
+    return EvaluationOptions.checked(values.get("evaluation", {}), "evaluation"), snow
+
+
+def _parsed(assignments: Sequence[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals or "." not in key:
+            raise InputError(f"--set {assignment}: write it as section.key=value, such as generator.neighbours=5")
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            # Shells eat quotes, so a bare word is a string, in a list too.
+            value = [word.strip() for word in text[1:-1].split(",")] if text[:1] + text[-1:] == "[]" else text
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        values = _merged(values, value)
+    return values
+
+
+def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
+    return values[name] if isinstance(values.get(name), dict) else {}
+
+
+def _merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(values)
+    for key, change in changes.items():
+        nested = isinstance(change, dict) and isinstance(merged.get(key), dict)
+        merged[key] = _merged(merged[key], change) if nested else change
+    return merged
+
+
+def _with_paths(values: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
+    """The values with `change` applied to every path in them."""
+
+    def changed(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {name: changed(paths) for name, paths in value.items()}
+        if isinstance(value, list):
+            return changed(value[0]) if len(value) == 1 else [changed(path) for path in value]
+        return change(value) if isinstance(value, str) else value
+
+    for section, keys in (("input", (*FILE_KEYS, "extra")), ("simulation", ("circulation",))):
+        paths = {key: changed(value) for key, value in _section(values, section).items() if key in keys}
+        values = _merged(values, {section: paths}) if paths else values
+    return values

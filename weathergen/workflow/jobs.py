@@ -1,0 +1,170 @@
+"""What the commands do. Each job checks all of its input before it starts on anything long."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol, Self
+
+import xarray as xr
+
+from evaluation.comparison.assessment import assess, steps_of
+from evaluation.comparison.pair import FEWEST_YEARS, Pair, Side
+from evaluation.comparison.verdict import Verdict
+from weathergen.artificial import demonstration_record
+from weathergen.errors import InputError
+from weathergen.generator.model import Model, configuration_of, fit, outline, plan_run
+from weathergen.generator.run import Run
+from weathergen.io.record import narrowed, read, read_sources
+from weathergen.io.sources import Sources
+from weathergen.io.synthetic import create_synthetic, open_synthetic
+from weathergen.snow import SiteSnow, SnowOptions, add_snow
+from weathergen.workflow import output
+from weathergen.workflow.config import RESOLVED_HEADER, Config, EvaluationOptions, evaluation_settings
+from weathergen.workflow.output import Output
+
+
+class Progress(Protocol):
+    """Where a job says how far it is, and finds the warnings that it has given."""
+
+    def stage(self, description: str, steps: int) -> Callable[[int], None]:
+        """Start the next stage, and give the function that advances it."""
+
+    @property
+    def warnings(self) -> list[str]: ...
+
+
+def generate(config: Config, folder: Path, overwrite: bool, progress: Progress) -> None:
+    out = _generation_output(config, folder, overwrite)
+    generation = _Generation.of(config)
+    with out.staged() as staging:
+        generation.write(staging, folder, progress)
+
+
+def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Verdict:
+    out = _generation_output(config, folder, overwrite)
+    generation = _Generation.of(config)
+    if (years := Side(generation.record).years) < FEWEST_YEARS:
+        raise InputError(
+            f"the record has {years} whole calendar years, and an evaluation needs at least {FEWEST_YEARS}"
+        )
+    with out.staged() as staging:
+        generation.write(staging, folder, progress)
+        # What is judged is the file that the user gets.
+        with open_synthetic(staging / output.SYNTHETIC) as series:
+            return _evaluate(
+                generation.record, series, config.sections.evaluation, None, generation.model, staging, progress
+            )
+
+
+def evaluate(
+    observed: Path, synthetic: Path, assignments: Sequence[str], folder: Path, overwrite: bool, progress: Progress
+) -> Verdict:
+    """Each series is a NetCDF file, a table of precipitation, a folder of tables, or a configuration's [input]."""
+    out = Output(folder, output.EVALUATION_FILES, overwrite)
+    out.check()
+    if observed.suffix == ".toml":
+        config = Config.load(observed, assignments)
+        record, options = _record_of(config), config.sections.evaluation
+        snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
+    else:
+        options, snow = evaluation_settings(assignments)
+        record = read(observed)
+    if synthetic.is_dir() and (synthetic / output.SYNTHETIC).exists():
+        synthetic /= output.SYNTHETIC
+    with (
+        _record_of(Config.load(synthetic)) if synthetic.suffix == ".toml" else read(synthetic) as series,
+        out.staged() as staging,
+    ):
+        return _evaluate(record, series, options, snow, None, staging, progress)
+
+
+@dataclass(frozen=True)
+class _Generation:
+    config: Config
+    record: xr.Dataset
+    model: Model
+    run: Run
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        sections = config.sections
+        record, files = _record_of(config), sections.simulation.circulation
+        circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
+        model = fit(record, snow=sections.snow.plain(), **sections.generator.model_dump(exclude_unset=True))
+        return cls(config, record, model, plan_run(model, sections.simulation, circulation))
+
+    def write(self, staging: Path, destination: Path, progress: Progress) -> None:
+        run = self.run
+        configuration = self.config.resolved(configuration_of(self.model, run), destination)
+        (staging / output.CONFIG).write_text(RESOLVED_HEADER + configuration, encoding="utf-8")
+        described = outline(self.model, run).assign_attrs(configuration=configuration)
+        members = f"{run.members} members of " * (run.members > 1)
+        advance = progress.stage(f"Generating {members}{run.years} years", run.members * run.years)
+        with create_synthetic(staging / output.SYNTHETIC, described, run.axis, run.resampler.pool.record.axis) as file:
+            for member in range(run.members):
+                for axis, arrays in run.blocks(member):
+                    file.write(member, axis, arrays)
+                    advance(len(axis.whole_years))
+
+
+def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
+    copy = folder / output.CONFIG
+    if copy.is_file() and not copy.read_bytes().startswith(RESOLVED_HEADER[:24].encode()):
+        raise InputError(
+            f"{copy} is your own file, and the run's configuration would replace it; choose another folder"
+        )
+    out = Output(folder, (output.SYNTHETIC, output.CONFIG, *output.EVALUATION_FILES), overwrite)
+    out.check()
+    return out
+
+
+def _record_of(config: Config) -> xr.Dataset:
+    sources = config.sections.input
+    if sources.demonstration:
+        return narrowed(demonstration_record(), sources, "the demonstration record")
+    return read_sources(sources, config.folder)
+
+
+def _evaluate(
+    record: xr.Dataset,
+    series: xr.Dataset,
+    options: EvaluationOptions,
+    snow: SnowOptions | None,
+    model: Model | None,
+    staging: Path,
+    progress: Progress,
+) -> Verdict:
+    from weathergen.workflow.report import render_report  # matplotlib is slow to import, and `generate` needs none
+
+    pair = Pair.of(*_with_like_snow(record, series, snow), options.durations, options.seasons)
+    advance = progress.stage("Comparing with the record", steps_of(pair))
+    assessment = assess(pair, options.return_periods, options.samples, 1, lambda: advance(1))
+    advance = progress.stage("Writing the report", 1)
+    output.write_table(assessment.scorecard, staging / output.SCORECARD)
+    output.write_table(assessment.extremes.return_levels, staging / output.RETURN_LEVELS)
+    attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
+    page = render_report(assessment, attributes, model, progress.warnings)
+    (staging / output.REPORT).write_text(page, encoding="utf-8")
+    advance(1)
+    return assessment.verdict
+
+
+def _with_like_snow(record: xr.Dataset, series: xr.Dataset, snow: SnowOptions | None) -> tuple[xr.Dataset, xr.Dataset]:
+    """Both with snow by one rule: the one asked for, or else the one that the series was made with."""
+    if not all(name in side for side in (record, series) for name in ("pr", "tas")):
+        return record, series
+    if snow is None and {"melt_factor", "snow_threshold", "snowmelt"} <= set(series.variables):
+        rules = zip(series.site.values, series.melt_factor.values, series.snow_threshold.values, strict=True)
+        snow = SnowOptions(
+            sites={site: SiteSnow(factor=factor, threshold=threshold) for site, factor, threshold in rules}
+        )
+    else:
+        snow = snow or SnowOptions()
+        snow.by_site(list(record.site.values))
+        series = _add_snow(series, snow)
+    return _add_snow(record, snow), series
+
+
+def _add_snow(series: xr.Dataset, snow: SnowOptions) -> xr.Dataset:
+    sites = {site: rule for site, rule in snow.sites.items() if site in series.site.values}
+    return add_snow(series, **snow.model_copy(update={"sites": sites}).plain())
