@@ -38,8 +38,8 @@ def jackknife(whole: np.ndarray, left_out: np.ndarray) -> tuple[np.ndarray, np.n
     return (years - 1) * (mean - whole), np.sqrt((years - 1) * mean_of_known((left_out - mean) ** 2, axis=0))
 
 
-def resampled_counts(rng: np.random.Generator, samples: int, years: int) -> np.ndarray:
-    """How often each year is drawn (sample, year) when whole years are resampled with replacement."""
+def resampled_counts(rng: np.random.Generator, samples: int, years: int, draws: int | None = None) -> np.ndarray:
+    """How often each year is drawn (sample, year) when `draws` years, by default all, are drawn with replacement."""
     return np.array(
-        [np.bincount(rng.integers(years, size=years), minlength=years) for _ in range(samples)], dtype=float
+        [np.bincount(rng.integers(years, size=draws or years), minlength=years) for _ in range(samples)], dtype=float
     )

@@ -6,7 +6,6 @@ slowly is censored to wet days and given Burr XII amounts; temperature is autore
 
 import numpy as np
 import xarray as xr
-from scipy.signal import lfilter
 from scipy.special import ndtr
 
 from weathergen.dates import GREGORIAN, Axis
@@ -34,6 +33,8 @@ def demonstration_record(*, years: int = 30, seed: int = 0) -> xr.Dataset:
     It has `pr` (mm per day) and `tas` (degC) over (time, site), and `Z`, `W` and `S` over time.
     The climate is stationary, so a long record is the truth that a short one is a sample of.
     """
+    from scipy.signal import lfilter  # takes a second, which runs on real records need not wait
+
     if years < 1:
         raise InputError(f"years = {years}: should be at least 1")
     rng = np.random.default_rng(seed)

@@ -1,5 +1,6 @@
 """Daily time axes as integers, which stay quick and right over any number of years."""
 
+import datetime
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -83,7 +84,7 @@ def date_text(day: int, calendar: str) -> str:
 
 def position_text(position: int) -> str:
     """A position in the seasonal cycle as, say, "3 March"."""
-    date = (np.datetime64("2001-01-01") + np.timedelta64(position, "D")).item()
+    date = datetime.date(2001, 1, 1) + datetime.timedelta(position)
     return f"{date.day} {date:%B}"
 
 

@@ -44,7 +44,7 @@ def autocorrelation(data: xr.DataArray, *, lags: Sequence[int] = LAGS, by_month:
 def monthly_standard_deviation(data: xr.DataArray, *, totals: bool, seed: int = 1) -> xr.Dataset:
     """`estimate` and bootstrap `se` (site) of the standard deviation of monthly values, averaged over the 12 months.
 
-    The values are `totals` (for precipitation: mm) or else means. A month with over 10% of its days missing is left out.
+    The values are `totals` (for precipitation: mm) or else means. A month that misses over 10% of its days is skipped.
     """
     months = _yearly_sums(data, totals=totals, lags=())["months"]
     estimate = mean_of_known(moments.standard_deviation(months.sum(axis=0, keepdims=True)), axis=1)[0]

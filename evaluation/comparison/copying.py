@@ -56,7 +56,7 @@ def source_days(source_date: xr.DataArray) -> np.ndarray:
 
 
 def _year_replay(pair: Pair) -> float:
-    """The median over the synthetic years of the highest correlation of daily areal precipitation with an observed year."""
+    """The median synthetic year's highest correlation of daily areal precipitation with an observed year."""
     observed, made = (_years_of(side.areal) for side in (pair.record, pair.synthetic))
     cycle = uniform_filter1d(np.nan_to_num(mean_of_known(observed, axis=0)), 31, mode="wrap")
 

@@ -25,7 +25,7 @@ GEV, POT = "GEV", "POT"
 FEWEST_EVENTS = 5
 """A level is counted in the synthetic series only where this many years exceed it."""
 
-_SAMPLES_OF_A_LONG_SERIES = 200
+_MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 200
 _KEYS = ["scope", "season", "duration", "model"]
 _VALUES = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")] + ["percentile"]
 _SHARED = ("dispersion", "shape")
@@ -115,12 +115,17 @@ def extremes_of(
 
 @dataclass(frozen=True)
 class _Fits:
-    """The two fits with their bootstraps, and the fits to the synthetic pieces."""
+    """The two fits with their bootstraps, and the fits to the synthetic pieces.
+
+    Samples of a long series draw only m of its n years, which costs the same at any length;
+    `narrowing` is the root of m / n, which scales their spread back.
+    """
 
     record: RegionalFit
     synthetic: RegionalFit
     record_samples: Refits
     synthetic_samples: Refits
+    narrowing: float
     pieces: Refits
 
     @classmethod
@@ -139,11 +144,10 @@ class _Fits:
         )
         years, available = (int(np.isfinite(maxima).any(axis=1).sum()) for maxima in (observed, made))
         pieces = refit_pieces(synthetic, max(years, 1), min(available // max(years, 1), MOST_PIECES))
-        # A long series is slow to refit, and its interval too narrow to need many samples.
-        fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if available > 5 * years else samples
-        fits = cls(
-            record, synthetic, resample_years(record, samples, seed), resample_years(synthetic, fewer, seed), pieces
-        )
+        draws = min(synthetic.years, max(_MOST_DRAWS, 2 * record.years))
+        fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if draws < synthetic.years else samples
+        both = (resample_years(record, samples, seed), resample_years(synthetic, fewer, seed, draws))
+        fits = cls(record, synthetic, *both, float(np.sqrt(draws / synthetic.years)), pieces)
         notes += [f"in the record, {caution}" for caution in record.cautions]
         notes += [f"in the synthetic series, {caution}" for caution in synthetic.cautions]
         named = {
@@ -159,9 +163,12 @@ class _Fits:
 
     def table(self, measure: Callable[[RegionalFit | Refits], np.ndarray]) -> pd.DataFrame:
         """The columns of `_VALUES` for a quantity that is flat for a fit, and over (sample, flat) for refits."""
-        record, columns = measure(self.record), []
-        for estimate, refits in ((record, self.record_samples), (measure(self.synthetic), self.synthetic_samples)):
-            columns += [estimate, *quantiles_of_known(measure(refits), [0.025, 0.975])]
+        record, synthetic = measure(self.record), measure(self.synthetic)
+        observed, made = (
+            quantiles_of_known(measure(refits), [0.025, 0.975])
+            for refits in (self.record_samples, self.synthetic_samples)
+        )
+        columns = [record, *observed, synthetic, *(synthetic + (made - synthetic) * self.narrowing)]
         return pd.DataFrame(dict(zip(_VALUES, [*columns, percentile_among(record, measure(self.pieces))], strict=True)))
 
 

@@ -82,7 +82,8 @@ class Pair:
         sites = [site for site in observed if site in made]
         if not sites:
             raise DataError(
-                f"the record and the synthetic series share no site: {', '.join(observed[:4])} against {', '.join(made[:4])}"
+                f"the record and the synthetic series share no site: "
+                f"{', '.join(observed[:4])} against {', '.join(made[:4])}"
             )
         record, series = record[names].assign_coords(site=observed), series.assign_coords(site=made)
         unknown = [site for site in made if site not in observed]

@@ -61,8 +61,9 @@ def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison
     if len(judged) > len(failing):
         differences = [found.difference for case, found in judged.items() if case not in failing]
         reproduced.append(
-            f"The 10- and 100-year precipitation levels, in {len(differences)} of {len(judged)} cases of duration, season "
-            f"and area. Their 100-year levels differ from the record's by {min(differences):+.0f}% to {max(differences):+.0f}%."
+            f"The 10- and 100-year precipitation levels, in {len(differences)} of {len(judged)} cases of duration, "
+            "season and area. Their 100-year levels differ from the record's by "
+            f"{min(differences):+.0f}% to {max(differences):+.0f}%."
         )
     for group, rows in scored.groupby("group", sort=False):
         if agreeing := int((rows.verdict == REPRODUCED).sum()):
@@ -124,7 +125,8 @@ def _ceiling(pair: Pair, extremes: ExtremesComparison) -> list[str]:
     return [
         f"Single days beyond the record. The wettest day in {pair.synthetic.years} years has {made:.0f} mm"
         f"{' (mean of the sites)' * (len(rows) > 1)}, against {observed:.0f} mm in the record, whose fit puts the "
-        f"{rows.return_period.max():g}-year level at {expected:.0f} mm. Do not use this series for floods that one day's rain causes."
+        f"{rows.return_period.max():g}-year level at {expected:.0f} mm. "
+        "Do not use this series for floods that one day's rain causes."
     ]
 
 
@@ -137,12 +139,9 @@ def _headline(
         return "care", "The extremes could not be judged: the series have too few years or too little rain."
     if failing > judged / 4:
         return "bad", f"Do not trust these extremes: they differ from the record's in {failing} of {judged} cases."
-    extremes = (
-        f"The extremes agree with the record in {judged - failing} of {judged} cases"
-        if failing
-        else "The extremes agree with the record"
-    )
-    faults = ["the wettest single days are capped"] * ceiling + ["other properties of the weather differ"] * flawed
+    agreement = "Up to the 100-year level, the extremes agree with the record"
+    extremes = f"{agreement} in {judged - failing} of {judged} cases" if failing else agreement
+    faults = ["the wettest single days are capped"] * ceiling + ["some other statistics differ"] * flawed
     if faults or failing:
         return "care", f"Use with care. {extremes}{', but ' + ' and '.join(faults) if faults else ''}."
     return "good", f"{extremes}, and so does the ordinary weather."
@@ -153,8 +152,8 @@ def _limits(pair: Pair, judged: dict[Case, Judgement], cases: int) -> list[str]:
     widths = [(found.high - found.low) / 2 for found in judged.values() if found.period == max(JUDGED_PERIODS)]
     if widths:
         limits.append(
-            f"The {pair.record.years} observed years fix a 100-year level only to about ±{np.median(widths):.0f}%, and rarer "
-            "levels less well. A smaller fault cannot be seen, and no length of run removes that uncertainty."
+            f"The {pair.record.years} observed years fix a 100-year level only to about ±{np.median(widths):.0f}%, "
+            "and rarer ones less well. A smaller fault cannot be seen, and no length of run removes that uncertainty."
         )
     if "source_date" in pair.synthetic.dataset:
         limits.append("The series was made from the record that judges it, so it shares that record's luck.")

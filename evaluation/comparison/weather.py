@@ -33,7 +33,8 @@ class WeatherComparison:
         rainy = statistics.rainy_months(sums.total(record))
         whole: sums.Sums = {}
         piece: sums.Sums = {}
-        pieces, filled = [], 0
+        pieces: list[list[np.ndarray]] = []
+        filled = 0
         for stretch in _stretches(pair.synthetic, years):
             part = sums.total(stretch)
             whole, piece = ({name: running.get(name, 0) + part[name] for name in part} for running in (whole, piece))
@@ -83,7 +84,7 @@ class WeatherComparison:
         return xr.Dataset(fields, {"series": ["record", "se", "synthetic"], "month": np.arange(1, 13)})
 
     def lasting_snow(self) -> np.ndarray:
-        """Whether each site's synthetic pack outlasts its summers: even the barest month holds a year's precipitation."""
+        """Whether each site's synthetic pack builds up: even its barest month holds a year's precipitation."""
         if "swe days" not in self.synthetic:
             return np.zeros(self._rainy.shape[1], dtype=bool)
         pack, daily = (moments.mean(self.synthetic[f"{name} days"])[0] for name in ("swe", "pr"))

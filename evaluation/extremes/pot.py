@@ -86,7 +86,8 @@ class RegionalPOT:
                 )
             elif count < _FEWEST_EXCESSES:
                 causes[site] = (
-                    f"has {count:.0f} peaks above its threshold of {threshold:.4g}, and a fit needs at least {_FEWEST_EXCESSES}"
+                    f"has {count:.0f} peaks above its threshold of {threshold:.4g}, "
+                    f"and a fit needs at least {_FEWEST_EXCESSES}"
                 )
             elif np.ptp(self._descending[column][0][: int(count)]) == 0:
                 causes[site] = "has the same value at every peak above its threshold"

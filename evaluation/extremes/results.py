@@ -92,11 +92,17 @@ class RegionalFit:
 
     def __repr__(self) -> str:
         dispersion, shape = (self._parameters[name][0] for name in ("dispersion", "shape"))
-        return f"<{type(self._model).__name__} fit, {len(self._model.sites)} sites: dispersion {dispersion:.4g}, shape {shape:.3g}>"
+        name, sites = type(self._model).__name__, len(self._model.sites)
+        return f"<{name} fit, {sites} sites: dispersion {dispersion:.4g}, shape {shape:.3g}>"
 
     @property
     def parameters(self) -> xr.Dataset:
         return _labelled(self._parameters, self._model.sites).isel(sample=0)
+
+    @property
+    def years(self) -> int:
+        """The number of years, or seasons, with data."""
+        return self._model.years
 
     @cached_property
     def log_likelihood(self) -> float:
@@ -151,12 +157,12 @@ def announced(fit: RegionalFit) -> RegionalFit:
     return fit
 
 
-def resample_years(fit: RegionalFit, samples: int, seed: int) -> Refits:
+def resample_years(fit: RegionalFit, samples: int, seed: int, draws: int | None = None) -> Refits:
     """The bootstrap, on all cores. Each batch has a stream of its own, so the cores' number does not matter."""
 
     def refit(start: int) -> Parameters:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(start,)))
-        weights = resampled_counts(rng, min(_BATCH, samples - start), fit._model.years)
+        weights = resampled_counts(rng, min(_BATCH, samples - start), fit._model.years, draws)
         return fit._model.estimate(np.zeros(len(weights), dtype=np.int64), weights, fit._parameters)
 
     with ThreadPoolExecutor(os.cpu_count()) as threads:

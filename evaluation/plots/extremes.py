@@ -130,7 +130,7 @@ def _draw_fits(panel: Axes, levels: pd.DataFrame, curves: Curves | None) -> None
     for model, line in ((GEV, {"lw": 1.3}), (POT, {"lw": 1.1, "ls": "--"})):
         rows = levels[levels.model == model]
         for side, colour in (("record", RECORD), ("synthetic", SYNTHETIC)):
-            panel.plot(_place(rows.return_period), rows[side], color=colour, zorder=3, **line)  # type: ignore[arg-type]
+            panel.plot(_place(rows.return_period), rows[side], color=colour, zorder=3, **line)
     rows = levels[levels.model == GEV]
     # The band of a single series can be so wide that it would flatten everything else.
     bottom, top = panel.get_ylim()

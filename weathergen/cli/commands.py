@@ -123,7 +123,7 @@ def _load(
     config = Config.load(file, [*(settings or []), *flags])
     if config.sections.input.demonstration:
         terminal.note(
-            "Using the demonstration record, which is artificial. 'weathergen init' starts a configuration for your own."
+            "Using the demonstration record, which is artificial. For your own, start with 'weathergen init'."
         )
     return config
 

@@ -68,9 +68,9 @@ class Circulation:
         start, end = new_year(np.array([first_year, first_year + years]), self.axis.calendar) - self.axis.first
         for day in np.flatnonzero(~self.pool.usable[start:end])[:1]:
             raise InputError(
-                f"the circulation series has a gap of more than {LONGEST_BRIDGE} days at {self.axis.text(start + day)}, "
-                "and a conditional run cannot follow it there; fill the gap, or ask for more years than the series "
-                "has, which simulates the circulation"
+                f"the circulation series has a gap of more than {LONGEST_BRIDGE} days at "
+                f"{self.axis.text(start + day)}, and a conditional run cannot follow it there; fill the gap, "
+                "or ask for more years than the series has, which simulates the circulation"
             )
 
     def given(self, years_done: int, axis: Axis) -> np.ndarray:

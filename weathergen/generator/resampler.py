@@ -62,7 +62,7 @@ class Walker:
         self._past_flow: np.ndarray | None = None
 
     def advance(self, positions: np.ndarray, flow: np.ndarray | None = None) -> np.ndarray:
-        """Indices into the record for the next calendar days, given their standardised `flow` (day, 3) if conditional."""
+        """Indices into the record for the next days, given their standardised `flow` (day, 3) if conditional."""
         resampler, memory = self._resampler, len(self._history)
         driver = np.empty((0, len(CIRCULATION)))
         if flow is not None:

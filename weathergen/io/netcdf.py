@@ -88,9 +88,8 @@ def read_netcdf(path: Path, variable: str) -> list[Series]:
             for name in dataset.variables
             if (coordinate := coordinate_named(str(name))) and set(dataset[name].dims) <= set(places.dims)
         }
-    kept = ~np.isnan(values).all(axis=0) if places.ndim > 1 else np.ones(len(sites), dtype=bool)
-    sites = [site for site, keep in zip(sites, kept, strict=True) if keep]
-    return [Series(str(path), days, calendar, sites, values[:, kept], coordinates)]
+    kept = np.flatnonzero(~np.isnan(values).all(axis=0) | (places.ndim < 2))
+    return [Series(str(path), days, calendar, [sites[column] for column in kept], values[:, kept], coordinates)]
 
 
 def read_pressure(path: Path) -> xr.DataArray:

@@ -76,11 +76,9 @@ def expand(patterns: tuple[str, ...], key: str, folder: Path | None = None) -> l
     paths = []
     for pattern in patterns:
         path = Path(folder or "", Path(pattern).expanduser())
-        matches = [path] if path.exists() else []
         # Searching from the folder keeps brackets in its own name from being read as a pattern.
-        matches = matches or sorted(
-            Path(folder or "", match) for match in glob.iglob(str(Path(pattern).expanduser()), root_dir=folder)
-        )
+        found = glob.iglob(str(Path(pattern).expanduser()), root_dir=folder)  # noqa: PTH207
+        matches = [path] if path.exists() else sorted(Path(folder or "", match) for match in found)
         if not matches:
             raise InputError(f"{key}: there is no file {path}")
         paths += matches

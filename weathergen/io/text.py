@@ -57,7 +57,8 @@ def read_rows(path: Path) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
         for row in rows:
             if len(row) < len(header) or any(map(str.strip, row[len(header) :])):
                 raise InputError(
-                    f"{path}, line {reader.line_num}: {len(row)} cells, but line {header_line} names {len(header)} columns"
+                    f"{path}, line {reader.line_num}: {len(row)} cells, "
+                    f"but line {header_line} names {len(header)} columns"
                 )
             yield reader.line_num, row[: len(header)]
 
