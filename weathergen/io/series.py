@@ -47,7 +47,8 @@ class Series:
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:
         """One series with each day once and in order. Repeated values must agree."""
-        origin = parts[0].origin + (f" (and {len(parts) - 1} more)" if len(parts) > 1 else "")
+        files = len({part.origin for part in parts})
+        origin = parts[0].origin + (f" (and {files - 1} more)" if files > 1 else "")
         calendar = parts[0].calendar
         for part in parts:
             if part.calendar != calendar:
@@ -71,8 +72,6 @@ class Series:
                     )
             for name, by_site in part.coordinates.items():
                 coordinates.setdefault(name, {}).update(by_site)
-        if len(days) > 2 and np.median(np.diff(days)) > 1:
-            raise InputError(
-                f"{origin}: the dates are mostly {np.median(np.diff(days)):g} days apart, but should be daily"
-            )
+        if len(days) > 2 and np.diff(days).min() > 1:
+            raise InputError(f"{origin}: the dates are at least {np.diff(days).min()} days apart, but should be daily")
         return cls(origin, days, calendar, list(column_of), values, coordinates)

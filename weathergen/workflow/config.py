@@ -16,7 +16,7 @@ from evaluation.comparison.pair import DURATIONS, SEASONS
 from evaluation.seasons import WHOLE_YEAR, Season
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.settings import GeneratorOptions, RunOptions
-from weathergen.io.sources import FILE_KEYS, Sources, Texts
+from weathergen.io.sources import FILE_KEYS, Sources, Texts, expand
 from weathergen.io.text import read_text
 from weathergen.options import WHOLE, Options
 from weathergen.snow import SnowOptions
@@ -80,7 +80,9 @@ class Config:
                 values = {"input": {}} | tomllib.loads(read_text(file))
             except tomllib.TOMLDecodeError as error:
                 raise InputError(f"{file} is not a configuration in TOML: {error}") from None
-        changes = _with_paths(_parsed(assignments), lambda path: str(Path(path).expanduser().absolute()))
+        changes = _with_paths(
+            _parsed(assignments), lambda path: [str(file.absolute()) for file in expand((path,), "--set")]
+        )
         if "precipitation" in _section(changes, "input"):
             _section(values, "input").pop("demonstration", None)
         if "preset" in _section(changes, "generator") and "features" in _section(values, "generator"):
@@ -97,13 +99,8 @@ class Config:
     def resolved(self, settled: Mapping[str, Any], destination: Path) -> str:
         """As TOML for a file in the folder `destination`, with the sections that the generator has `settled`."""
 
-        def relative(path: str) -> str:
-            given = Path(self.folder, Path(path).expanduser())
-            absolute = given.parent.resolve() / given.name
-            try:
-                return Path(os.path.relpath(absolute, destination.resolve())).as_posix()
-            except ValueError:  # another drive
-                return absolute.as_posix()
+        def relative(pattern: str) -> list[str]:
+            return [_seen_from(destination, path) for path in expand((pattern,), "input", self.folder)]
 
         values = _merged(self.sections.plain(), settled)
         values["generator"] = settled["generator"]
@@ -148,15 +145,23 @@ def _merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, 
     return merged
 
 
-def _with_paths(values: dict[str, Any], change: Callable[[str], str]) -> dict[str, Any]:
-    """The values with `change` applied to every path in them."""
+def _seen_from(folder: Path, path: Path) -> str:
+    absolute = path.parent.resolve() / path.name
+    try:
+        return Path(os.path.relpath(absolute, folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return absolute.as_posix()
+
+
+def _with_paths(values: dict[str, Any], change: Callable[[str], list[str]]) -> dict[str, Any]:
+    """The values with every path or glob in them replaced by the paths that `change` gives for it."""
 
     def changed(value: Any) -> Any:
         if isinstance(value, dict):
             return {name: changed(paths) for name, paths in value.items()}
-        if isinstance(value, list):
-            return changed(value[0]) if len(value) == 1 else [changed(path) for path in value]
-        return change(value) if isinstance(value, str) else value
+        given = value if isinstance(value, list) else [value]
+        paths = [path for item in given for path in (change(item) if isinstance(item, str) else [item])]
+        return paths[0] if len(paths) == 1 else paths
 
     for section, keys in (("input", (*FILE_KEYS, "extra")), ("simulation", ("circulation",))):
         paths = {key: changed(value) for key, value in _section(values, section).items() if key in keys}

@@ -1,0 +1,112 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import genpareto
+from support import daily
+
+from evaluation import DataError, FitError, fit_regional_pot
+from evaluation.extremes.peaks import Peaks, find_peaks
+from evaluation.extremes.pot import RegionalPOT, fit_pot
+
+
+def test_english_rain_matches_r(reference):
+    folder, expected = reference("a2")
+    fit = fit_regional_pot(
+        daily(pd.read_csv(folder / "rain.csv").rain_mm, "1914-01-01", calendar="noleap"), threshold=30, separation=0
+    )
+    found, errors = fit.parameters, expected["standard_errors"]
+    assert 30 * found.dispersion.item() == pytest.approx(expected["estimates"]["scale"], abs=0.01 * errors["scale"])
+    assert found["shape"].item() == pytest.approx(expected["estimates"]["shape"], abs=0.01 * errors["shape"])
+    assert found.rate.item() == pytest.approx(365 * expected["n_exceedances"] / expected["n"])
+    assert -fit.log_likelihood == pytest.approx(expected["nll"], abs=1e-4)
+    assert fit.return_level(100).item() == pytest.approx(expected["return_level_100y"]["level"], rel=1e-3)
+    corner = fit._model._at(fit._parameters, np.zeros(1, dtype=int), np.ones((1, fit.years))).corner[0]
+    np.testing.assert_allclose(
+        np.sqrt(np.diag(np.linalg.inv(corner))) * [30 * found.dispersion.item(), 1], list(errors.values()), rtol=0.01
+    )
+
+
+def test_colorado_matches_r(reference):
+    folder, expected = reference("e1")
+    expected, table = expected["constant"], pd.read_csv(folder / "excesses.csv").sort_values("season", kind="stable")
+    # Its thresholds change with time, so each peak is given in units of its own.
+    years, ratios = pd.factorize(table.season)[0], (1 + table.excess / table.threshold).to_numpy()
+    peaks = Peaks(
+        ratios, years, np.zeros(len(table), dtype=int), np.full((years.max() + 1, 1), 92), 92.0, np.array(["all"])
+    )
+    fit = fit_pot(RegionalPOT(peaks, np.ones(1)))
+    for ours, theirs in (("dispersion", "gamma0"), ("shape", "xi")):
+        assert fit.parameters[ours].item() == pytest.approx(
+            expected["estimates"][theirs], abs=0.01 * expected["se_independence"][theirs]
+        )
+        assert fit.standard_errors[ours].item() == pytest.approx(expected["se_sandwich_by_season"][theirs], rel=0.01)
+    assert np.log(table.threshold).sum() - fit.log_likelihood == pytest.approx(expected["nll"], abs=1e-4)
+
+
+@given(seed=st.integers(0, 99), duration=st.integers(1, 5), separation=st.integers(0, 6))
+def test_peaks_match_brute_force(seed, duration, separation):
+    rng = np.random.default_rng(seed)
+    values = rng.poisson(0.7, 800).astype(float)
+    values[rng.integers(800, size=10)] = np.nan
+    totals = np.nan_to_num([values[day : day + duration].sum() for day in range(801 - duration)], nan=-1)
+    expected = [
+        total
+        for day, total in enumerate(totals)
+        if total > totals[max(day - separation, 0) : day].max(initial=0)
+        and total == totals[day : day + separation + 1].max()
+    ]
+    np.testing.assert_array_equal(find_peaks(daily(values), duration, None, separation).values, expected)
+
+
+def test_a_known_tail_is_recovered_in_any_units():
+    # Above a threshold u, this law has the scale 4 + 0.15 u.
+    data = daily(genpareto(0.15, scale=4).rvs((365 * 600, 3), random_state=0) * [1, 2, 3], calendar="noleap")
+    fit = fit_regional_pot(data, quantile=0.98, season="DJF", separation=0)
+    threshold = genpareto(0.15, scale=4).ppf(0.98)
+    np.testing.assert_allclose(fit.parameters.threshold, threshold * np.array([1, 2, 3]), rtol=0.03)
+    np.testing.assert_allclose(fit.parameters.rate, 0.02 * 90, rtol=1e-3)
+    assert fit.parameters["shape"].item() == pytest.approx(0.15, abs=0.05)
+    np.testing.assert_allclose(
+        fit.return_level(50), genpareto(0.15, scale=4).isf(1 / 4500) * np.array([1, 2, 3]), rtol=0.05
+    )
+    flux = fit_regional_pot(data / 86400, quantile=0.98, season="DJF", separation=0)
+    np.testing.assert_allclose(flux.return_level(50) * 86400, fit.return_level(50), rtol=1e-8)
+
+
+def test_values_at_the_threshold_count_neither_in_the_fit_nor_in_the_rate():
+    data = daily(np.random.default_rng(0).exponential(5, 365 * 30).round(), calendar="noleap")
+    data[:365] = np.nan
+    fit = fit_regional_pot(data, quantile=0.97, separation=0)
+    found = fit.parameters
+    assert found.threshold.item() == np.nanquantile(data, 0.97, method="inverted_cdf")
+    excesses = data.values[data.values > found.threshold.item()] - found.threshold.item()
+    assert found.rate.item() == pytest.approx(len(excesses) / 29)
+    law = genpareto(found["shape"].item(), scale=(found.dispersion * found.threshold).item())
+    assert fit.log_likelihood == pytest.approx(law.logpdf(excesses).sum())
+    assert np.isnan(fit.return_level(0.01)).all()
+
+
+def test_a_bootstrap_sample_is_the_fit_to_its_years_with_new_thresholds():
+    rng = np.random.default_rng(1)
+    values, years = rng.exponential(5, (30, 365, 3)), rng.integers(30, size=30)
+    fit, direct = (
+        fit_regional_pot(daily(x.reshape(-1, 3), calendar="noleap"), quantile=0.99, separation=0)
+        for x in (values, values[years])
+    )
+    sample = fit._model.estimate(np.zeros(1, dtype=int), np.bincount(years, minlength=30)[None] * 1.0, fit._parameters)
+    for name, values in sample.items():
+        np.testing.assert_allclose(values[0], direct.parameters[name], atol=1e-4)
+    assert (fit.bootstrap(100, seed=1).parameters.threshold.std("sample") > 0).all()
+
+
+def test_hopeless_sites_are_named(demo):
+    with pytest.raises(FitError, match="site 'demo_coast' has 0 peaks above its threshold of 500"):
+        fit_regional_pot(demo.pr, threshold=500)
+    with pytest.raises(FitError, match=r"site 'demo_coast' has no positive threshold: .* quantile 0\.5"):
+        fit_regional_pot(demo.pr, quantile=0.5)
+    with pytest.raises(FitError, match="same value at every peak"):
+        fit_regional_pot(demo.pr.clip(max=21), threshold=20.95)
+    with pytest.raises(DataError, match="between 0 and 1"):
+        fit_regional_pot(demo.pr, quantile=97.5)

@@ -1,0 +1,159 @@
+"""The neighbour search against brute force."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+from scipy.stats import chisquare
+from support import daily, source_index
+
+import weathergen
+from weathergen.dates import GREGORIAN, Axis
+from weathergen.generator.features import points_of
+from weathergen.generator.resampler import Walker
+
+RECORD = weathergen.demonstration_record(years=8, seed=3).isel(site=[0, 3, 6])
+POSITIONS = Axis.of_years(2003, 2, GREGORIAN).positions
+
+FEATURES = st.lists(
+    st.one_of(
+        st.fixed_dictionaries(
+            {"variable": st.sampled_from(["pr", "tas", "Z"]), "weight": st.sampled_from([0.2, 1, 3])},
+            optional={"lag": st.integers(1, 3), "days": st.integers(1, 4)},
+        ),
+        st.sampled_from(
+            [
+                {"variable": "pr"},
+                {"variable": "pr", "sites": "demo_coast"},
+                {"variable": "pr", "reduce": "wet_share"},
+                {"variable": "pr", "reduce": "wet", "match": True},
+                {"variable": "pr", "reduce": "components", "components": 3},
+                {"variable": "W", "lag": 0},
+            ]
+        ),
+    ),
+    min_size=1,
+    max_size=5,
+)
+
+
+class Recorded:
+    """A random generator that remembers the numbers from which ranks are drawn."""
+
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+        self.choice = self.rng.choice
+
+    def random(self, shape):
+        self.uniforms = self.rng.random(shape)
+        return self.uniforms
+
+
+@settings(max_examples=50)
+@given(
+    features=FEATURES,
+    neighbours=st.sampled_from([1, 4, 10, 30]),
+    window=st.sampled_from([7, 31, 61, 365]),
+    distance=st.sampled_from(["euclidean", "mahalanobis"]),
+    exclude=st.booleans(),
+    coarse=st.booleans(),
+)
+def test_every_drawn_day_lies_at_the_distance_of_its_rank(features, neighbours, window, distance, exclude, coarse):
+    # Whole numbers without standardisation give ties of every kind.
+    record = RECORD.round() if coarse else RECORD
+    resampler = weathergen.fit(
+        record,
+        features=features,
+        neighbours=neighbours,
+        window=window,
+        distance=distance,
+        exclude_last_day=exclude,
+        standardisation="none" if coarse else "wet_mean",
+    )._resampler
+    space, candidates, rng = resampler.space, resampler.candidates, Recorded(1)
+    flow = np.random.default_rng(2).normal(size=(len(POSITIONS), 3)) if resampler.options.conditional else None
+    drawn = Walker(resampler, rng).advance(POSITIONS, flow)
+    ranks = np.searchsorted(resampler.options.rank_probabilities.cumsum(), rng.uniforms[:, 0], side="right")
+    points, candidate_positions = points_of(space, candidates), resampler.pool.record.axis.positions[candidates]
+    for day in range(10, len(drawn)):
+        raw = [
+            np.mean(
+                [
+                    space.signals[drawn[day - back], i] if column < 0 else flow[day - back, column]
+                    for back in range(lag, lag + span)
+                ]
+            )
+            for i, (lag, span, column) in enumerate(zip(space.lags, space.spans, space.driver_columns, strict=True))
+        ]
+        apart = np.abs(candidate_positions - POSITIONS[day])
+        allowed = np.minimum(apart, 365 - apart) <= window // 2
+        if exclude:
+            allowed &= ~np.isin(candidates, [drawn[day - 1], drawn[day - 1] + 1])
+        distances = np.linalg.norm(points[allowed] - space.transform @ raw, axis=1)
+        (chosen,) = distances[candidates[allowed] == drawn[day]]
+        assert chosen == pytest.approx(np.sort(distances)[ranks[day]], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("variables", [["pr", "tas"], ["pr"]])
+@pytest.mark.parametrize("row_length", [0, 3])
+def test_table_and_live_search_draw_the_same_days(variables, row_length):
+    resampler = weathergen.fit(RECORD[variables])._resampler
+    forest = resampler.forest
+    assert len(forest.table)
+    cut = forest._replace(table=np.ascontiguousarray(forest.table[:, :row_length]))
+    other = type(resampler)(**{**vars(resampler), "forest": cut})
+    first, second = (Walker(one, np.random.default_rng(5)).advance(POSITIONS) for one in (resampler, other))
+    np.testing.assert_array_equal(first, second)
+
+
+@pytest.mark.parametrize(
+    ("options", "metric"),
+    [
+        ({"weights": [2, 0.5], "weighting": "fixed"}, lambda x: {"metric": "euclidean", "w": [2, 0.5]}),
+        ({"weighting": "inverse_variance"}, lambda x: {"metric": "seuclidean", "V": x.var(axis=0, ddof=1)}),
+        ({"distance": "mahalanobis"}, lambda x: {"metric": "mahalanobis", "VI": np.linalg.inv(np.cov(x.T))}),
+    ],
+)
+def test_distances_match_scipy_on_features_built_by_pandas(options, metric):
+    features = [{"variable": "pr", "sites": ["demo_coast", "demo_summit"], "lag": 2, "days": 3}, {"variable": "tas"}]
+    resampler = weathergen.fit(RECORD, features=features, standardisation="none", **options)._resampler
+    rain = RECORD.pr.to_pandas()[["demo_coast", "demo_summit"]].mean(axis=1).rolling(3).mean().shift(2)
+    raw = np.column_stack([rain, RECORD.tas.to_pandas().mean(axis=1).shift(1)])[4:]
+    np.testing.assert_array_equal(resampler.candidates, np.arange(4, RECORD.sizes["time"]))
+    points = points_of(resampler.space, resampler.candidates)
+    np.testing.assert_allclose(cdist(points[:50], points), cdist(raw[:50], raw, **metric(raw)), atol=1e-9)
+
+
+def test_all_components_together_measure_the_whole_field():
+    features = [{"variable": "pr", "reduce": "components", "components": 3}]
+    resampler = weathergen.fit(RECORD, features=features, weighting="fixed", standardisation="none")._resampler
+    points, field = points_of(resampler.space, resampler.candidates), RECORD.pr.values[:-1]
+    np.testing.assert_allclose(cdist(points[:50], points), cdist(field[:50], field) / np.sqrt(3), atol=1e-9)
+    assert (np.diff(points.var(axis=0)) < 0).all()
+
+
+def test_ties_are_broken_at_random():
+    values = np.zeros(3650)
+    values[::50] = 5
+    record = daily(values, calendar="noleap").to_dataset(name="pr")
+    rows = source_index(weathergen.fit(record).simulate(300, calendar="noleap"), record)
+    after_dry = rows[1:][values[rows[:-1]] == 0]
+    eligible = np.flatnonzero(values[:-1] == 0) + 1
+    assert set(after_dry) == set(eligible)
+    assert (
+        chisquare(np.bincount(after_dry // 365), np.bincount(eligible // 365) * len(after_dry) / len(eligible)).pvalue
+        > 0.001
+    )
+
+
+@pytest.mark.parametrize(("options", "share"), [({}, 0.278), ({"kernel": "uniform"}, 0.05), ({"neighbours": 5}, 0.438)])
+def test_the_record_continues_as_often_as_the_kernel_says(demo, options, share):
+    rows = source_index(weathergen.fit(demo, "method4", **options).simulate(200), demo)
+    assert np.mean(np.diff(rows) == 1) == pytest.approx(share, abs=0.008)
+
+
+@pytest.mark.parametrize("preset", ["method3", "method4"])
+def test_the_day_just_used_can_be_excluded(demo, preset):
+    steps = np.diff(source_index(weathergen.fit(demo, preset, exclude_last_day=True).simulate(30), demo))
+    assert not np.isin(steps, [0, 1]).any()

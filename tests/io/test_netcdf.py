@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+import xarray as xr
+
+import weathergen
+from weathergen import InputError
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(variables, time=(0, 1, 2), units="days since 2000-02-28", calendar="standard", **coords):
+        time = (
+            "time",
+            list(time),
+            {"units": units, "calendar": calendar} | ({"bounds": "bnds"} if "bnds" in variables else {}),
+        )
+        xr.Dataset(variables, {"time": time, **coords}).to_netcdf(tmp_path / "f.nc")
+        return tmp_path / "f.nc"
+
+    return save
+
+
+def rain(units="mm"):
+    return {"pr": ("time", [1.0, 2, 3], {"units": units})}
+
+
+def dates(record):
+    return list(record.time.dt.strftime("%m-%d").values)
+
+
+@pytest.mark.parametrize(
+    ("units", "factor"), [("mm/day", 1), ("kg m-2 s-1", 86400), ("kg m**-2", 1), ("mm h-1", 24), ("inches", 25.4)]
+)
+def test_units_are_converted(saved, units, factor):
+    path = saved(
+        {
+            "pr": ("time", np.array([1, 2, 3]) / factor, {"units": units}),
+            "t2m": ("time", [273.15, 283.15, np.nan], {"units": "K"}),
+        }
+    )
+    record = weathergen.read(path)
+    np.testing.assert_allclose(record.pr[:, 0], [1, 2, 3])
+    np.testing.assert_allclose(record.tas[:, 0], [0, 10, np.nan], atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("calendar", "expected"),
+    [
+        ("standard", ["02-28", "02-29", "03-01"]),
+        ("365_day", ["02-28", "03-01", "03-02"]),
+        ("360_day", ["02-28", "02-29", "02-30"]),
+    ],
+)
+def test_calendars_and_stamps_at_noon(saved, calendar, expected):
+    assert dates(weathergen.read(saved(rain(), (12, 36, 60), "hours since 2000-02-28", calendar))) == expected
+
+
+def test_a_total_stamped_at_its_end_belongs_to_the_day_that_it_starts_in(saved):
+    path = saved(rain() | {"bnds": (("time", "two"), [[0, 1], [1, 2], [2, 3]])}, time=(1, 2, 3))
+    assert dates(weathergen.read(path))[0] == "02-28"
+
+
+def test_stations_in_any_order_of_dimensions(saved):
+    variables = {
+        "rr": (("station", "time"), [[1.0, 2, 3], [4, 5, 6]], {"units": "mm"}),
+        "name": ("station", [b"a", b"b"]),
+    }
+    record = weathergen.read(saved(variables, lat=("station", [50.0, 51])))
+    np.testing.assert_array_equal(record.pr.sel(site="b"), [4, 5, 6])
+    assert record.lat.sel(site="b") == 51
+
+
+def test_a_grid_gives_its_boxes_with_data(saved):
+    values = np.arange(12.0).reshape(2, 2, 3)
+    values[0, 0] = np.nan
+    record = weathergen.read(
+        saved({"pr": (("lon", "lat", "time"), values, {"units": "mm"})}, lon=[6.0, 7], lat=[50.0, 50.5])
+    )
+    assert list(record.site.values) == ["50.5_6", "50_7", "50.5_7"]
+    np.testing.assert_array_equal(record.pr.sel(site="50_7"), [6, 7, 8])
+
+
+@pytest.mark.parametrize(
+    ("variables", "options", "message"),
+    [
+        ({"pr": ("time", [1.0, 2, 3])}, {}, "has no units attribute"),
+        (rain("K"), {}, "not a known unit of precipitation"),
+        (rain(), {"units": "hours since 2000-01-01"}, "one value a day"),
+        (rain(), {"units": "months since 2000-01-01"}, "should hold dates"),
+        (rain(), {"calendar": "julian"}, "not supported"),
+        (rain(), {"units": "days since 1500-01-01"}, "Julian before 1583"),
+        ({"tasmax": ("time", [1.0, 2, 3], {"units": "degC"})}, {}, "no single variable is 'pr'"),
+    ],
+)
+def test_a_bad_file_is_named(saved, variables, options, message):
+    with pytest.raises(InputError, match=message) as error:
+        weathergen.read(precipitation=saved(variables, **options))
+    assert "f.nc" in str(error.value)
+
+
+def test_a_file_cut_short_is_named(saved):
+    path = saved(rain())
+    path.write_bytes(path.read_bytes()[:600])
+    with pytest.raises(InputError, match="cut short"):
+        weathergen.read(path)
+
+
+def test_a_real_no_leap_model_keeps_its_seasons(shared):
+    path = shared / "data" / "models" / "CanESM2_1950-2100.nc"
+    record = weathergen.read(path)
+    with xr.open_dataset(path) as plain:
+        np.testing.assert_array_equal(record.time.dt.dayofyear, plain.time.dt.dayofyear)
+        np.testing.assert_allclose(record.pr, plain.pr.transpose("time", ...) * 86400, atol=1e-3, rtol=1e-6)

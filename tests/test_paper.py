@@ -1,0 +1,76 @@
+"""Against the tables of Brandsma & Buishand (1998)."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import evaluation
+import weathergen
+
+# Table 4: lags 1 to 3 and the monthly standard deviation, of precipitation and then of temperature.
+OBSERVED = {
+    "essen": [0.222, 0.113, 0.074, 36.9, 0.796, 0.580, 0.443, 1.76],
+    "stuttgart": [0.205, 0.066, 0.032, 30.4, 0.789, 0.571, 0.434, 1.74],
+}
+METHOD4 = {
+    "essen": [0.216, 0.122, 0.069, 35.0, 0.753, 0.533, 0.376, 1.47],
+    "stuttgart": [0.187, 0.061, 0.018, 27.8, 0.750, 0.531, 0.373, 1.51],
+}
+# Table 6: maximum, upper quintile mean and median, each of 1, 4, 10 and 20 days.
+MAXIMA = {
+    "essen": [[81.7, 133.5, 159.8, 192.7], [51.5, 88.3, 125.6, 178.2], [30.4, 56.9, 84.8, 128.4]],
+    "stuttgart": [[68.3, 119.2, 149.7, 209.1], [56.3, 94.2, 121.5, 161.2], [36.2, 59.6, 73.4, 111.5]],
+}
+LAGS = [0, 1, 2, 4, 5, 6]
+
+
+def table4(series):
+    row = []
+    for name in ("pr", "tas"):
+        row += list(evaluation.autocorrelation(series[name]).estimate.values.ravel())
+        row += [evaluation.monthly_standard_deviation(series[name], totals=name == "pr").estimate.item()]
+    return np.array(row)
+
+
+@pytest.fixture(scope="module")
+def record(stations):
+    return lambda site: stations("dwd14_1961_1990").sel(site=[site])
+
+
+@pytest.fixture(scope="module")
+def simulated(record):
+    return cache(lambda site, preset: table4(weathergen.fit(record(site), preset).simulate(30, members=10)))
+
+
+@pytest.mark.parametrize("site", OBSERVED)
+def test_observed_persistence(record, site):
+    found, wanted = table4(record(site)), np.array(OBSERVED[site])
+    np.testing.assert_allclose(found[LAGS], wanted[LAGS], rtol=0, atol=0.005)
+    assert found[3] == pytest.approx(wanted[3], abs=0.2)
+    assert found[7] == pytest.approx(wanted[7], abs=0.01)
+
+
+@pytest.mark.parametrize("site", MAXIMA)
+def test_observed_maxima(record, site):
+    maxima = [evaluation.block_maxima(record(site).pr, duration=days) for days in (1, 4, 10, 20)]
+    found = np.hstack([evaluation.maxima_statistics(values).estimate for values in maxima])
+    np.testing.assert_allclose(found, MAXIMA[site], rtol=0.01)
+
+
+@pytest.mark.parametrize(("site", "melt"), [("essen", 20.4), ("stuttgart", 26.4)])
+def test_observed_largest_melt(record, site, melt):
+    maxima = evaluation.block_maxima(weathergen.add_snow(record(site)).snowmelt, season="Oct-Mar")
+    assert float(maxima.max()) == pytest.approx(melt, abs=0.05)
+
+
+@pytest.mark.parametrize("site", METHOD4)
+def test_method4(simulated, site):
+    np.testing.assert_allclose(simulated(site, "method4")[LAGS], np.array(METHOD4[site])[LAGS], rtol=0, atol=0.04)
+
+
+def test_the_ranking_of_table_3(simulated):
+    one, two, three, four = (simulated("stuttgart", f"method{number}") for number in (1, 2, 3, 4))
+    assert one[0] < two[0] < min(three[0], four[0]) - 0.04
+    assert max(one[4], two[4]) < min(three[4], four[4]) - 0.3
+    assert max(one[7], two[7]) < min(three[7], four[7]) - 0.2
