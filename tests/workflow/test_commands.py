@@ -208,3 +208,12 @@ def test_examples_run(path, tmp_path):
 def test_help_loads_nothing_heavy():
     script = "import sys, weathergen.cli; print(sorted({'numpy', 'xarray', 'numba', 'sklearn'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_the_readme_example_runs(small, tmp_path):
+    example = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
+    done = subprocess.run(
+        [sys.executable, "-c", example], cwd=write_record(small, tmp_path), capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert "return_period: 2" in done.stdout
