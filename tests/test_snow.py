@@ -29,16 +29,16 @@ def test_the_water_balance_closes_with_rules_by_site(small):
     np.testing.assert_allclose(weathergen.add_snow(series, **rules).snowmelt, series.snowmelt, atol=1e-4)
 
 
-def test_a_gap_hides_the_melt_only_while_it_matters():
-    snow = weathergen.add_snow(weather([20, np.nan, 0, 0, 0, 0, np.nan], [-1, -1, 4, 4, 9, 9, 9]))
-    np.testing.assert_array_equal(snow.snowmelt[:, 0], [0, 0, 16, np.nan, np.nan, 0, 0])
+def test_a_long_gap_hides_the_snow_until_it_must_have_melted():
+    snow = weathergen.add_snow(weather([20, *[np.nan] * 4, 0, 0, 0, 1], [-1, -1, -1, -1, -1, 9, 9, 9, 9]))
+    np.testing.assert_array_equal(snow.snowmelt[:, 0], [0, *[np.nan] * 7, 0])
 
 
 @given(st.integers(0, 1000))
-def test_whatever_is_given_despite_gaps_is_right(seed):
+def test_whatever_is_given_despite_long_gaps_is_right(seed):
     rng = np.random.default_rng(seed)
     complete = weathergen.demonstration_record(years=3, seed=seed)[["pr", "tas"]]
-    gappy = complete.map(lambda values: values.where(rng.random(values.shape) > 0.01))
+    gappy = complete.map(lambda values: values.where(np.repeat(rng.random((219, 7)) > 0.01, 5, axis=0)))
     # A hidden day may be wetter than every observed one, which the upper bound on the pack does not allow for.
     complete["pr"] = np.minimum(complete.pr, gappy.pr.max("time"))
     truth, found = weathergen.add_snow(complete), weathergen.add_snow(gappy)
@@ -46,3 +46,10 @@ def test_whatever_is_given_despite_gaps_is_right(seed):
         known = found[name].notnull().values
         assert known.mean() > 0.7
         np.testing.assert_allclose(found[name].values[known], truth[name].values[known], atol=1e-9)
+
+
+def test_skipped_dates_are_gaps_and_a_lone_site_works(demo):
+    summit = demo.sel(site="demo_summit")
+    absent = (summit.time.dt.year == 1990) & summit.time.dt.month.isin([3, 4, 5, 6, 7])
+    skipped, blank = weathergen.add_snow(summit.isel(time=~absent)), weathergen.add_snow(summit.where(~absent))
+    xr.testing.assert_equal(skipped.snowmelt, blank.snowmelt.isel(time=~absent))

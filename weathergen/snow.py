@@ -8,6 +8,7 @@ import xarray as xr
 from numba import njit
 from pydantic import Field
 
+from weathergen.dates import bridge_short_gaps, day_numbers
 from weathergen.errors import InputError, suggestion
 from weathergen.options import Options
 from weathergen.variables import VARIABLES
@@ -67,51 +68,55 @@ def _run_snow_over_gaps(
     melt: np.ndarray,
     swe: np.ndarray,
 ) -> None:
-    """Follow the least and the most snow that can lie at one site, and give values only where the two agree."""
+    """Follow the least and the most snow that can lie at one site, and give values only while the two agree."""
     least = most = 0.0
     for day in range(len(pr)):
         warmth = tas[day] - threshold
-        melt[day] = np.nan
+        melted = np.nan
         if warmth >= 0:
-            low, high = min(least, factor * warmth), min(most, factor * warmth)
-            least, most = least - low, most - high
-            if low == high:
-                melt[day] = low
+            melted = min(least, factor * warmth) if least == most else np.nan
+            least, most = max(least - factor * warmth, 0.0), max(most - factor * warmth, 0.0)
         elif warmth < 0 and not np.isnan(pr[day]):
-            least, most, melt[day] = least + pr[day], most + pr[day], 0.0
+            least, most = least + pr[day], most + pr[day]
+            melted = 0.0 if least == most else np.nan
         else:
             # However long a gap is, it leaves no more snow than falls in a year.
             most = max(most, min(most + (wettest_day if np.isnan(pr[day]) else pr[day]), year_total))
-            if warmth < 0:
-                melt[day] = 0.0
-            else:
-                least = 0.0
-        swe[day] = least if least == most else np.nan
+            least = least if warmth < 0 else 0.0
+        melt[day], swe[day] = melted, least if least == most else np.nan
 
 
 def add_snow(series: xr.Dataset, **options: Any) -> xr.Dataset:
     """The series with `snowmelt` (mm per day) and `swe` (mm) from its `pr` and `tas`, starting free of snow.
 
     Takes the keys of the configuration's [snow] section: `factor`, `threshold` and `sites`.
-    Where a gap leaves the melt or the pack unknown, it is missing too.
+    Days with a gap have no value. The pack is carried over gaps of up to three days; after a longer one,
+    values are missing until any snow that it may have left has melted.
     """
     if "pr" not in series or "tas" not in series:
         raise InputError("snow needs both precipitation (pr) and mean temperature (tas)")
+    if "site" not in series.dims:
+        named = series if "site" in series.coords else series.assign_coords(site="site")
+        snow = add_snow(named[["pr", "tas"]].expand_dims("site"), **options).isel(site=0, drop=True)
+        return series.assign(snowmelt=snow.snowmelt, swe=snow.swe)
     factors, thresholds = SnowOptions.checked(options, "snow").by_site([str(site) for site in series.site.values])
-    template = series.pr.transpose(..., "site", "time")
-    pr, tas = (
-        np.ascontiguousarray(series[name].transpose(*template.dims).values, dtype=np.float64) for name in ("pr", "tas")
-    )
-    melt, swe = np.empty_like(pr), np.empty_like(pr)
+    dims = series.pr.transpose(..., "site", "time").dims
+    pr, tas = (series[name].transpose(*dims).values for name in ("pr", "tas"))
+    rows = day_numbers(series.time.values)[0]
+    rows -= rows.min()
+    melt, swe = np.empty((2, *pr.shape), dtype=np.result_type(pr, np.float32))
     for at in np.ndindex(pr.shape[:-1]):
+        # Dates that the axis skips are gaps like any other.
+        weather, snow = np.full((2, 2, rows.max() + 1), np.nan)
+        weather[:, rows] = pr[at], tas[at]
         known = pr[at][np.isfinite(pr[at])]
-        wettest_day, year_total = (known.max(), 365 * known.mean()) if known.size else (np.inf, np.inf)
-        _run_snow_over_gaps(
-            pr[at], tas[at], factors[at[-1]], thresholds[at[-1]], wettest_day, year_total, melt[at], swe[at]
-        )
+        wettest_day, year_total = (float(known.max()), 365 * float(known.mean())) if known.size else (np.inf, np.inf)
+        bridged = np.ascontiguousarray(bridge_short_gaps(weather.T).T)
+        _run_snow_over_gaps(bridged[0], bridged[1], factors[at[-1]], thresholds[at[-1]], wettest_day, year_total, *snow)
+        melt[at], swe[at] = np.where(np.isnan(weather).any(axis=0), np.nan, snow)[:, rows]
     return series.assign(
         {
-            name: xr.Variable(template.dims, values, VARIABLES[name].attributes).transpose(*series.pr.dims)
+            name: xr.Variable(dims, values, VARIABLES[name].attributes).transpose(*series.pr.dims)
             for name, values in (("snowmelt", melt), ("swe", swe))
         }
     )

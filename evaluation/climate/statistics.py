@@ -37,6 +37,7 @@ def weather_statistics(sums: Sums, rainy: np.ndarray) -> Iterator[Statistic]:
     yield Statistic(PRECIPITATION, "annual total", "mm", monthly_totals.sum(axis=1))
     for half, months in _HALVES.items():
         yield Statistic(PRECIPITATION, f"{half} total", "mm", monthly_totals[:, months].sum(axis=1))
+    yield Statistic(PRECIPITATION, "amplitude of the annual cycle", "mm a month", _amplitude(monthly_totals))
     yield from _spread_and_persistence(sums, "pr", PRECIPITATION, "mm", "total", rainy)
     wet_share = ratio(sums["wet"][:, 0], sums["pr days"][:, 0])
     yield Statistic(PRECIPITATION, "share of wet days", "", (wet_share * _MONTH_DAYS).sum(axis=1) / _MONTH_DAYS.sum())
@@ -49,6 +50,9 @@ def weather_statistics(sums: Sums, rainy: np.ndarray) -> Iterator[Statistic]:
     if "tas days" in sums:
         annual = (moments.mean(sums["tas days"]) * _MONTH_DAYS).sum(axis=1) / _MONTH_DAYS.sum()
         yield Statistic(TEMPERATURE, "mean", "degC", annual)
+        yield Statistic(
+            TEMPERATURE, "amplitude of the annual cycle", "degC", _amplitude(moments.mean(sums["tas days"]))
+        )
         yield from _spread_and_persistence(sums, "tas", TEMPERATURE, "degC", "mean", np.ones_like(rainy))
         together = np.where(rainy, moments.correlation(sums["pr tas"]), np.nan)
         for half, months in _HALVES.items():
@@ -83,6 +87,11 @@ def seasonal_cycles(sums: Sums, rainy: np.ndarray) -> dict[str, np.ndarray]:
         if f"{name} days" in sums:
             cycles[label] = moments.mean(sums[f"{name} days"]) * factor
     return {name: mean_of_known(values) for name, values in cycles.items()}
+
+
+def _amplitude(monthly: np.ndarray) -> np.ndarray:
+    """Of the first harmonic of values over (sample, month, site)."""
+    return np.abs(np.einsum("kms,m->ks", monthly, np.exp(2j * np.pi * np.arange(12) / 12))) / 6
 
 
 def _spread_and_persistence(

@@ -62,14 +62,15 @@ def spell_sums(years: Years) -> Sums:
     sums = {}
     complete = years.monthly(~years.known).sum(axis=1) <= _MOST_MISSING_FOR_SPELLS * years.month_days.sum(axis=1)
     new_years = years.edges[:-1:12]
-    day = np.arange(len(years.values), dtype=np.int32)[:, None]
     for name, state in (("wet", years.values >= WET_MM), ("dry", years.values < WET_MM)):
         followed, continued = np.zeros((2, *state.shape), dtype=bool)
         followed[:-1], continued[:-1] = state[:-1] & years.known[1:], state[:-1] & state[1:]
         sums[name] = np.stack([years.monthly(part) for part in (state, followed, continued)], axis=1)
-        last_break = np.where(state, -1, day)
-        last_break[new_years] = np.maximum(last_break[new_years], day[new_years] - 1)
-        longest = np.maximum.reduceat(day - np.maximum.accumulate(last_break, axis=0), new_years, axis=0)
+        # A missing day neither ends a spell nor adds to it.
+        count = state.cumsum(axis=0, dtype=np.int32)
+        before = np.where(years.known & ~state, count, 0)
+        before[new_years] = count[new_years] - state[new_years]
+        longest = np.maximum.reduceat(count - np.maximum.accumulate(before, axis=0), new_years, axis=0)
         sums[f"longest {name}"] = _moments(np.where(complete, longest, np.nan))
     return sums
 

@@ -9,8 +9,9 @@ import xarray as xr
 
 from evaluation.comparison.curves import Curves, curves_of
 from evaluation.comparison.events import Event, date_text, largest_events
-from evaluation.comparison.extremes import GEV, POT, REGIONAL, SITE, Case, ExtremesComparison, cases_of, extremes_of
-from evaluation.comparison.pair import Pair
+from evaluation.comparison.extremes import ExtremesComparison, extremes_of
+from evaluation.comparison.fits import GEV, POT
+from evaluation.comparison.pair import REGIONAL, SITE, Case, Pair
 from evaluation.comparison.scorecard import compared_maxima, scorecard_of, snowy_sites
 from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, levels_of, verdict_of
 from evaluation.comparison.weather import WeatherComparison
@@ -36,6 +37,7 @@ class Assessment:
     fitted_levels: dict[Case, pd.DataFrame]
     """The return levels that belong in one plot with the case's curves."""
     curves: dict[Case, Curves | None]
+    snow_year: str
     snow_curves: dict[int, Curves | None]
     site_curves: dict[str, Curves | None]
     """Of the annual maxima over `event_duration`, at the sites where the synthetic ones differ most."""
@@ -55,7 +57,7 @@ class Assessment:
 
 def steps_of(pair: Pair) -> int:
     """How often `assess` reports progress."""
-    return len(cases_of(pair)) + 2
+    return len(pair.cases) + 2
 
 
 def assess(
@@ -74,17 +76,18 @@ def assess(
     assessment = Assessment(
         sites=[str(site) for site in pair.sites],
         record_period=(date_text(times.min()), date_text(times.max())),
-        record_years=pair.record.years,
+        record_years=pair.record.observed_years,
         synthetic_years=pair.synthetic.years,
         durations=pair.durations,
         seasons=pair.seasons,
         verdict=verdict_of(pair, scorecard, extremes),
         scorecard=scorecard,
         extremes=extremes,
-        fitted_levels={case: _comparable_levels(extremes, case) for case in cases_of(pair)},
-        curves={case: _case_curves(pair, extremes, case) for case in cases_of(pair)},
+        fitted_levels={case: _comparable_levels(extremes, case) for case in pair.cases},
+        curves={case: _case_curves(pair, extremes, case) for case in pair.cases},
+        snow_year=pair.snow_year,
         snow_curves={
-            days: _curves(pair, "snowmelt", days, WHOLE_YEAR, snowy) for days in pair.durations if snowy.any()
+            days: _curves(pair, "snowmelt", days, pair.snow_year, snowy) for days in pair.durations if snowy.any()
         },
         site_curves={str(pair.sites[i]): _curves(pair, "pr", duration, WHOLE_YEAR, [i]) for i in most_different},
         site_maxima=site_maxima,
@@ -125,7 +128,8 @@ def _curves(pair: Pair, name: str, duration: int, season: str, sites: np.ndarray
 
 
 def _site_maxima(pair: Pair, name: str) -> xr.Dataset:
-    by_duration = [compared_maxima(pair, name, duration, WHOLE_YEAR).drop_vars("pieces") for duration in pair.durations]
+    season = pair.snow_year if name == "snowmelt" else WHOLE_YEAR
+    by_duration = [compared_maxima(pair, name, duration, season).drop_vars("pieces") for duration in pair.durations]
     return xr.concat(by_duration, pd.Index(pair.durations, name="duration")).assign_coords(site=pair.sites)
 
 

@@ -1,10 +1,12 @@
 """A record and a synthetic series, matched by site, with what several comparisons need of both."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
+from itertools import product
+from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -12,15 +14,29 @@ import xarray as xr
 from evaluation.climate.areal import areal_mean
 from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
-from evaluation.extremes.maxima import block_maxima, years_by_site
-from evaluation.seasons import Season
+from evaluation.extremes.maxima import MILLIMETRES_A_DAY, block_maxima, years_by_site
+from evaluation.seasons import MONTHS, WHOLE_YEAR, Season
 
 DURATIONS = (1, 4, 10, 20)
 SEASONS = ("year", "Oct-Mar", "Apr-Sep")
-AREAL = "areal"
+REGIONAL, AREAL, SITE = "regional", "areal", "site"
 FEWEST_YEARS = 3
 MOST_PIECES = 200
+_UNITS = {"pr": (MILLIMETRES_A_DAY, "mm per day"), "tas": (r"(deg(rees?)?[ _]?|°)?c(elsius)?", "degC")}
 _COMPARED = ("pr", "tas", "snowmelt", "swe")
+
+
+class Case(NamedTuple):
+    scope: str
+    season: str
+    duration: int
+
+    @property
+    def variable(self) -> str:
+        return AREAL if self.scope == AREAL else "pr"
+
+    def __str__(self) -> str:
+        return f"{self.duration}-day {'areal' if self.scope == AREAL else 'site'} maxima ({self.season})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +55,11 @@ class Side:
         """Whole calendar years, of all members together."""
         members = Daily.members(self.dataset.pr)
         return len(members) * len(members[0].blocks(Season()))
+
+    @cached_property
+    def observed_years(self) -> int:
+        """Those of the years in which some site has few enough gaps to count."""
+        return int(np.isfinite(self.maxima("pr", 1, WHOLE_YEAR)).any(axis=1).sum())
 
     def variable(self, name: str) -> xr.DataArray:
         return self.areal if name == AREAL else self.dataset[name]
@@ -72,9 +93,11 @@ class Pair:
             raise DataError("give at least one duration and one season")
         for duration in durations:
             require_count("duration", duration)
-        for season in seasons:
-            Season.named(season)
+        seasons = [WHOLE_YEAR if Season.named(season) == Season() else season for season in seasons]
         record, series = _checked(record, "record"), _checked(series, "synthetic series")
+        if "snowmelt" in series and "snowmelt" not in record and "tas" in record:
+            message = "snow is not compared, as the record has no snowmelt; weathergen.add_snow(record) adds it"
+            warnings.warn(message, stacklevel=3)
         names = [name for name in _COMPARED if name in record and name in series]
         observed, made = ([str(site) for site in side.site.values] for side in (record, series))
         if len(observed) == len(made) == 1 and "site" in (*observed, *made):
@@ -93,9 +116,10 @@ class Pair:
             )
         series = series[names + ["source_date"] * ("source_date" in series)]
         sides = [Side(side if list(side.site.values) == sites else side.sel(site=sites)) for side in (record, series)]
-        if sides[0].years < FEWEST_YEARS or not sides[1].years:
+        if sides[0].observed_years < FEWEST_YEARS or not sides[1].years:
             raise DataError(
-                f"the record has {sides[0].years} whole calendar years and the synthetic series {sides[1].years}; "
+                f"the record has {sides[0].observed_years} whole calendar years with data, "
+                f"and the synthetic series {sides[1].years}; "
                 f"a comparison needs at least {FEWEST_YEARS} and 1"
             )
         return cls(sides[0], sides[1], tuple(dict.fromkeys(map(int, durations))), tuple(dict.fromkeys(seasons)))
@@ -103,6 +127,22 @@ class Pair:
     @property
     def sites(self) -> np.ndarray:
         return self.record.dataset.site.values
+
+    @property
+    def cases(self) -> list[Case]:
+        scopes = (REGIONAL, AREAL) if self.has(AREAL) else (REGIONAL,)
+        return [Case(*case) for case in product(scopes, self.seasons, self.durations)]
+
+    @cached_property
+    def snow_year(self) -> str:
+        """The twelve months after the record's warmest, which keep a winter in one block."""
+        if not self.has("tas"):
+            return WHOLE_YEAR
+        warmest = int(self.record.dataset.tas.groupby("time.month").mean(...).fillna(-np.inf).idxmax())
+        return f"{MONTHS[warmest % 12]}-{MONTHS[warmest - 1]}"
+
+    def sites_of(self, case: Case) -> np.ndarray:
+        return np.array(["site"]) if case.scope == AREAL else self.sites
 
     def has(self, name: str) -> bool:
         return len(self.sites) > 1 if name == AREAL else name in self.record.dataset
@@ -118,12 +158,9 @@ def pieces_like(record: np.ndarray, synthetic: np.ndarray) -> np.ndarray:
 def _checked(dataset: xr.Dataset, what: str) -> xr.Dataset:
     if not isinstance(dataset, xr.Dataset) or "pr" not in dataset:
         raise DataError(f"the {what} should be an xarray.Dataset with precipitation, named pr")
-    for name, fits, wanted in (
-        ("pr", ("mm",), "mm per day"),
-        ("tas", ("degc", "deg_c", "celsius", "°c", "degrees_c", "degree_c", "c"), "degC"),
-    ):
-        units = str(dataset[name].attrs.get("units", fits[0])) if name in dataset else fits[0]
-        if not units.lower().startswith(fits):
+    for name, (pattern, wanted) in _UNITS.items():
+        units = str(dataset[name].attrs.get("units", "")) if name in dataset else ""
+        if units and not re.fullmatch(pattern, units, re.IGNORECASE):
             raise DataError(f"{name} of the {what} is in {units}, but should be in {wanted}")
     if "site" in dataset.dims:
         return dataset

@@ -61,7 +61,7 @@ def snowy_sites(pair: Pair) -> np.ndarray:
     """Whether snow melts at each site in most years of the record."""
     if not pair.has("snowmelt"):
         return np.zeros(len(pair.sites), dtype=bool)
-    maxima = pair.record.maxima("snowmelt", pair.durations[0], WHOLE_YEAR)
+    maxima = pair.record.maxima("snowmelt", pair.durations[0], pair.snow_year)
     return (maxima > 0).sum(axis=0) > np.isfinite(maxima).sum(axis=0) / 2
 
 
@@ -75,7 +75,7 @@ def _maxima_scores(pair: Pair) -> Iterator[Score]:
             yield from _scores(pair, group, name, duration, season, ["upper_quintile_mean"])
     if snowy_sites(pair).any():
         for duration in pair.durations:
-            yield from _scores(pair, SNOW, "snowmelt", duration, WHOLE_YEAR, STATISTICS)
+            yield from _scores(pair, SNOW, "snowmelt", duration, pair.snow_year, STATISTICS)
 
 
 def _scores(
@@ -92,7 +92,8 @@ def _scores(
         if kept.any():
             se = row.se.values[kept]
             joint = np.sqrt(max(se @ likeness[np.ix_(kept, kept)] @ se, se @ se)) / len(se)
-            label = f"{duration}-day {'melt ' * (name == 'snowmelt')}maxima{f', {season}' * (season != WHOLE_YEAR)}: "
+            kind = "melt maxima" if name == "snowmelt" else "maxima" + f", {season}" * (season != WHOLE_YEAR)
+            label = f"{duration}-day {kind}: "
             values = (row.record.values[kept], row.synthetic.values[kept], se, float(joint))
             yield Score(
                 group, label + statistic.replace("_", " "), "mm", *values, mean_of_known(row.pieces.values[:, kept])

@@ -8,14 +8,15 @@ import pandas as pd
 
 from evaluation.comparison.copying import COPYING, REPLAY
 from evaluation.comparison.curves import FEWEST_PIECES
-from evaluation.comparison.extremes import GEV, SITE, Case, ExtremesComparison, cases_of
-from evaluation.comparison.pair import Pair
+from evaluation.comparison.extremes import ExtremesComparison
+from evaluation.comparison.pair import Case, Pair
 from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LOW
+from evaluation.extremes.gumbel import counted_levels, gumbel_fit
 from evaluation.seasons import WHOLE_YEAR
 
 JUDGED_PERIODS = (10, 100)
 _CLEARLY_OFF = 3.0
-_SHORT_RECORD = 20
+_SHORT_RECORD = 15
 _MOST_LISTED = 8
 
 
@@ -41,14 +42,13 @@ class Verdict:
 
 
 def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison) -> Verdict:
-    enough_pieces = pair.synthetic.years >= FEWEST_PIECES * pair.record.years
-    cases = {case: _judge(levels_of(extremes, case), enough_pieces) for case in cases_of(pair)}
+    cases = {case: _judge(levels_of(extremes, case)) for case in pair.cases}
     judged = {case: found for case, found in cases.items() if found.verdict != NOT_JUDGED}
     failing = {case: found for case, found in judged.items() if found.verdict != REPRODUCED}
     scored = scorecard[scorecard.z.notna()]
     faults = scored[scored.verdict != REPRODUCED].sort_values("z", key=np.abs, ascending=False)
     copies = scorecard[(scorecard.group == COPYING) & (scorecard.verdict == TOO_HIGH)]
-    ceiling = _ceiling(pair, extremes)
+    ceiling = _ceiling(pair)
 
     not_reproduced = [
         f"The series copies the record: {row.statistic} is {row.synthetic:.2g}, above {row.limit:g}."
@@ -74,8 +74,14 @@ def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison
     # One statistic in twenty is more than two errors off by chance.
     flawed = bool((faults.z.abs() > _CLEARLY_OFF).any() or len(faults) > 0.1 * len(scored) or len(copies))
     tone, headline = _headline(len(judged), len(failing), REPLAY in set(copies.statistic), bool(ceiling), flawed)
-    if tone == "good" and (pair.record.years < _SHORT_RECORD or len(judged) < len(cases)):
-        tone, headline = "care", "No difference from the record was found, but the data are too few for a full test."
+    years = min(pair.record.observed_years, pair.synthetic.years)
+    if tone != "bad" and judged and years < _SHORT_RECORD:
+        tone, headline = (
+            "care",
+            f"Use with care. {years} years are too few to tell whether the extremes can be trusted.",
+        )
+    elif tone == "good" and len(judged) < len(cases):
+        tone, headline = "care", "No difference from the record was found, but not every case could be tested."
     return Verdict(tone, headline, reproduced, not_reproduced, _limits(pair, judged, len(cases)), cases)
 
 
@@ -84,8 +90,8 @@ def levels_of(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
     return table[(table.scope == case.scope) & (table.season == case.season) & (table.duration == case.duration)]
 
 
-def _judge(levels: pd.DataFrame, enough_pieces: bool) -> Judgement:
-    """A level differs if it lies outside the record's interval and the record outside 90% of the synthetic pieces."""
+def _judge(levels: pd.DataFrame) -> Judgement:
+    """A level differs if it lies outside the record's interval and the record outside the range of the pieces."""
     rows = levels[levels.return_period.isin(JUDGED_PERIODS) & (levels.record > 0)].dropna(
         subset=["record_low", "synthetic"]
     )
@@ -95,8 +101,7 @@ def _judge(levels: pd.DataFrame, enough_pieces: bool) -> Judgement:
     room_above = np.hypot(rows.record_high - rows.record, rows.synthetic - rows.synthetic_low)
     room_below = np.hypot(rows.record - rows.record_low, rows.synthetic_high - rows.synthetic)
     outside = (gap > room_above) | (-gap > room_below)
-    if enough_pieces:
-        outside &= ~rows.percentile.between(5, 95)
+    outside &= ~rows.record.between(rows.pieces_low, rows.pieces_high)
     row = (
         (rows[outside] if outside.any() else rows)
         .sort_values(["return_period", "model"], ascending=[False, True])
@@ -107,25 +112,23 @@ def _judge(levels: pd.DataFrame, enough_pieces: bool) -> Judgement:
     return Judgement(verdict, row.return_period, row.difference_percent, low, high)
 
 
-def _ceiling(pair: Pair, extremes: ExtremesComparison) -> list[str]:
-    """Says so if the run's wettest days stay near the record's, where a much longer series would pass them."""
-    table = extremes.return_levels
-    rows = table[(table.scope == SITE) & (table.model == GEV) & (table.duration == 1) & (table.season == WHOLE_YEAR)]
-    rows = rows[rows.return_period.between(5 * pair.record.years, pair.synthetic.years)]
-    if rows.empty:
+def _ceiling(pair: Pair) -> list[str]:
+    """Says so if the run's wettest days level off where the record ends, though the run is far longer."""
+    record, synthetic = (side.maxima("pr", 1, WHOLE_YEAR) for side in (pair.record, pair.synthetic))
+    years, scale = pair.record.observed_years, gumbel_fit(record)[1]
+    kept = (scale > 0) & np.isfinite(synthetic).any(axis=0)
+    if len(synthetic) < 10 * years or not kept.any():
         return []
-    rows = rows[rows.return_period == rows.return_period.max()]
-    kept = np.isin(pair.sites, rows.site)
-    observed, made = (
-        np.nanmax(side.maxima("pr", 1, WHOLE_YEAR)[:, kept], axis=0).mean() for side in (pair.record, pair.synthetic)
-    )
-    expected = rows.record.mean()
-    if made - observed >= (expected - observed) / 2 or expected < 1.1 * made:
+    observed, made = (np.nanmax(maxima[:, kept], axis=0).mean() for maxima in (record, synthetic))
+    # Under a Gumbel law, the least that rain does, the largest value grows by one scale for each factor e in length.
+    rise = scale[kept].mean() * np.log(len(synthetic) / (2 * years))
+    plateau = counted_levels(synthetic[:, kept], np.array([1 - 1 / (2 * years)])).mean()
+    if made - plateau > 0.5 * rise or made > 1.25 * observed:
         return []
     return [
-        f"Single days beyond the record. The wettest day in {pair.synthetic.years} years has {made:.0f} mm"
-        f"{' (mean of the sites)' * (len(rows) > 1)}, against {observed:.0f} mm in the record, whose fit puts the "
-        f"{rows.return_period.max():g}-year level at {expected:.0f} mm. "
+        f"Single days beyond the record. The wettest day in {len(synthetic)} years has {made:.0f} mm"
+        f"{' (mean of the sites)' * (int(kept.sum()) > 1)}, against {observed:.0f} mm in {years} observed years; "
+        f"a run this long should reach {plateau + rise:.0f} mm or more. "
         "Do not use this series for floods that one day's rain causes."
     ]
 
@@ -149,10 +152,12 @@ def _headline(
 
 def _limits(pair: Pair, judged: dict[Case, Judgement], cases: int) -> list[str]:
     limits = []
-    widths = [(found.high - found.low) / 2 for found in judged.values() if found.period == max(JUDGED_PERIODS)]
-    if widths:
+    ranges = [(found.low, found.high) for found in judged.values() if found.period == max(JUDGED_PERIODS)]
+    if ranges:
+        low, high = np.median(ranges, axis=0)
         limits.append(
-            f"The {pair.record.years} observed years fix a 100-year level only to about ±{np.median(widths):.0f}%, "
+            f"The {pair.record.observed_years} observed years fix a 100-year level only to about "
+            f"{-low:.0f}% below and {high:.0f}% above, "
             "and rarer ones less well. A smaller fault cannot be seen, and no length of run removes that uncertainty."
         )
     if "source_date" in pair.synthetic.dataset:

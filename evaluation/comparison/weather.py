@@ -43,7 +43,7 @@ class WeatherComparison:
                 if len(pieces) < MOST_PIECES:
                     pieces.append([statistic.values[0] for statistic in statistics.weather_statistics(piece, rainy)])
                 piece, filled = {}, 0
-        return cls(record, whole, pieces, years / pair.synthetic.years)
+        return cls(record, whole, pieces, pair.record.observed_years / pair.synthetic.years)
 
     def scores(self) -> Iterator[Score]:
         samples = (sums.total(self.record), sums.without_each_year(self.record), self.synthetic)

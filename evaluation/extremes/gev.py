@@ -12,16 +12,9 @@ from evaluation.errors import DataError, FitError
 from evaluation.extremes.gumbel import FEWEST_MAXIMA
 from evaluation.extremes.kernels import Derivatives, Observations, accumulate, zero_derivatives
 from evaluation.extremes.maxima import years_by_site
+from evaluation.extremes.model import Parameters, growth, times_drawn
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, minimise, sandwich_errors
-from evaluation.extremes.results import (
-    Parameters,
-    RegionalFit,
-    announced,
-    fitted,
-    growth,
-    refuse_covariate,
-    times_drawn,
-)
+from evaluation.extremes.results import RegionalFit, announced, fitted, refuse_covariate
 
 
 def fit_regional_gev(maxima: xr.DataArray, *, covariate: xr.DataArray | None = None) -> RegionalFit:
@@ -69,6 +62,8 @@ class RegionalGEV:
     @property
     def years(self) -> int:
         return len(self.maxima)
+
+    observed_years = years
 
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
         starts = self._starts if near is None else [_vector(near), *self._starts]

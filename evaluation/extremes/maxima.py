@@ -1,5 +1,7 @@
 """The largest N-day total of each year or season."""
 
+import re
+
 import numpy as np
 import xarray as xr
 
@@ -8,6 +10,7 @@ from evaluation.errors import DataError, require_count
 from evaluation.seasons import WHOLE_YEAR, Season
 
 MOST_MISSING = 0.1
+MILLIMETRES_A_DAY = r"mm(( ?/ ?| per | )d(ay)?(-1)?)?"
 
 
 def block_maxima(
@@ -17,8 +20,9 @@ def block_maxima(
 
     A window belongs to the block that it starts in, and a season across New Year to the year that it ends in.
     Blocks that the time axis does not cover from end to end are not listed. A window with a missing day is not used.
-    A block is NaN if more than `max_missing` of its days are missing, or more than half of its windows unusable;
-    the attribute `left_out` counts those blocks.
+    A block is NaN if more than `max_missing` of its days are missing, or if the observed days of some window
+    with a gap already exceed every complete one, so that the maximum is hidden.
+    The attribute `left_out` counts those blocks.
     """
     require_count("duration", duration)
     if not 0 <= max_missing < 1:
@@ -33,10 +37,10 @@ def block_maxima(
             largest = by_block(np.fmax, totals, batch)
             if np.isnan(days).any():
                 lengths = (batch.ends - batch.starts)[:, None]
-                missing, unusable = (
-                    by_block(np.add, np.isnan(x), batch, dtype=int) for x in (days[: len(totals)], totals)
-                )
-                largest[(missing > max_missing * lengths) | (unusable > lengths / 2)] = np.nan
+                missing = by_block(np.add, np.isnan(days[: len(totals)]), batch, dtype=int)
+                at_least = by_block(np.maximum, window_totals(np.nan_to_num(days), duration), batch)
+                hidden = (at_least > largest * (1 + 1e-12)) & (largest >= 0)
+                largest[(missing > max_missing * lengths) | hidden] = np.nan
             values[member, batch.years - blocks.years[0]] = largest
     attrs = {"duration": duration, "season": season or WHOLE_YEAR, "left_out": int(np.isnan(values).sum())}
     if "units" in data.attrs:
@@ -48,7 +52,7 @@ def block_maxima(
 
 def total_units(units: str, duration: int) -> str:
     """The units of a total of daily values."""
-    if units in ("mm", "mm day-1", "mm d-1", "mm/day", "mm/d"):
+    if re.fullmatch(MILLIMETRES_A_DAY, units):
         return "mm"
     return units if duration == 1 else f"{units} day"
 

@@ -9,17 +9,10 @@ import xarray as xr
 from evaluation.arrays import ratio
 from evaluation.errors import DataError, FitError
 from evaluation.extremes.kernels import Derivatives, Observations, accumulate, zero_derivatives
+from evaluation.extremes.model import Parameters, growth, times_drawn
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, minimise, sandwich_errors
 from evaluation.extremes.peaks import Peaks, find_peaks
-from evaluation.extremes.results import (
-    Parameters,
-    RegionalFit,
-    announced,
-    fitted,
-    growth,
-    refuse_covariate,
-    times_drawn,
-)
+from evaluation.extremes.results import RegionalFit, announced, fitted, refuse_covariate
 
 _FEWEST_EXCESSES = 5
 _SPARE_PEAKS = 2
@@ -70,6 +63,10 @@ class RegionalPOT:
     @property
     def years(self) -> int:
         return len(self.peaks.observed)
+
+    @property
+    def observed_years(self) -> int:
+        return round(self.peaks.observed.max(axis=1).sum() / self.peaks.block_days)
 
     def unfit_sites(self) -> dict[str, str]:
         """Why each site that cannot take part in the fit cannot."""

@@ -11,7 +11,8 @@ from matplotlib.patches import Patch
 
 from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.curves import Curves
-from evaluation.comparison.extremes import GEV, POT, SITE, Case
+from evaluation.comparison.fits import GEV, POT
+from evaluation.comparison.pair import SITE, Case
 from evaluation.extremes.gumbel import reduced_variate
 from evaluation.plots import style
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC, SYNTHETIC_BAND
@@ -100,6 +101,8 @@ def site_levels(assessment: Assessment, period: float) -> Figure:
         if len(rows):
             ends = [rows.record_low.min(), rows.record_high.max()]
             panel.plot(ends, ends, color=RECORD, lw=0.8)
+            limits = (0.95 * min(ends[0], rows.synthetic.min()), 1.25 * rows[["record", "synthetic"]].max(axis=None))
+            panel.set(xlim=limits, ylim=limits)
         panel.set_title(f"{duration}-day, {style.season_text(season)}")
     entries = [
         (Line2D([], [], marker="o", ls="", color=SYNTHETIC, markersize=3.5), f"{period:g}-year GEV level of a site"),
@@ -127,16 +130,16 @@ def _panels(
 
 def _draw_fits(panel: Axes, levels: pd.DataFrame, curves: Curves | None) -> None:
     _draw_maxima(panel, curves)
+    # The fit to a short series can run so high that it would flatten the maxima.
+    bottom, top = panel.get_ylim() if curves else (0, np.inf)
     for model, line in ((GEV, {"lw": 1.3}), (POT, {"lw": 1.1, "ls": "--"})):
         rows = levels[levels.model == model]
         for side, colour in (("record", RECORD), ("synthetic", SYNTHETIC)):
             panel.plot(_place(rows.return_period), rows[side], color=colour, zorder=3, **line)
     rows = levels[levels.model == GEV]
-    # The band of a single series can be so wide that it would flatten everything else.
-    bottom, top = panel.get_ylim()
     for side, colour in (("record", RECORD_BAND), ("synthetic", SYNTHETIC_BAND)):
         panel.fill_between(_place(rows.return_period), rows[f"{side}_low"], rows[f"{side}_high"], color=colour, lw=0)
-    panel.set_ylim(max(bottom, 0), min(panel.get_ylim()[1], top + 0.4 * (top - bottom)))
+    panel.set_ylim(max(bottom, 0), min(panel.get_ylim()[1], top + (top - bottom)))
     _period_axis(panel)
 
 

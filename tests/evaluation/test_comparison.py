@@ -70,10 +70,10 @@ def test_errors_are_calibrated_on_records_of_the_true_climate(truth):
 
 
 def test_the_true_climate_passes_and_a_wetter_one_fails(demo, truth):
-    honest = assessed(demo, truth).verdict
-    assert {case.verdict for case in honest.cases.values()} == {"reproduced"}
-    assert honest.tone != "bad"
-    assert "capped" not in honest.headline
+    records = (weathergen.demonstration_record(seed=seed)[["pr"]] for seed in range(10))
+    honest = [assessed(record, truth).verdict for record in records]
+    assert np.mean([case.verdict != "reproduced" for verdict in honest for case in verdict.cases.values()]) <= 0.1
+    assert not any("capped" in verdict.headline for verdict in honest)
     wetter = assessed(demo, truth.assign(pr=truth.pr * 1.35)).verdict
     assert wetter.tone == "bad"
     assert {case.verdict for case in wetter.cases.values()} == {"too high"}
@@ -97,7 +97,7 @@ def test_replayed_years_are_exposed(demo):
 
 def test_resampling_is_told_that_it_caps_single_days_and_its_events_are_traced(demo):
     series = weathergen.fit(demo, "multisite").simulate(300, members=2)
-    found = assessed(demo, series)
+    found = assess(Pair.of(demo[["pr"]], series, [10], ["DJF"]), [500], 100, 1, lambda: None)
     assert "single days are capped" in found.verdict.headline
     event, totals = found.synthetic_events[0], series.pr.astype(float).mean("site").rolling(time=10).sum()
     assert event.total == pytest.approx(float(totals.max()))
@@ -148,3 +148,26 @@ def test_sites_are_matched_by_name(demo, truth):
         evaluation.scorecard(demo, short.assign_coords(site=list("abcdefg")))
     with pytest.raises(DataError, match="should be in mm per day"):
         evaluation.scorecard(demo, short.assign(pr=short.pr.assign_attrs(units="kg m-2 s-1")))
+
+
+@pytest.mark.parametrize("share", [0.01, 0.03])
+def test_scattered_gaps_do_not_make_a_record_differ_from_itself(demo, share):
+    demo["pr"] = demo.pr.where(~demo.time.dt.month.isin([6, 7, 8]), 0)
+    rng = np.random.default_rng(0)
+    gappy = demo[["pr", "tas"]].map(lambda values: values.where(rng.random(values.shape) > share))
+    scores = evaluation.scorecard(weathergen.add_snow(gappy), weathergen.add_snow(demo))
+    assert "Snow" in set(scores.group)
+    assert scores.z.abs().max() < 2
+
+
+def test_a_run_on_the_records_own_circulation_is_no_replay(demo):
+    found = assessed(demo[["pr"]], weathergen.fit(demo, "method1").simulate())
+    assert "replays" not in found.verdict.headline
+    own = found.scorecard.set_index("statistic").synthetic["share of days that are their own date's weather"]
+    assert own == pytest.approx(0.278, abs=0.015)
+
+
+def test_few_observed_years_and_missing_snow_are_said(demo, truth):
+    assert "10 years are too few" in assessed(demo.where(demo.time.dt.year > 2000), truth).verdict.headline
+    with pytest.warns(UserWarning, match="add_snow"):
+        evaluation.scorecard(demo, weathergen.add_snow(demo))

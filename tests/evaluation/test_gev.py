@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 from scipy.special import ndtr
-from scipy.stats import genextreme
+from scipy.stats import bootstrap, genextreme, t
 from support import maxima_of
 
 from evaluation import DataError, FitError, FitWarning, fit_regional_gev
@@ -108,6 +110,19 @@ def test_the_bootstrap_keeps_the_dependence_between_sites():
     refits = [fit_regional_gev(region(seed, 100, 12, dependence=0.8)).bootstrap(100, seed=seed) for seed in range(20)]
     assert np.mean([one.return_level(50).mean("site").std() for one in refits]) == pytest.approx(truth, rel=0.2)
     assert refits[0].interval([10, 50]).dims == ("bound", "return_period", "site")
+
+
+def test_intervals_match_scipys_bias_corrected_and_accelerated_ones():
+    maxima = region(7, years=45, sites=3)
+
+    def level(years):
+        return fit_regional_gev(maxima[years.astype(int)]).return_level(50)[0].item()
+
+    refits = fit_regional_gev(maxima).bootstrap(2000, seed=1)
+    samples = SimpleNamespace(bootstrap_distribution=refits.return_level(50)[:, 0].values)
+    widened = 2 * ndtr(t(44).ppf(0.975) * np.sqrt(45 / 44)) - 1
+    expected = bootstrap((np.arange(45),), level, n_resamples=0, bootstrap_result=samples, confidence_level=widened)
+    np.testing.assert_allclose(refits.interval(50)[:, 0], expected.confidence_interval, rtol=0.005)
 
 
 def test_a_bootstrap_sample_is_the_fit_to_its_years():

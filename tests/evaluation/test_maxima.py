@@ -29,7 +29,8 @@ def test_maxima_match_pandas(seed, duration, season, start):
     totals = totals[totals.index.month.isin(months)]
     years = totals.index.year + (totals.index.month > months[-1])
     expected, days = totals.groupby(years).max(), totals.groupby(years).size()
-    expected = expected[days >= days.max() - 1]
+    at_least = data.to_pandas().fillna(0)[::-1].rolling(duration, min_periods=1).sum()[::-1].loc[totals.index]
+    expected = expected.where(at_least.groupby(years).max() <= expected + 1e-9)[days >= days.max() - 1]
     np.testing.assert_array_equal(found.year, expected.index)
     np.testing.assert_allclose(found, expected)
 
@@ -51,6 +52,12 @@ def test_gappy_blocks_are_left_out_and_counted_but_dry_ones_are_zero():
     np.testing.assert_array_equal(found[:, 0], [np.nan, 1, 0, 1])
     assert found.attrs["left_out"] == 1
     np.testing.assert_array_equal(block_maxima(data.dropna("time", how="all")[::-1])[:, 0], [1, 0, 1])
+
+
+def test_a_maximum_that_a_gap_hides_is_missing_and_not_understated():
+    data = daily(np.zeros(730))
+    data[100:103, 0], data[500:503, 0], data[600] = [30, np.nan, 30], [30, 1, 30], np.nan
+    np.testing.assert_array_equal(block_maxima(data, duration=3)[:, 0], [np.nan, 61])
 
 
 def test_members_and_any_order_of_dimensions(demo):

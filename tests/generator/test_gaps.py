@@ -59,7 +59,9 @@ def test_a_dry_season_stays_dry(demo, showers):
     assert np.isfinite(scale).all()
     assert scale.min() > 0.5
     pr = model.simulate(200).pr
-    assert pr.sel(time=pr.time.dt.month == 7).max() <= 0.3 * showers
+    monthly = [rain.groupby("time.month").mean(...) for rain in (pr, demo.pr)]
+    assert pr.sel(time=pr.time.dt.month.isin([5, 6, 7, 8, 9])).max() <= 0.3 * showers
+    np.testing.assert_allclose(monthly[0].sel(month=[4, 10]), monthly[1].sel(month=[4, 10]), rtol=0.1)
     assert pr[:, 1].max() == 0
 
 
@@ -71,5 +73,5 @@ def test_brazil_loses_no_day_and_keeps_its_climate(stations):
     assert np.isfinite(series.pr + series.tas).all()
     incomplete = record.pr.isnull().any("site") | record.tas.isnull().any("site")
     assert incomplete.values[source_index(series, record)].mean() == pytest.approx(0.44, abs=0.02)
-    scores = evaluation.scorecard(record, series).set_index("statistic")
+    scores = evaluation.scorecard(record, series[["pr", "tas"]]).set_index("statistic")
     assert (scores.loc[["annual total", "share of wet days", "mean"], "z"].abs() < 2).all()

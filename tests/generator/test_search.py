@@ -89,7 +89,7 @@ def test_every_drawn_day_lies_at_the_distance_of_its_rank(features, neighbours, 
         apart = np.abs(candidate_positions - POSITIONS[day])
         allowed = np.minimum(apart, 365 - apart) <= window // 2
         if exclude:
-            allowed &= ~np.isin(candidates, [drawn[day - 1], drawn[day - 1] + 1])
+            allowed &= ~np.isin(candidates, [drawn[day - 1], drawn[day - 1] + (flow is None)])
         distances = np.linalg.norm(points[allowed] - space.transform @ raw, axis=1)
         (chosen,) = distances[candidates[allowed] == drawn[day]]
         assert chosen == pytest.approx(np.sort(distances)[ranks[day]], rel=1e-9, abs=1e-9)
@@ -153,7 +153,7 @@ def test_the_record_continues_as_often_as_the_kernel_says(demo, options, share):
     assert np.mean(np.diff(rows) == 1) == pytest.approx(share, abs=0.008)
 
 
-@pytest.mark.parametrize("preset", ["method3", "method4"])
-def test_the_day_just_used_can_be_excluded(demo, preset):
+@pytest.mark.parametrize(("preset", "barred"), [("method3", [0]), ("method4", [0, 1])])
+def test_the_day_just_used_can_be_excluded(demo, preset, barred):
     steps = np.diff(source_index(weathergen.fit(demo, preset, exclude_last_day=True).simulate(30), demo))
-    assert not np.isin(steps, [0, 1]).any()
+    assert {0, 1} - set(steps) == set(barred)

@@ -6,9 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from weathergen.dates import Axis, new_year, year_of
+from weathergen.dates import LONGEST_BRIDGE, Axis, new_year, year_of
 from weathergen.errors import InputError
-from weathergen.generator.gaps import LONGEST_BRIDGE
 from weathergen.generator.pool import Pool, build_pool
 from weathergen.generator.record import Record
 from weathergen.generator.resampler import Resampler

@@ -11,6 +11,7 @@ from sklearn.neighbors import KDTree
 
 from weathergen.dates import YEAR
 from weathergen.generator.kernels import ELEMENT_STEP, END_OF_ROW, POINT_STEP, Forest
+from weathergen.generator.window import Windows
 
 _LEAF_SIZE = 32
 _MOST_TABULATED = 256
@@ -34,7 +35,7 @@ def build_forest(
     points: np.ndarray,
     candidates: np.ndarray,
     positions: np.ndarray,
-    window: int,
+    windows: Windows,
     neighbours: int,
     after: np.ndarray | None,
 ) -> Forest:
@@ -43,7 +44,7 @@ def build_forest(
     `positions` holds the calendar days of the whole record. Where the next search depends only on the day just
     drawn, `after` (day, element) gives that query for every day of the record, NaN for those never drawn.
     """
-    half = window // 2
+    half, window = windows.half, 2 * windows.half + 1
     parts = np.array_split(np.arange(YEAR), -(-YEAR // np.clip(half + 1, 8, 31)))
     trees = [_plant(points, candidates, positions, part[0] - half, len(part) + window - 1) for part in parts]
     first_points = np.cumsum([0] + [len(tree.points) for tree in trees])
@@ -67,10 +68,10 @@ def build_forest(
     member_offsets = np.concatenate([tree.member_offsets for tree in trees]).astype(np.int16)
     sole_offsets = np.where(np.diff(first_member) == 1, member_offsets[first_member[:-1]], -1).astype(np.int16)
     coordinates = np.vstack([tree.points for tree in trees]).T
+    centres = np.concatenate([part - part[0] + half for part in parts])
     return Forest(
-        window=window,
         tree_of_position=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
-        window_start=np.concatenate([part - part[0] for part in parts]),
+        windows=np.column_stack([centres - windows.back, centres + windows.ahead + 1]),
         first_leaf=np.cumsum([0] + [len(tree.leaf_sizes) for tree in trees]),
         leaf_starts=np.cumsum(np.concatenate([[0], *(tree.leaf_sizes for tree in trees)])),
         leaf_bounds=np.ascontiguousarray(np.concatenate([tree.leaf_bounds for tree in trees], axis=2)),

@@ -9,7 +9,6 @@ import pandas as pd
 
 from weathergen.dates import YEAR
 
-LONGEST_BRIDGE = 3
 _PREDICTORS = 5
 _SEASON_REACH = 45
 _FEWEST_DONORS = 30
@@ -59,19 +58,6 @@ def fill_from_other_variables(values: np.ndarray, positions: np.ndarray, weather
     filled = values.copy()
     donors = _most_alike(weather, days, pool, positions, seed=0)
     filled[days] = np.where(np.isfinite(values[days]), values[days], values[donors])
-    return filled
-
-
-def bridge_short_gaps(values: np.ndarray) -> np.ndarray:
-    """Interpolate in time over gaps of a few days, which suits temperature and circulation but not rain."""
-    filled = values.copy()
-    for column in filled.T:
-        known, gaps = np.flatnonzero(np.isfinite(column)), np.flatnonzero(np.isnan(column))
-        if len(known) and len(gaps):
-            gaps = gaps[(gaps > known[0]) & (gaps < known[-1])]
-            after = np.searchsorted(known, gaps)
-            short = gaps[known[after] - known[after - 1] <= LONGEST_BRIDGE + 1]
-            column[short] = np.interp(short, known, column[known])
     return filled
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba import njit
 
+Span = tuple[int, int]
 END_OF_ROW = -1
 ELEMENT_STEP, POINT_STEP = 4, 8
 """Leaves are scanned this many elements and points at a time, so `Forest.coordinates` is padded to match."""
@@ -41,9 +42,8 @@ class Forest(NamedTuple):
     A day's offset counts from the start of the earliest window that its tree serves.
     """
 
-    window: int
     tree_of_position: np.ndarray
-    window_start: np.ndarray  # (calendar day): the offset at which its window begins
+    windows: np.ndarray  # (calendar day, 2): the first offset in its window, and one past the last
     first_leaf: np.ndarray  # (tree + 1)
     leaf_starts: np.ndarray  # (leaf + 1): its first point
     leaf_bounds: np.ndarray  # (2, element, leaf)
@@ -111,9 +111,9 @@ def _first_from(offsets: np.ndarray, low: int, high: int, offset: int) -> int:
 
 
 @_inlined
-def _allowed(forest: Forest, point: int, start: int, barred: tuple[int, int]) -> int:
+def _allowed(forest: Forest, point: int, window: Span, barred: tuple[int, int]) -> int:
     """How many of a point's days can be drawn. `barred` holds the points of excluded days in the window, or -1."""
-    offset, end = forest.sole_offsets[point], start + forest.window
+    offset, (start, end) = forest.sole_offsets[point], window
     count = int((offset >= start) & (offset < end))
     if offset < 0:
         low = _first_from(forest.member_offsets, forest.first_member[point], forest.first_member[point + 1], start)
@@ -122,25 +122,25 @@ def _allowed(forest: Forest, point: int, start: int, barred: tuple[int, int]) ->
 
 
 @_inlined
-def _barred_point(forest: Forest, tree: int, start: int, day: int) -> int:
+def _barred_point(forest: Forest, tree: int, window: Span, day: int) -> int:
     """The point of a day if that day is in the window, or else -1."""
     if day < forest.point_of_day.shape[1] and forest.point_of_day[tree, day] >= 0:
         point = forest.point_of_day[tree, day]
         for member in range(forest.first_member[point], forest.first_member[point + 1]):
-            if forest.member_days[member] == day and 0 <= forest.member_offsets[member] - start < forest.window:
+            if forest.member_days[member] == day and window[0] <= forest.member_offsets[member] < window[1]:
                 return point
     return -1
 
 
 @_inlined
-def _look_up(forest: Forest, row: int, start: int, rank: int, barred: tuple[int, int], scratch: Scratch) -> int:
+def _look_up(forest: Forest, row: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch) -> int:
     """Find the points at the rank's distance in a row of the table, and count them: 0 if the row is too short."""
     seen = found = 0
     for place in range(forest.table.shape[1]):
         entry = forest.table[row, place]
         if entry == END_OF_ROW:
             break
-        count = _allowed(forest, entry >> 1, start, barred)
+        count = _allowed(forest, entry >> 1, window, barred)
         scratch.points[found], scratch.counts[found] = entry >> 1, count
         seen += count
         found += 1
@@ -170,14 +170,14 @@ def _measure_leaves(forest: Forest, first: int, end: int, query: np.ndarray, gap
 
 
 @_inlined
-def _scan_leaf(forest: Forest, leaf: int, start: int, bound: float, scratch: Scratch) -> int:
+def _scan_leaf(forest: Forest, leaf: int, window: Span, bound: float, scratch: Scratch) -> int:
     """List the leaf's points that lie within the bound and perhaps in the window, and count them."""
     query, distances = scratch.query, scratch.leaf_distances
     count = forest.leaf_starts[leaf + 1] - forest.leaf_starts[leaf]
     base, size = np.uint64(forest.leaf_starts[leaf]), np.uint64(-(-count // POINT_STEP) * POINT_STEP)
     for j in range(size):
         offset = forest.sole_offsets[base + j]
-        distances[j] = 0.0 if (offset < 0) | ((offset >= start) & (offset < start + forest.window)) else np.inf
+        distances[j] = 0.0 if (offset < 0) | ((offset >= window[0]) & (offset < window[1])) else np.inf
     for i in range(0, len(query), ELEMENT_STEP):
         q0, q1, q2, q3 = query[i], query[i + 1], query[i + 2], query[i + 3]
         within = 0
@@ -198,7 +198,7 @@ def _scan_leaf(forest: Forest, leaf: int, start: int, bound: float, scratch: Scr
 
 @_kernel
 def _search(
-    forest: Forest, tree: int, start: int, rank: int, barred: tuple[int, int], scratch: Scratch
+    forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch
 ) -> tuple[int, int]:
     """Find the points at the rank's distance from the query, and give their range in the scratch."""
     points, counts, distances, gaps = scratch.points, scratch.counts, scratch.distances, scratch.gaps
@@ -213,12 +213,12 @@ def _search(
         leaf = nearest ^ step
         if gaps[leaf] > bound:
             continue
-        for listed in range(_scan_leaf(forest, first_leaf + leaf, start, bound, scratch)):
+        for listed in range(_scan_leaf(forest, first_leaf + leaf, window, bound, scratch)):
             distance = scratch.leaf_distances[scratch.shortlist[listed]]
             if distance > bound:
                 continue
             point = forest.leaf_starts[first_leaf + leaf] + scratch.shortlist[listed]
-            count = _allowed(forest, point, start, barred)
+            count = _allowed(forest, point, window, barred)
             if count == 0:
                 continue
             at = found
@@ -249,7 +249,7 @@ def walk(
     space: FeatureSpace,
     forest: Forest,
     rank_limits: np.ndarray,
-    exclude_last_day: bool,
+    barred_days: int,
     positions: np.ndarray,
     uniforms: np.ndarray,
     driver: np.ndarray,
@@ -259,23 +259,25 @@ def walk(
     """Draw an observed day for each of `positions`, into the end of `sources`, which starts with the days before.
 
     `rank_limits` is the kernel's distribution function, `uniforms` is over (day, 2), and `driver` lines up
-    with `sources`.
+    with `sources`. `barred_days` is 1 to bar the day just used, and 2 to bar its successor too.
     """
     memory = len(sources) - len(positions)
     for day in range(len(positions)):
         today = memory + day
         last = sources[today - 1]
-        tree, start = forest.tree_of_position[positions[day]], forest.window_start[positions[day]]
+        position = positions[day]
+        tree, window = forest.tree_of_position[position], (forest.windows[position, 0], forest.windows[position, 1])
         rank = 1
         while uniforms[day, 0] >= rank_limits[rank - 1]:
             rank += 1
         barred = (-1, -1)
-        if exclude_last_day:
-            barred = (_barred_point(forest, tree, start, last), _barred_point(forest, tree, start, last + 1))
+        if barred_days:
+            successor = _barred_point(forest, tree, window, last + 1) if barred_days > 1 else -1
+            barred = (_barred_point(forest, tree, window, last), successor)
 
         first = end = 0
         if forest.row_of_day[tree, last] >= 0:
-            end = _look_up(forest, forest.row_of_day[tree, last], start, rank, barred, scratch)
+            end = _look_up(forest, forest.row_of_day[tree, last], window, rank, barred, scratch)
         if end == 0:
             for i in range(len(space.lags)):
                 total, column = 0.0, space.driver_columns[i]
@@ -283,7 +285,7 @@ def walk(
                     total += space.signals[sources[today - back], i] if column < 0 else driver[today - back, column]
                 scratch.raw[i] = total / space.spans[i]
             _transformed(space, scratch.raw, scratch.query)
-            first, end = _search(forest, tree, start, rank, barred, scratch)
+            first, end = _search(forest, tree, window, rank, barred, scratch)
 
         tied = 0
         for place in range(first, end):
@@ -294,11 +296,11 @@ def walk(
             first += 1
         point = scratch.points[first]
         member = _first_from(
-            forest.member_offsets, forest.first_member[point], forest.first_member[point + 1] - 1, start
+            forest.member_offsets, forest.first_member[point], forest.first_member[point + 1] - 1, window[0]
         )
         if point == barred[0] or point == barred[1]:
-            while chosen or 0 <= forest.member_days[member] - last <= 1:
-                chosen -= not 0 <= forest.member_days[member] - last <= 1
+            while chosen or 0 <= forest.member_days[member] - last < barred_days:
+                chosen -= not 0 <= forest.member_days[member] - last < barred_days
                 member += 1
         sources[today] = forest.member_days[member + chosen]
 

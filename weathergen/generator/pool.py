@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from weathergen.dates import position_text
+from weathergen.dates import bridge_short_gaps, position_text
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator import gaps
 from weathergen.generator.record import Record
@@ -90,7 +90,7 @@ def _field(record: Record, name: str, options: GeneratorOptions) -> Field:
         cycle = level_cycle(values, positions, options.smoothing)
     levels = known is not None and not amounts
     standardised = gaps.fill_from_other_sites(cycle.standardise(values, positions), positions, amounts=not levels)
-    return Field(gaps.bridge_short_gaps(standardised) if levels else standardised, cycle, side)
+    return Field(bridge_short_gaps(standardised) if levels else standardised, cycle, side)
 
 
 def _require_every_season(record: Record, name: str, values: np.ndarray) -> None:

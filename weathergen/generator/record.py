@@ -1,6 +1,7 @@
 """A record as the generator wants it: checked, on a gap-free axis, as plain arrays."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 from typing import Self
 
@@ -68,7 +69,11 @@ class Record:
         variable, values = VARIABLES[name], self.values[name]
         if (name in CIRCULATION) != (name in self.without_sites):
             raise InputError(f"{name} of {what} should be over {'time' if name in CIRCULATION else 'time and site'}")
-        if name in ("pr", "pet") and units is not None and not str(units).startswith("mm"):
+        if (
+            name in ("pr", "pet")
+            and units is not None
+            and not re.fullmatch(r"mm(( ?/ ?| per | )d(ay)?(-1)?)?", str(units))
+        ):
             raise InputError(f"{name} of {what} is in {units}, but should be in {variable.units}")
         low, high = variable.limits
         for day, column in np.argwhere((values < low) | (values > high))[:1]:

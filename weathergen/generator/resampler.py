@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from weathergen.dates import YEAR, position_text
+from weathergen.dates import position_text
 from weathergen.errors import InputError
 from weathergen.generator import kernels
 from weathergen.generator.features import build_feature_space, memory_of, points_of
 from weathergen.generator.forest import build_forest
-from weathergen.generator.gaps import days_in_season
 from weathergen.generator.pool import Pool
 from weathergen.generator.settings import GeneratorOptions
+from weathergen.generator.window import Windows
 from weathergen.variables import CIRCULATION
 
 
@@ -25,13 +25,16 @@ class Resampler:
     space: kernels.FeatureSpace
     forest: kernels.Forest
     candidates: np.ndarray
+    windows: Windows
 
     @classmethod
     def of(cls, pool: Pool, options: GeneratorOptions) -> Self:
         space, candidates = build_feature_space(pool, options)
         positions = pool.record.axis.positions
-        in_window = days_in_season(positions[candidates], options.window // 2)
-        if in_window.min() < options.neighbours + 2 * options.exclude_last_day:
+        wet = (pool.values("pr")[candidates] >= options.wet_threshold).mean(axis=1) if "pr" in pool.fields else None
+        windows = Windows.of(options.window, positions[candidates], wet)
+        in_window = windows.count(positions[candidates])
+        if in_window.min() < options.neighbours + options.barred_days:
             raise InputError(
                 f"the {options.window}-day window around {position_text(int(in_window.argmin()))} holds only "
                 f"{in_window.min()} usable days, too few for {options.neighbours} neighbours; "
@@ -41,10 +44,8 @@ class Resampler:
         if memory_of(space) == 1 and not options.conditional:
             after = np.full(space.signals.shape, np.nan)
             after[pool.usable] = points_of(space, np.flatnonzero(pool.usable) + 1)
-        forest = build_forest(
-            points_of(space, candidates), candidates, positions, options.window, options.neighbours, after
-        )
-        return cls(pool, options, space, forest, candidates)
+        forest = build_forest(points_of(space, candidates), candidates, positions, windows, options.neighbours, after)
+        return cls(pool, options, space, forest, candidates, windows)
 
 
 class Walker:
@@ -56,8 +57,7 @@ class Walker:
         self._scratch = kernels.Scratch.for_forest(resampler.forest)
         self._rank_limits = np.append(resampler.options.rank_probabilities.cumsum()[:-1], np.inf)
         positions = resampler.pool.record.axis.positions[resampler.candidates]
-        near_new_year = np.minimum(positions, YEAR - positions) <= resampler.options.window // 2
-        start = rng.choice(resampler.candidates[near_new_year])
+        start = rng.choice(resampler.candidates[resampler.windows.holds(0, positions)])
         self._history = np.arange(start - memory_of(resampler.space), start, dtype=np.int32)
         self._past_flow: np.ndarray | None = None
 
@@ -71,12 +71,11 @@ class Walker:
             self._past_flow = driver[-memory:]
         sources = np.concatenate([self._history, np.empty(len(positions), dtype=np.int32)])
         uniforms = self._rng.random((len(positions), 2))
-        exclude = resampler.options.exclude_last_day
         kernels.walk(
             resampler.space,
             resampler.forest,
             self._rank_limits,
-            exclude,
+            resampler.options.barred_days,
             positions,
             uniforms,
             driver,

@@ -126,6 +126,11 @@ class GeneratorOptions(Options):
         return any(feature.lag == 0 for feature in self.features)
 
     @property
+    def barred_days(self) -> int:
+        """An unconditional generator draws its neighbours' successors, so it bars the last day's successor too."""
+        return self.exclude_last_day * (1 if self.conditional else 2)
+
+    @property
     def rank_probabilities(self) -> np.ndarray:
         """The chance of drawing the nearest neighbour, the second nearest, and so on."""
         ranks = np.arange(1, self.neighbours + 1)

@@ -13,7 +13,7 @@ from pydantic import Field, field_validator, model_validator
 
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.pair import DURATIONS, SEASONS
-from evaluation.seasons import WHOLE_YEAR, Season
+from evaluation.seasons import Season
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.settings import GeneratorOptions, RunOptions
 from weathergen.io.sources import FILE_KEYS, Sources, Texts, expand
@@ -52,7 +52,9 @@ class EvaluationOptions(Options):
     @field_validator("seasons")
     @classmethod
     def _known(cls, seasons: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(WHOLE_YEAR if Season.named(season) == Season() else season for season in seasons)
+        for season in seasons:
+            Season.named(season)
+        return seasons
 
 
 class Sections(Options):

@@ -43,9 +43,9 @@ def generate(config: Config, folder: Path, overwrite: bool, progress: Progress) 
 def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Verdict:
     out = _generation_output(config, folder, overwrite)
     generation = _Generation.of(config)
-    if (years := Side(generation.record).years) < FEWEST_YEARS:
+    if (years := Side(generation.record).observed_years) < FEWEST_YEARS:
         raise InputError(
-            f"the record has {years} whole calendar years, and an evaluation needs at least {FEWEST_YEARS}"
+            f"the record has {years} whole years with data, and an evaluation needs at least {FEWEST_YEARS}"
         )
     with out.staged() as staging:
         generation.write(staging, folder, progress)

@@ -11,8 +11,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from evaluation.comparison.assessment import Assessment
-from evaluation.comparison.extremes import REGIONAL, SITE, Case
-from evaluation.comparison.pair import AREAL
+from evaluation.comparison.pair import AREAL, REGIONAL, SITE, Case
 from evaluation.comparison.verdict import JUDGED_PERIODS
 from evaluation.plots import extremes, weather
 from evaluation.plots.style import season_text

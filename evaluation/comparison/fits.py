@@ -1,0 +1,122 @@
+"""One model fitted to the record and to the synthetic series, at the sites where both can be fitted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from evaluation.arrays import mean_of_known, percentile_among, ratio
+from evaluation.comparison.pair import MOST_PIECES, Case, Pair
+from evaluation.errors import FitError
+from evaluation.extremes import gev, pot
+from evaluation.extremes.model import Parameters
+from evaluation.extremes.peaks import find_peaks
+from evaluation.extremes.resampling import Bootstrap, bounds
+from evaluation.extremes.results import RegionalFit
+
+GEV, POT = "GEV", "POT"
+COLUMNS = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")]
+COLUMNS += ["percentile", "pieces_low", "pieces_high"]
+_PEAKS_PER_SEASON = 2.0
+_MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 200
+_FEWEST_PIECES = 5
+
+
+@dataclass(frozen=True)
+class Fits:
+    """The two fits with their bootstraps, and the fits to the synthetic pieces."""
+
+    record: Bootstrap
+    synthetic: Bootstrap
+    pieces: Parameters
+
+    @classmethod
+    def of(cls, pair: Pair, case: Case, model: str, samples: int, seed: int, notes: list[str]) -> Self:
+        """Whatever needs saying about the fits is added to `notes`."""
+        record, synthetic = (_gev_fits if model == GEV else _pot_fits)(pair, case, notes)
+        years, count = max(record.years, 1), synthetic._model.years
+        pieces = min(count // years, MOST_PIECES)
+        draws = min(count, max(_MOST_DRAWS, 2 * years))
+        fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if draws < count else samples
+        fits = cls(
+            Bootstrap.of(record._model, record._parameters, samples, seed, record._model.years),
+            Bootstrap.of(synthetic._model, synthetic._parameters, fewer, seed, draws),
+            synthetic._model.estimate(np.arange(pieces) * years, np.ones((pieces, years)), synthetic._parameters),
+        )
+        notes += [f"in the record, {caution}" for caution in record.cautions]
+        notes += [f"in the synthetic series, {caution}" for caution in synthetic.cautions]
+        for name, refits in (
+            ("bootstrap samples of the record", fits.record._parameters),
+            ("synthetic bootstrap samples", fits.synthetic._parameters),
+            ("synthetic pieces", fits.pieces),
+        ):
+            if failed := np.isnan(refits["shape"]).sum():
+                notes.append(f"{failed} of {len(refits['shape'])} {name} have no optimum, and are left out")
+        return fits
+
+    @property
+    def sites(self) -> np.ndarray:
+        return self.record._model.sites
+
+    def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
+        return self.record._model.levels(parameters, periods)
+
+    def table(self, measure: Callable[[Parameters], np.ndarray]) -> pd.DataFrame:
+        """The `COLUMNS` of a quantity that `measure` gives over (sample, row)."""
+        columns = [
+            part
+            for side in (self.record, self.synthetic)
+            for part in (measure(side._estimate)[0], *bounds(side, measure))
+        ]
+        pieces = measure(self.pieces)
+        columns += [percentile_among(columns[0], pieces), *_range_of_a_piece(pieces)]
+        return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+
+
+def _range_of_a_piece(pieces: np.ndarray) -> np.ndarray:
+    """Where 99% of further pieces would lie, if the logarithm of the quantity (piece, row) is normal."""
+    logs = np.log(np.where(pieces > 0, pieces, np.nan))
+    count = np.isfinite(logs).sum(axis=0)
+    count = np.where(count >= _FEWEST_PIECES, count, np.nan)
+    mean = mean_of_known(logs, axis=0)
+    spread = np.sqrt(ratio(np.nansum((logs - mean) ** 2, axis=0), count - 1) * (1 + 1 / count))
+    return np.exp(mean + np.outer([-1, 1], stdtrit(count - 1, 0.995) * spread))
+
+
+def _gev_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
+    sites = pair.sites_of(case)
+    record, synthetic = (
+        side.maxima(case.variable, case.duration, case.season) for side in (pair.record, pair.synthetic)
+    )
+    kept = _fit_sites(sites, gev.unfit_sites(record, sites), gev.unfit_sites(synthetic, sites), notes)
+    return gev.fit_gev(record[:, kept], sites[kept]), gev.fit_gev(synthetic[:, kept], sites[kept])
+
+
+def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
+    found = [
+        find_peaks(side.variable(case.variable), case.duration, case.season, case.duration)
+        for side in (pair.record, pair.synthetic)
+    ]
+    # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
+    all_peaks = len(found[0].values) / max(found[0].observed.sum(), 1) * found[0].block_days
+    rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))
+    models = [pot.RegionalPOT(peaks, 1 - rate / peaks.block_days) for peaks in found]
+    kept = _fit_sites(models[0].sites, models[0].unfit_sites(), models[1].unfit_sites(), notes)
+    if not kept.all():
+        models = [pot.RegionalPOT(model.peaks.at_sites(kept), model.rule) for model in models]
+    return pot.fit_pot(models[0]), pot.fit_pot(models[1])
+
+
+def _fit_sites(sites: np.ndarray, record: dict[str, str], synthetic: dict[str, str], notes: list[str]) -> np.ndarray:
+    """Which sites both series can fit. The others are noted, and do not stop them."""
+    causes = {site: f"the synthetic series {cause}" for site, cause in synthetic.items()}
+    causes |= {site: f"the record {cause}" for site, cause in record.items()}
+    if len(causes) == len(sites):
+        raise FitError(
+            causes[sites[0]] if len(sites) == 1 else f"no site can be fitted; at '{sites[0]}' {causes[sites[0]]}"
+        )
+    notes += [f"site '{site}' is left out: {cause}" for site, cause in causes.items()]
+    return ~np.isin(sites, list(causes))
