@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from weathergen.generator.model import Model, fit
     from weathergen.io.record import read
     from weathergen.snow import add_snow
+    from weathergen.validation.compare import compare
+    from weathergen.validation.jackknife import jackknife
+    from weathergen.validation.tune import tune
 
 __all__ = [
     "InputError",
@@ -20,9 +23,12 @@ __all__ = [
     "__version__",
     "add_snow",
     "airflow_indices",
+    "compare",
     "demonstration_record",
     "fit",
+    "jackknife",
     "read",
+    "tune",
 ]
 
 # Imported on first use, so that the command line answers at once.
@@ -32,6 +38,9 @@ _HOMES = {
     "airflow_indices": "airflow",
     "demonstration_record": "artificial",
     "fit": "generator.model",
+    "compare": "validation.compare",
+    "jackknife": "validation.jackknife",
+    "tune": "validation.tune",
     "read": "io.record",
 }
 

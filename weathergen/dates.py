@@ -124,6 +124,14 @@ class Axis:
         positions = np.concatenate([_POSITIONS[length] for length in np.diff(starts).tolist()])
         return positions[self.first - starts[0] :][: self.length]
 
+    @cached_property
+    def month_edges(self) -> np.ndarray:
+        """The rows at which the months of the whole years start, and the one after their last day."""
+        starts = new_year(np.arange(self.whole_years.start, self.whole_years.stop + 1), self.calendar) - self.first
+        leap = (np.diff(starts) == 366)[:, None] & (np.arange(12) >= 2)
+        months = starts[:-1, None] + _MONTH_STARTS[_FIXED_LENGTHS.get(self.calendar, 365)] + leap
+        return np.append(months, starts[-1:])
+
     def dates(self) -> np.ndarray:
         return dates_of(self.days, self.calendar)
 

@@ -63,7 +63,7 @@ def _yearly_sums(data: xr.DataArray, *, totals: bool, lags: Sequence[int]) -> Su
     if len(blocks) * len(members) < 3:
         raise DataError(f"the series has {len(blocks) * len(members)} whole calendar years, and this needs at least 3")
     batches = (Years(daily, batch) for daily in members for batch in daily.batches(blocks))
-    return joined(moment_sums(years, totals=totals, lags=lags) for years in batches)
+    return joined(moment_sums(years.values, years.edges, totals=totals, lags=lags) for years in batches)
 
 
 def _result(estimate: np.ndarray, se: np.ndarray, coords: dict, data: xr.DataArray) -> xr.Dataset:

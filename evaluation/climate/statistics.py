@@ -97,13 +97,20 @@ def _amplitude(monthly: np.ndarray) -> np.ndarray:
 def _spread_and_persistence(
     sums: Sums, name: str, group: str, units: str, kind: str, defined: np.ndarray
 ) -> Iterator[Statistic]:
-    days = sums[f"{name} days"]
-    yield Statistic(group, "standard deviation of days", units, mean_of_known(moments.standard_deviation(days), axis=1))
-    monthly = mean_of_known(moments.standard_deviation(sums[f"{name} months"]), axis=1)
-    yield Statistic(group, f"standard deviation of monthly {kind}s", units, monthly)
-    yield Statistic(
-        group, f"standard deviation of annual {kind}s", units, moments.standard_deviation(sums[f"{name} years"])
+    own = {key.removeprefix(f"{name} "): values for key, values in sums.items() if key.startswith(f"{name} ")}
+    labels = [(f"standard deviation of {what}", units) for what in ("days", f"monthly {kind}s", f"annual {kind}s")]
+    labels += [(f"autocorrelation at lag {lag}", "") for lag in LAGS]
+    for label, values in zip(labels, spread_and_persistence(own, defined).swapaxes(0, 1), strict=True):
+        yield Statistic(group, *label, values)
+
+
+def spread_and_persistence(sums: Sums, months: np.ndarray) -> np.ndarray:
+    """Over (sample, 6, site), from one variable's moments: the spreads of days, months and years, and lags 1 to 3.
+
+    The autocorrelations are averaged over those `months` (month, site) that are true.
+    """
+    spreads = [mean_of_known(moments.standard_deviation(sums[part]), axis=1) for part in ("days", "months")]
+    lags = [np.where(months, moments.lagged_correlation(sums["days"], sums[f"lag {lag}"]), np.nan) for lag in LAGS]
+    return np.stack(
+        [*spreads, moments.standard_deviation(sums["years"]), *(mean_of_known(lag, axis=1) for lag in lags)], axis=1
     )
-    for lag in LAGS:
-        by_month = np.where(defined, moments.lagged_correlation(days, sums[f"{name} lag {lag}"]), np.nan)
-        yield Statistic(group, f"autocorrelation at lag {lag}", "", mean_of_known(by_month, axis=1))

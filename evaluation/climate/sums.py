@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from evaluation.arrays import ratio
+from evaluation.climate.kernels import month_sums
 from evaluation.daily import Blocks, Daily
 from evaluation.extremes.maxima import MOST_MISSING
 
@@ -38,22 +39,19 @@ class Years:
         return sums.reshape(-1, 12, values.shape[1])
 
 
-def moment_sums(years: Years, *, totals: bool, lags: Sequence[int] = LAGS) -> Sums:
-    """Moments of the days, of pairs of days within a month, and of the monthly and annual `totals` or else means."""
-    x, known = years.zeroed, years.known
-    count, first = years.monthly(known), years.monthly(x)
-    sums = {"days": np.stack([count, first, years.monthly(x * x)], axis=1)}
-    month = np.repeat(np.arange(years.month_days.size), years.month_days.ravel())
-    for lag in lags:
-        paired, later = np.zeros_like(known), np.zeros_like(x)
-        paired[:-lag] = known[:-lag] & known[lag:] & (month[:-lag] == month[lag:])[:, None]
-        later[:-lag] = x[lag:]
-        later *= paired
-        sums[f"lag {lag}"] = np.stack([years.monthly(part) for part in (paired, x * paired + later, x * later)], axis=1)
-    means = np.where(count >= (1 - MOST_MISSING) * years.month_days, ratio(first, count), np.nan)
-    annual = (means * years.month_days).sum(axis=1)
-    sums["months"] = _moments(means * years.month_days if totals else means)
-    sums["years"] = _moments(annual if totals else annual / years.month_days.sum(axis=1))
+def moment_sums(values: np.ndarray, edges: np.ndarray, *, totals: bool, lags: Sequence[int] = LAGS) -> Sums:
+    """Moments of the days, of pairs of days within a month, and of the monthly and annual `totals` or else means.
+
+    `values` are over (day, site), and the months of its whole years start at the rows `edges`.
+    """
+    parts = month_sums(np.ascontiguousarray(values), edges, np.array(lags, dtype=np.int64))
+    parts = parts.reshape(len(parts), 3, -1, 12, values.shape[1]).swapaxes(1, 2)
+    sums = dict(zip(["days", *(f"lag {lag}" for lag in lags)], parts, strict=True))
+    month_days, count = np.diff(edges).reshape(-1, 12, 1), sums["days"][:, 0]
+    means = np.where(count >= (1 - MOST_MISSING) * month_days, ratio(sums["days"][:, 1], count), np.nan)
+    annual = (means * month_days).sum(axis=1)
+    sums["months"] = _moments(means * month_days if totals else means)
+    sums["years"] = _moments(annual if totals else annual / month_days.sum(axis=1))
     return sums
 
 
@@ -113,7 +111,9 @@ def weather_sums(variables: Mapping[str, Daily], blocks: Blocks) -> Sums:
         years = {name: Years(daily, batch) for name, daily in variables.items()}
         sums = spell_sums(years["pr"]) | (pair_sums(years["pr"]) if len(variables["pr"].sites) > 1 else {})
         for name, own in years.items():
-            moments = moment_sums(own, totals=name in ("pr", "snowmelt"), lags=LAGS if name in ("pr", "tas") else ())
+            moments = moment_sums(
+                own.values, own.edges, totals=name in ("pr", "snowmelt"), lags=LAGS if name in ("pr", "tas") else ()
+            )
             sums |= {f"{name} {key}": values for key, values in moments.items()}
         if "tas" in years:
             sums["pr tas"] = cross_sums(years["pr"], years["tas"])

@@ -11,11 +11,12 @@ from evaluation.comparison.curves import FEWEST_PIECES
 from evaluation.comparison.extremes import ExtremesComparison
 from evaluation.comparison.pair import Case, Pair
 from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LOW
+from evaluation.comparison.scorecard import AREAL_MAXIMA, SITE_MAXIMA
 from evaluation.extremes.gumbel import counted_levels, gumbel_fit
 from evaluation.seasons import WHOLE_YEAR
 
 JUDGED_PERIODS = (10, 100)
-_CLEARLY_OFF = 3.0
+_CLEARLY_OFF, _MOST_FAILING = 3.0, 0.25
 _SHORT_RECORD = 15
 _MOST_LISTED = 8
 
@@ -74,6 +75,15 @@ def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison
     # One statistic in twenty is more than two errors off by chance.
     flawed = bool((faults.z.abs() > _CLEARLY_OFF).any() or len(faults) > 0.1 * len(scored) or len(copies))
     tone, headline = _headline(len(judged), len(failing), REPLAY in set(copies.statistic), bool(ceiling), flawed)
+    maxima = scored[scored.group.isin([SITE_MAXIMA, AREAL_MAXIMA])].verdict != REPRODUCED
+    if tone != "bad" and judged and maxima.mean() > _MOST_FAILING:
+        tone, headline = (
+            "care",
+            (
+                f"Use with care. Most return levels lie within the record's wide intervals, but {maxima.sum()} of "
+                f"{len(maxima)} statistics of the maxima differ from the record's."
+            ),
+        )
     years = min(pair.record.observed_years, pair.synthetic.years)
     if tone != "bad" and judged and years < _SHORT_RECORD:
         tone, headline = (
@@ -140,7 +150,7 @@ def _headline(
         return "bad", "This series replays observed years, so its agreement with the record proves nothing."
     if not judged:
         return "care", "The extremes could not be judged: the series have too few years or too little rain."
-    if failing > judged / 4:
+    if failing > judged * _MOST_FAILING:
         return "bad", f"Do not trust these extremes: they differ from the record's in {failing} of {judged} cases."
     agreement = "Up to the 100-year level, the extremes agree with the record"
     extremes = f"{agreement} in {judged - failing} of {judged} cases" if failing else agreement

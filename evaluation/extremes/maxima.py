@@ -5,8 +5,9 @@ import re
 import numpy as np
 import xarray as xr
 
-from evaluation.daily import Daily, by_block, window_totals
+from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
+from evaluation.extremes.windows import largest_totals
 from evaluation.seasons import WHOLE_YEAR, Season
 
 MOST_MISSING = 0.1
@@ -33,14 +34,12 @@ def block_maxima(
     for member, daily in enumerate(members):
         for batch in daily.batches(blocks):
             days = daily.read(batch.starts[0], batch.ends[-1] + duration - 1)
-            totals = window_totals(days, duration)
-            largest = by_block(np.fmax, totals, batch)
-            if np.isnan(days).any():
-                lengths = (batch.ends - batch.starts)[:, None]
-                missing = by_block(np.add, np.isnan(days[: len(totals)]), batch, dtype=int)
-                at_least = by_block(np.maximum, window_totals(np.nan_to_num(days), duration), batch)
-                hidden = (at_least > largest * (1 + 1e-12)) & (largest >= 0)
-                largest[(missing > max_missing * lengths) | hidden] = np.nan
+            edges = (batch.starts - batch.starts[0], batch.ends - batch.starts[0])
+            largest, at_least, missing = largest_totals(days, *edges, duration)
+            hidden = (at_least > largest * (1 + 1e-9)) & (largest >= 0)
+            largest[(missing > max_missing * (batch.ends - batch.starts)[:, None]) | hidden | (largest == -np.inf)] = (
+                np.nan
+            )
             values[member, batch.years - blocks.years[0]] = largest
     attrs = {"duration": duration, "season": season or WHOLE_YEAR, "left_out": int(np.isnan(values).sum())}
     if "units" in data.attrs:

@@ -53,12 +53,16 @@ def run(
     years: Years = None,
     seed: Seed = None,
     settings: Settings = None,
+    jackknife: Annotated[
+        bool, typer.Option("--jackknife", help="Add the uncertainty that the record's length leaves. Slow.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Generate a series, evaluate it and write a report."""
     with job_in_terminal() as terminal:
         from weathergen.workflow import jobs
 
+        settings = [*(settings or []), *["evaluation.jackknife=true"] * jackknife]
         verdict = jobs.run(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
     _print_verdict(verdict, folder)
 
@@ -100,6 +104,43 @@ def evaluate(
 
         verdict = jobs.evaluate(observed, synthetic, settings or [], folder, overwrite, terminal)
     _print_verdict(verdict, folder)
+
+
+@app.command()
+def compare(
+    configs: Annotated[list[Path], typer.Argument(metavar="CONFIG CONFIG...", help="Configurations of one record.")],
+    folder: Folder = _OUT,
+    years: Years = None,
+    seed: Annotated[int | None, typer.Option(help="The first seed.")] = None,
+    seeds: Annotated[int, typer.Option(min=2, help="How many seeds each configuration is run with.")] = 5,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Rank configurations on one record and the same seeds."""
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import studies
+
+        loaded = [_load(config, years, seed, settings, terminal) for config in configs]
+        ranking = studies.compare_configurations(loaded, seeds, folder, overwrite, terminal)
+    print(ranking.table[["rank", "configuration", "score", "noise", "verdict"]].round(2).to_string(index=False))
+    print(f"{ranking}\nReport: {folder / 'report.html'}")
+
+
+@app.command()
+def tune(
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="The configuration to start from; see its [tune] section.")
+    ],
+    folder: Folder = _OUT,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search for a better configuration, and write it."""
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import studies
+
+        tuning = studies.tune_configuration(_load(config, None, None, settings, terminal), folder, overwrite, terminal)
+    print(f"{tuning}\nConfiguration: {folder / studies.TUNED}")
 
 
 @app.command()

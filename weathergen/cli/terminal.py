@@ -36,7 +36,7 @@ class Terminal:
     def note(self, remark: str) -> None:
         if self._waiting is None:
             self._console.print(remark)
-        else:
+        elif remark not in self._waiting:
             self._waiting.append(remark)
 
     def warn(self, message: Warning | str, *_: object, **__: object) -> None:

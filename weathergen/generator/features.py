@@ -13,6 +13,7 @@ from weathergen.generator.seasonal import level_cycle
 from weathergen.generator.settings import Feature, GeneratorOptions
 from weathergen.variables import CIRCULATION
 
+_TIE_BREAKER = Feature(variable="tie breaker", weight=1e-8)
 _MISMATCH = 1e4
 """Puts every day that fails an exact match behind every day that passes it."""
 
@@ -21,6 +22,10 @@ def build_feature_space(pool: Pool, options: GeneratorOptions) -> tuple[FeatureS
     """The feature space, and the candidates: the days that are usable along with all the days they look back on."""
     blocks = [_signals(pool, feature, options) for feature in options.features]
     elements = [feature for feature, block in zip(options.features, blocks, strict=True) for _ in block.T]
+    if options.steered:
+        # A weighted draw needs every day to be a point of its own, so ties are broken at random once and for all.
+        blocks.append(np.random.default_rng(0).random((len(pool.usable), 1)))
+        elements.append(_TIE_BREAKER)
     driven = [
         CIRCULATION.index(f.variable) if options.conditional and f.variable in CIRCULATION else -1 for f in elements
     ]
@@ -70,10 +75,17 @@ def _signals(pool: Pool, feature: Feature, options: GeneratorOptions) -> np.ndar
         return standardised.mean(axis=1, keepdims=True)
     if feature.components > len(columns):
         raise InputError(f"generator.features: {len(columns)} sites have no {feature.components} components of {name}")
-    with threadpool_limits(1):
-        _, patterns = np.linalg.eigh(np.atleast_2d(np.cov(standardised[pool.usable].T)))
+    scores = np.full((len(standardised), feature.components), np.nan)
     # Scaled so that the first component of like sites is about their mean.
-    return np.einsum("ts,sc->tc", standardised, patterns[:, ::-1][:, : feature.components] / np.sqrt(len(columns)))
+    scores[pool.usable] = principal_components(standardised[pool.usable], feature.components) / np.sqrt(len(columns))
+    return scores
+
+
+def principal_components(field: np.ndarray, count: int) -> np.ndarray:
+    """The scores (day, count) of a field (day, site) on its leading patterns."""
+    with threadpool_limits(1):
+        _, patterns = np.linalg.eigh(np.atleast_2d(np.cov(field.T)))
+    return np.einsum("ts,sc->tc", field, patterns[:, ::-1][:, :count])
 
 
 def _columns(pool: Pool, feature: Feature) -> list[int]:

@@ -18,7 +18,7 @@ ELEMENT_STEP, POINT_STEP = 4, 8
 _FARTHEST = np.finfo(np.float64).max
 
 # Nothing here allocates, and counting references to arrays would take most of a day's time.
-_kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
+kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
 _inlined = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", forceinline=True)
 
 
@@ -68,11 +68,12 @@ class Scratch(NamedTuple):
     distances: np.ndarray
     leaf_distances: np.ndarray
     gaps: np.ndarray
+    pull: np.ndarray
 
     @classmethod
     def for_forest(cls, forest: Forest) -> Self:
         elements, points = forest.coordinates.shape
-        return cls(*np.zeros((2, elements)), *np.empty((3, points), dtype=np.int64), *np.empty((3, points)))
+        return cls(*np.zeros((2, elements)), *np.empty((3, points), dtype=np.int64), *np.empty((4, points)))
 
 
 @_inlined
@@ -87,7 +88,7 @@ def _transformed(space: FeatureSpace, raw: np.ndarray, point: np.ndarray) -> Non
             point[i] = total
 
 
-@_kernel
+@kernel
 def fill_observed_points(space: FeatureSpace, days: np.ndarray, raw: np.ndarray, points: np.ndarray) -> None:
     """The points of days of the record, rounded exactly as `walk` rounds them, so that ties stay ties."""
     for row in range(len(days)):
@@ -196,7 +197,7 @@ def _scan_leaf(forest: Forest, leaf: int, window: Span, bound: float, scratch: S
     return int(np.int64(listed))
 
 
-@_kernel
+@kernel
 def _search(
     forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch
 ) -> tuple[int, int]:
@@ -244,7 +245,57 @@ def _search(
     return tied_from, found
 
 
-@_kernel
+@_inlined
+def _setting(forest: Forest, position: int, last: int, barred_days: int) -> tuple[int, Span, tuple[int, int]]:
+    """The tree and the window of a date, and the points of the days that are barred after `last`."""
+    tree, window = forest.tree_of_position[position], (forest.windows[position, 0], forest.windows[position, 1])
+    itself = _barred_point(forest, tree, window, last) if barred_days else -1
+    successor = _barred_point(forest, tree, window, last + 1) if barred_days > 1 else -1
+    return tree, window, (itself, successor)
+
+
+@_inlined
+def _form_query(space: FeatureSpace, driver: np.ndarray, sources: np.ndarray, today: int, scratch: Scratch) -> None:
+    for i in range(len(space.lags)):
+        total, column = 0.0, space.driver_columns[i]
+        for back in range(space.lags[i], space.lags[i] + space.spans[i]):
+            total += space.signals[sources[today - back], i] if column < 0 else driver[today - back, column]
+        scratch.raw[i] = total / space.spans[i]
+    _transformed(space, scratch.raw, scratch.query)
+
+
+@_inlined
+def nearest_days(
+    space: FeatureSpace,
+    forest: Forest,
+    count: int,
+    barred_days: int,
+    position: int,
+    driver: np.ndarray,
+    sources: np.ndarray,
+    today: int,
+    scratch: Scratch,
+) -> None:
+    """Put the `count` nearest days in `scratch.shortlist`, nearest first. No two days may share a point."""
+    last = sources[today - 1]
+    tree, window, barred = _setting(forest, position, last, barred_days)
+    row, found = forest.row_of_day[tree, last], 0
+    for place in range(forest.table.shape[1] if row >= 0 else 0):
+        entry = forest.table[row, place]
+        if entry == END_OF_ROW or found == count:
+            break
+        point = entry >> 1
+        offset = forest.sole_offsets[point]
+        scratch.points[found] = point
+        found += (offset >= window[0]) & (offset < window[1]) & (point != barred[0]) & (point != barred[1])
+    if found < count:
+        _form_query(space, driver, sources, today, scratch)
+        _search(forest, tree, window, count, barred, scratch)
+    for rank in range(count):
+        scratch.shortlist[rank] = forest.member_days[forest.first_member[scratch.points[rank]]]
+
+
+@kernel
 def walk(
     space: FeatureSpace,
     forest: Forest,
@@ -265,26 +316,15 @@ def walk(
     for day in range(len(positions)):
         today = memory + day
         last = sources[today - 1]
-        position = positions[day]
-        tree, window = forest.tree_of_position[position], (forest.windows[position, 0], forest.windows[position, 1])
         rank = 1
         while uniforms[day, 0] >= rank_limits[rank - 1]:
             rank += 1
-        barred = (-1, -1)
-        if barred_days:
-            successor = _barred_point(forest, tree, window, last + 1) if barred_days > 1 else -1
-            barred = (_barred_point(forest, tree, window, last), successor)
-
+        tree, window, barred = _setting(forest, positions[day], last, barred_days)
         first = end = 0
         if forest.row_of_day[tree, last] >= 0:
             end = _look_up(forest, forest.row_of_day[tree, last], window, rank, barred, scratch)
         if end == 0:
-            for i in range(len(space.lags)):
-                total, column = 0.0, space.driver_columns[i]
-                for back in range(space.lags[i], space.lags[i] + space.spans[i]):
-                    total += space.signals[sources[today - back], i] if column < 0 else driver[today - back, column]
-                scratch.raw[i] = total / space.spans[i]
-            _transformed(space, scratch.raw, scratch.query)
+            _form_query(space, driver, sources, today, scratch)
             first, end = _search(forest, tree, window, rank, barred, scratch)
 
         tied = 0
@@ -305,7 +345,7 @@ def walk(
         sources[today] = forest.member_days[member + chosen]
 
 
-@_kernel
+@kernel
 def restore(
     standardised: np.ndarray,
     offset: np.ndarray,

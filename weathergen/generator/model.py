@@ -1,10 +1,11 @@
 """Fitting a generator to a record, and simulating from it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import tomli_w
 import xarray as xr
@@ -15,6 +16,7 @@ from weathergen.errors import InputError
 from weathergen.generator.circulation import Circulation
 from weathergen.generator.pool import build_pool
 from weathergen.generator.record import Record
+from weathergen.generator.repairs.calibration import Repairs
 from weathergen.generator.resampler import Resampler
 from weathergen.generator.run import Run
 from weathergen.generator.settings import DEFAULT_PRESET, GeneratorOptions, RunOptions
@@ -30,6 +32,7 @@ class Model:
     """A generator fitted to a record. `weathergen.fit` makes it."""
 
     _resampler: Resampler
+    _repairs: Repairs
     _snow: SnowOptions
     _labels: xr.Dataset
     """The record's sites with their coordinates, and its attributes."""
@@ -38,6 +41,10 @@ class Model:
         record = self._resampler.pool.record
         period = f"{record.axis.text(0)} to {record.axis.text(record.axis.length - 1)}"
         return f"<weathergen.Model '{self._resampler.options.preset}', {len(record.sites)} sites, {period}>"
+
+    @property
+    def sites(self) -> list[str]:
+        return list(self._resampler.pool.record.sites)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -112,7 +119,7 @@ def fit(
     by_site = {name: coord.variable for name, coord in record.coords.items() if coord.dims == ("site",)}
     own = {name: ((), 0, record[name].attrs) for name in observed.values if name not in VARIABLES}
     labels = xr.Dataset(own, {**by_site, "site": observed.sites}, dict(record.attrs))
-    return Model(resampler, snow_options, labels)
+    return Model(resampler, Repairs.tuned(resampler), snow_options, labels)
 
 
 def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None = None) -> Run:
@@ -142,6 +149,7 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
     snow = model._snow.by_site(resampler.pool.record.sites) if "tas" in resampler.pool.fields else None
     return Run(
         resampler=resampler,
+        repairs=model._repairs,
         snow=snow,
         circulation=followed,
         years=years,
@@ -155,6 +163,17 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
 def unused_days(model: Model) -> int:
     """How many days of the record have gaps that could not be filled."""
     return int((~model._resampler.pool.usable).sum())
+
+
+def observed_years(model: Model) -> np.ndarray:
+    return model._resampler.pool.whole_years()
+
+
+def without_years(model: Model, years: np.ndarray) -> Model:
+    """The model fitted again without the precipitation of these years. It is good for its precipitation only."""
+    options = model._resampler.options
+    resampler = Resampler.of(build_pool(model._resampler.pool.record.without("pr", years), options), options)
+    return replace(model, _resampler=resampler, _repairs=Repairs.tuned(resampler, temperature=False))
 
 
 def configuration_of(model: Model, run: Run) -> dict[str, Any]:
@@ -189,6 +208,8 @@ def outline(model: Model, run: Run) -> xr.Dataset:
         "input_sha256": model._digest,
         **artificial,
     }
+    if model._repairs.tail and model._repairs.tail.shapes:
+        attrs["tail"] = str(model._repairs.tail)
     if run.circulation:
         attrs["circulation_sha256"] = run.circulation.pool.record.digest()
     return xr.Dataset(dict(sorted(variables.items())), coords, attrs)

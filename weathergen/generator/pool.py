@@ -40,6 +40,12 @@ class Pool:
     usable: np.ndarray
     treatment: pd.DataFrame
 
+    def whole_years(self) -> np.ndarray:
+        """The calendar years of which most days are usable."""
+        axis = self.record.axis
+        days = np.diff(np.append(0, self.usable.cumsum())[axis.month_edges[::12]])
+        return np.array(axis.whole_years)[days > 300]
+
     def values(self, name: str) -> np.ndarray:
         """A variable in its own units, with its gaps filled."""
         field, observed = self.fields[name], self.record.values[name]

@@ -2,13 +2,13 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from weathergen.dates import Axis, date_text, day_numbers
+from weathergen.dates import Axis, date_text, day_numbers, year_of
 from weathergen.errors import InputError
 from weathergen.variables import CIRCULATION, VARIABLES
 
@@ -56,6 +56,11 @@ class Record:
     def place(self, name: str, column: int) -> str:
         """A variable and site, for messages."""
         return name if name in self.without_sites else f"{name} at site '{self.sites[column]}'"
+
+    def without(self, name: str, years: np.ndarray) -> Self:
+        """The record with one variable missing in these years."""
+        gone = np.isin(year_of(self.axis.days, self.axis.calendar), years)[:, None]
+        return replace(self, values=self.values | {name: np.where(gone, np.nan, self.values[name])})
 
     def digest(self) -> str:
         """SHA-256 of the dates, names and values, whatever file they came from."""

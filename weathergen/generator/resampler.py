@@ -11,6 +11,7 @@ from weathergen.generator import kernels
 from weathergen.generator.features import build_feature_space, memory_of, points_of
 from weathergen.generator.forest import build_forest
 from weathergen.generator.pool import Pool
+from weathergen.generator.repairs.kernels import Steering, steered_walk
 from weathergen.generator.settings import GeneratorOptions
 from weathergen.generator.window import Windows
 from weathergen.variables import CIRCULATION
@@ -51,18 +52,25 @@ class Resampler:
 class Walker:
     """One run's way through the pool, from a 1 January. Any division into blocks gives the same days."""
 
-    def __init__(self, resampler: Resampler, rng: np.random.Generator) -> None:
+    def __init__(self, resampler: Resampler, rng: np.random.Generator, steering: Steering | None = None) -> None:
         self._resampler = resampler
         self._rng = rng
+        self._steering = steering
+        self._means = np.zeros(steering.gains.shape if steering else 0)
+        self._copied = np.ones(1, dtype=np.int64)
         self._scratch = kernels.Scratch.for_forest(resampler.forest)
-        self._rank_limits = np.append(resampler.options.rank_probabilities.cumsum()[:-1], np.inf)
         positions = resampler.pool.record.axis.positions[resampler.candidates]
         start = rng.choice(resampler.candidates[resampler.windows.holds(0, positions)])
         self._history = np.arange(start - memory_of(resampler.space), start, dtype=np.int32)
         self._past_flow: np.ndarray | None = None
 
-    def advance(self, positions: np.ndarray, flow: np.ndarray | None = None) -> np.ndarray:
-        """Indices into the record for the next days, given their standardised `flow` (day, 3) if conditional."""
+    def advance(
+        self, positions: np.ndarray, flow: np.ndarray | None = None, visits: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Indices into the record for the next days, given their standardised `flow` (day, 3) if conditional.
+
+        A steered walk adds each observed day's chances of being drawn to `visits`.
+        """
         resampler, memory = self._resampler, len(self._history)
         driver = np.empty((0, len(CIRCULATION)))
         if flow is not None:
@@ -71,16 +79,12 @@ class Walker:
             self._past_flow = driver[-memory:]
         sources = np.concatenate([self._history, np.empty(len(positions), dtype=np.int32)])
         uniforms = self._rng.random((len(positions), 2))
-        kernels.walk(
-            resampler.space,
-            resampler.forest,
-            self._rank_limits,
-            resampler.options.barred_days,
-            positions,
-            uniforms,
-            driver,
-            sources,
-            self._scratch,
-        )
+        index, shares = (resampler.space, resampler.forest), resampler.options.rank_probabilities
+        days = (resampler.options.barred_days, positions, uniforms, driver, sources, self._scratch)
+        if self._steering:
+            visits = np.empty(0) if visits is None else visits
+            steered_walk(*index, shares, *days, self._steering, self._means, self._copied, visits)
+        else:
+            kernels.walk(*index, np.append(shares.cumsum()[:-1], np.inf), *days)
         self._history = sources[-memory:].copy()
         return sources[memory:]

@@ -3,13 +3,15 @@
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from weathergen.dates import Axis
 from weathergen.generator import kernels
 from weathergen.generator.circulation import Circulation
+from weathergen.generator.repairs.calibration import Repairs
 from weathergen.generator.resampler import Resampler, Walker
 from weathergen.snow import run_snow
 
@@ -22,6 +24,7 @@ class Run:
     """A run with every choice settled. `snow` holds the melt factor and threshold of each site."""
 
     resampler: Resampler
+    repairs: Repairs
     snow: tuple[np.ndarray, np.ndarray] | None
     circulation: Circulation | None
     years: int
@@ -29,6 +32,8 @@ class Run:
     seed: int
     calendar: str
     start_year: int
+    others: bool = True
+    """Whether it makes the variables other than precipitation."""
 
     @property
     def axis(self) -> Axis:
@@ -39,6 +44,9 @@ class Run:
         """Whether the circulation is simulated first, because the run outlasts the series."""
         return self.circulation is not None and self.years > len(self.circulation.axis.whole_years)
 
+    def precipitation_only(self) -> Self:
+        return replace(self, snow=None, others=False)
+
     def block_axes(self, block_years: int | None = None) -> Iterator[Axis]:
         sites = len(self.resampler.pool.record.sites)
         step = block_years or max(1, min(100, _VALUES_PER_BLOCK // (365 * sites)))
@@ -48,7 +56,9 @@ class Run:
     def allocate(self, *shape: int) -> Arrays:
         """Room for `shape` days of each variable, and for `source`: the index of each day in the record."""
         pool = self.resampler.pool
-        widths = {name: field.standardised.shape[1] for name, field in pool.fields.items()}
+        widths = {
+            name: field.standardised.shape[1] for name, field in pool.fields.items() if self.others or name == "pr"
+        }
         if self.snow:
             widths |= dict.fromkeys(("snowmelt", "swe"), widths["pr"])
         arrays: Arrays = {name: np.empty((*shape, width), dtype=np.float32) for name, width in widths.items()}
@@ -91,9 +101,11 @@ class _Member:
             return np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(member, purpose)))
 
         self._run = run
-        self._weather = Walker(run.resampler, stream(0))
+        self._weather = Walker(run.resampler, stream(0), run.repairs.steering)
         self._flow = Walker(run.circulation.first_stage, stream(1)) if run.circulation and run.two_stage else None
+        self._storms = stream(2)
         self._pack = np.zeros(len(run.resampler.pool.record.sites))
+        self._warmth = np.zeros((4, len(self._pack)))
 
     def fill(self, axis: Axis, out: Arrays) -> None:
         """Write the next whole years into `out`."""
@@ -101,8 +113,13 @@ class _Member:
         given, flow = self._circulation(axis)
         out["source"][:] = self._weather.advance(positions, flow)
         for name, field in run.resampler.pool.fields.items():
+            if name not in out:
+                continue
             if name in given:
                 out[name][:, 0] = given[name]
+                continue
+            if name == "tas" and run.repairs.temperature:
+                run.repairs.temperature.fill(out[name], out["source"], positions, self._warmth)
                 continue
             kernels.restore(
                 field.standardised, field.cycle.offset, field.cycle.scale, out["source"], positions, out[name]
@@ -110,6 +127,8 @@ class _Member:
             if field.side:
                 out[name] *= field.side
                 out[name] += out["tas"]
+        if run.repairs.tail:
+            run.repairs.tail.apply(out["pr"], out["source"], self._storms.random(axis.length))
         if run.snow:
             run_snow(out["pr"], out["tas"], *run.snow, self._pack, out["snowmelt"], out["swe"])
 

@@ -10,7 +10,7 @@ from weathergen.errors import InputError, suggestion
 from weathergen.options import WHOLE, Options
 from weathergen.variables import CIRCULATION
 
-DEFAULT_PRESET = "multisite"
+DEFAULT_PRESET = "calibrated"
 MOST_YEARS = 1_000_000
 """Keeps day numbers within the 32 bits that CF allows on disk."""
 
@@ -64,6 +64,8 @@ PRESETS: dict[str, dict[str, Any]] = {
         "weighting": "inverse_variance",
     },
 }
+REPAIRS = ("balance", "persistence", "pattern", "residual_correction", "slow_component", "tail")
+PRESETS["calibrated"] = PRESETS["multisite"] | dict.fromkeys(REPAIRS, True)
 
 
 class GeneratorOptions(Options):
@@ -79,6 +81,12 @@ class GeneratorOptions(Options):
     smoothing: Literal["supersmoother", "harmonic"] = "supersmoother"
     wet_threshold: float = Field(0.1, gt=0)
     exclude_last_day: bool = False
+    balance: bool = False
+    persistence: bool = False
+    pattern: bool = False
+    residual_correction: bool = False
+    slow_component: bool = False
+    tail: bool = False
     weights: tuple[NonNegativeFloat, ...] | None = None
     features: tuple[Feature, ...] = Field((), min_length=1)
 
@@ -124,6 +132,11 @@ class GeneratorOptions(Options):
     def conditional(self) -> bool:
         """Whether the day's own circulation must be known beforehand."""
         return any(feature.lag == 0 for feature in self.features)
+
+    @property
+    def steered(self) -> bool:
+        """Whether the neighbours' chances depart from the kernel's."""
+        return self.balance or self.persistence or self.pattern or self.slow_component
 
     @property
     def barred_days(self) -> int:

@@ -9,17 +9,23 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import tomli_w
+import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.pair import DURATIONS, SEASONS
 from evaluation.seasons import Season
+from weathergen.artificial import demonstration_record
 from weathergen.errors import InputError, InputWarning
+from weathergen.generator.model import Model, fit
 from weathergen.generator.settings import GeneratorOptions, RunOptions
+from weathergen.io.record import narrowed, read_sources
 from weathergen.io.sources import FILE_KEYS, Sources, Texts, expand
 from weathergen.io.text import read_text
 from weathergen.options import WHOLE, Options
 from weathergen.snow import SnowOptions
+from weathergen.validation.jackknife import BLOCKS
+from weathergen.validation.tune import TuneOptions
 
 RESOLVED_HEADER = (
     "# Written by weathergen: every setting of the run in this folder. Running it again gives the same numbers.\n"
@@ -48,6 +54,8 @@ class EvaluationOptions(Options):
     seasons: tuple[str, ...] = Field(SEASONS, min_length=1, max_length=13)
     return_periods: tuple[Annotated[float, Field(gt=1, le=1e6)], ...] = Field(RETURN_PERIODS, min_length=1)
     samples: Annotated[int, WHOLE] = Field(SAMPLES, ge=20, le=100_000)
+    jackknife: bool = False
+    jackknife_blocks: Annotated[int, WHOLE] = Field(BLOCKS, ge=3, le=200)
 
     @field_validator("seasons")
     @classmethod
@@ -63,6 +71,7 @@ class Sections(Options):
     snow: SnowOptions = SnowOptions()
     simulation: SimulationOptions = SimulationOptions()
     evaluation: EvaluationOptions = EvaluationOptions()
+    tune: TuneOptions = TuneOptions()
 
 
 @dataclass(frozen=True)
@@ -98,6 +107,19 @@ class Config:
             raise InputError(f"{' or '.join(places)}: {error}") from None
         return cls(sections, file.parent if file else Path(), file)
 
+    def read_record(self) -> xr.Dataset:
+        sources = self.sections.input
+        if sources.demonstration:
+            return narrowed(demonstration_record(), sources, "the demonstration record")
+        return read_sources(sources, self.folder)
+
+    def fit(self, record: xr.Dataset) -> Model:
+        settings = self.sections.generator.model_dump(exclude_unset=True)
+        try:
+            return fit(record, snow=self.sections.snow.plain(), **settings)
+        except InputError as error:
+            raise InputError(f"{self.file}: {error}" if self.file else str(error)) from None
+
     def resolved(self, settled: Mapping[str, Any], destination: Path) -> str:
         """As TOML for a file in the folder `destination`, with the sections that the generator has `settled`."""
 
@@ -106,6 +128,8 @@ class Config:
 
         values = _merged(self.sections.plain(), settled)
         values["generator"] = settled["generator"]
+        if "tune" not in self.sections.model_fields_set:
+            del values["tune"]
         return tomli_w.dumps(_with_paths(values, relative))
 
 

@@ -1,5 +1,6 @@
 """What the commands do. Each job checks all of its input before it starts on anything long."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,14 +11,14 @@ import xarray as xr
 from evaluation.comparison.assessment import assess, steps_of
 from evaluation.comparison.pair import FEWEST_YEARS, Pair, Side
 from evaluation.comparison.verdict import Verdict
-from weathergen.artificial import demonstration_record
-from weathergen.errors import InputError
-from weathergen.generator.model import Model, configuration_of, fit, outline, plan_run
+from weathergen.errors import InputError, InputWarning
+from weathergen.generator.model import Model, configuration_of, outline, plan_run
 from weathergen.generator.run import Run
-from weathergen.io.record import narrowed, read, read_sources
+from weathergen.io.record import read, read_sources
 from weathergen.io.sources import Sources
 from weathergen.io.synthetic import create_synthetic, open_synthetic
 from weathergen.snow import SiteSnow, SnowOptions, add_snow
+from weathergen.validation.jackknife import PERIODS, blocks_of, jackknife
 from weathergen.workflow import output
 from weathergen.workflow.config import RESOLVED_HEADER, Config, EvaluationOptions, evaluation_settings
 from weathergen.workflow.output import Output
@@ -47,6 +48,12 @@ def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Ve
         raise InputError(
             f"the record has {years} whole years with data, and an evaluation needs at least {FEWEST_YEARS}"
         )
+    if config.sections.evaluation.jackknife:
+        if config.sections.simulation.circulation:
+            raise InputError(
+                "the jackknife is of the record's own climate, so it cannot go with simulation.circulation"
+            )
+        blocks_of(generation.model, config.sections.evaluation.jackknife_blocks)
     with out.staged() as staging:
         generation.write(staging, folder, progress)
         # What is judged is the file that the user gets.
@@ -64,15 +71,17 @@ def evaluate(
     out.check()
     if observed.suffix == ".toml":
         config = Config.load(observed, assignments)
-        record, options = _record_of(config), config.sections.evaluation
+        record, options = config.read_record(), config.sections.evaluation
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
     else:
         options, snow = evaluation_settings(assignments)
         record = read(observed)
+    if options.jackknife:
+        warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
     if synthetic.is_dir() and (synthetic / output.SYNTHETIC).exists():
         synthetic /= output.SYNTHETIC
     with (
-        _record_of(Config.load(synthetic)) if synthetic.suffix == ".toml" else read(synthetic) as series,
+        Config.load(synthetic).read_record() if synthetic.suffix == ".toml" else read(synthetic) as series,
         out.staged() as staging,
     ):
         return _evaluate(record, series, options, snow, None, staging, progress)
@@ -88,9 +97,9 @@ class _Generation:
     @classmethod
     def of(cls, config: Config) -> Self:
         sections = config.sections
-        record, files = _record_of(config), sections.simulation.circulation
+        record, files = config.read_record(), sections.simulation.circulation
         circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
-        model = fit(record, snow=sections.snow.plain(), **sections.generator.model_dump(exclude_unset=True))
+        model = config.fit(record)
         return cls(config, record, model, plan_run(model, sections.simulation, circulation))
 
     def write(self, staging: Path, destination: Path, progress: Progress) -> None:
@@ -118,13 +127,6 @@ def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
     return out
 
 
-def _record_of(config: Config) -> xr.Dataset:
-    sources = config.sections.input
-    if sources.demonstration:
-        return narrowed(demonstration_record(), sources, "the demonstration record")
-    return read_sources(sources, config.folder)
-
-
 def _evaluate(
     record: xr.Dataset,
     series: xr.Dataset,
@@ -139,11 +141,25 @@ def _evaluate(
     pair = Pair.of(*_with_like_snow(record, series, snow), options.durations, options.seasons)
     advance = progress.stage("Comparing with the record", steps_of(pair))
     assessment = assess(pair, options.return_periods, options.samples, 1, lambda: advance(1))
+    uncertainty = None
+    if model and options.jackknife:
+        advance = progress.stage("Refitting without blocks of years", options.jackknife_blocks + 1)
+        periods = [
+            period for period in (*PERIODS, max(options.return_periods)) if period <= max(100, *options.return_periods)
+        ]
+        cases = {
+            "durations": pair.durations,
+            "seasons": pair.seasons,
+            "return_periods": periods,
+            "seed": int(series.attrs["seed"]),
+        }
+        uncertainty = jackknife(model, blocks=options.jackknife_blocks, progress=lambda: advance(1), **cases)  # type: ignore[arg-type]
+        output.write_table(uncertainty, staging / output.UNCERTAINTY)
     advance = progress.stage("Writing the report", 1)
     output.write_table(assessment.scorecard, staging / output.SCORECARD)
     output.write_table(assessment.extremes.return_levels, staging / output.RETURN_LEVELS)
     attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
-    page = render_report(assessment, attributes, model, progress.warnings)
+    page = render_report(assessment, attributes, model, uncertainty, progress.warnings)
     (staging / output.REPORT).write_text(page, encoding="utf-8")
     advance(1)
     return assessment.verdict

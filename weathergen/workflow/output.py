@@ -14,7 +14,8 @@ from weathergen.errors import InputError, listed
 
 SYNTHETIC, CONFIG = "synthetic.nc", "config.toml"
 REPORT, SCORECARD, RETURN_LEVELS = "report.html", "scorecard.csv", "return_levels.csv"
-EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, REPORT)
+UNCERTAINTY = "uncertainty.csv"
+EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
 
 
 @dataclass(frozen=True)

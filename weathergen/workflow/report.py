@@ -1,4 +1,4 @@
-"""report.html: one file, with its figures inside it."""
+"""The reports: each one file, with its figures inside it."""
 
 import math
 import tomllib
@@ -8,12 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import tomli_w
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.pair import AREAL, REGIONAL, SITE, Case
+from evaluation.comparison.ranking import Ranking
 from evaluation.comparison.verdict import JUDGED_PERIODS
 from evaluation.plots import extremes, weather
+from evaluation.plots import ranking as ranking_plots
 from evaluation.plots.style import season_text
 from weathergen._version import __version__
 from weathergen.generator.model import Model, unused_days
@@ -35,28 +38,20 @@ _SNOW = {"swe mean": "Snow pack, mm", "snowmelt total": "Melt, mm a month"}
 
 
 def render_report(
-    assessment: Assessment, attributes: Mapping[str, Any], model: Model | None, warnings: Sequence[str]
+    assessment: Assessment,
+    attributes: Mapping[str, Any],
+    model: Model | None,
+    uncertainty: pd.DataFrame | None,
+    warnings: Sequence[str],
 ) -> str:
     """The page. `attributes` are the synthetic series'; `model` is the generator, if this job ran it."""
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "number": _number,
-        "season": season_text,
-        "png": lambda png: "data:image/png;base64," + b64encode(png).decode(),
-    }
     scopes = list(dict.fromkeys(case.scope for case in assessment.curves))
     levels = assessment.extremes.return_levels
-    return environment.get_template("report.html").render(
+    return _template("report.html").render(
         a=assessment,
         attributes=attributes,
         settings=_settings(attributes),
-        version=__version__,
+        uncertainty=uncertainty,
         scopes={scope: _scope_text(scope, len(assessment.sites)) for scope in scopes},
         case=Case,
         figures=_figures(assessment, scopes),
@@ -69,6 +64,43 @@ def render_report(
         and {"filled": int(model.gaps.filled.sum()), "unused": unused_days(model), "others": _other_gaps(model)},
         warnings=warnings,
     )
+
+
+def render_ranking(
+    ranking: Ranking,
+    facts: Mapping[str, int],
+    models: Mapping[str, Model],
+    attributes: Mapping[str, Any],
+    warnings: Sequence[str],
+) -> str:
+    """The page of a comparison. `attributes` are the record's."""
+    groups: dict[str, dict[str, list[Any]]] = {}
+    for cell in ranking.statistics.itertuples():
+        groups.setdefault(cell.group, {}).setdefault(cell.statistic, []).append(cell)
+    return _template("ranking.html").render(
+        rows=ranking.table.to_dict("records"),
+        headline=str(ranking),
+        groups=groups,
+        count=len(ranking.statistics) // len(models),
+        figure=ranking_plots.scores(ranking),
+        settings={name: tomli_w.dumps(model.settings) for name, model in models.items()},
+        facts=facts,
+        attributes=attributes,
+        warnings=warnings,
+    )
+
+
+def _template(name: str) -> Template:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "season": season_text}
+    environment.filters["png"] = lambda png: "data:image/png;base64," + b64encode(png).decode()
+    return environment.get_template(name, globals={"version": __version__})
 
 
 def _settings(attributes: Mapping[str, Any]) -> dict[str, Any] | None:

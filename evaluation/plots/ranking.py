@@ -1,0 +1,27 @@
+"""The scores of several configurations."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from evaluation.comparison.ranking import Ranking
+from evaluation.plots import style
+from evaluation.plots.style import RECORD, SYNTHETIC
+
+
+@style.as_png
+def scores(ranking: Ranking) -> Figure:
+    """Each seed's score, and their mean with its noise."""
+    table = ranking.table
+    figure, panels = style.grid(1, 1, row_height=0.6 + 0.32 * len(table), left=2.1)
+    panel, rows = panels[0, 0], np.arange(len(table))
+    panel.plot(ranking.scores.to_numpy(), rows + 0.2, "o", color=SYNTHETIC, markersize=3, alpha=0.7)
+    panel.errorbar(table.score, rows, xerr=table.noise, fmt="o", color=RECORD, markersize=4, capsize=3)
+    panel.set_yticks(rows, [style.short(name) for name in table.configuration])
+    panel.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, None), xlabel="score: lower is closer to the record")
+    mean, seed = (
+        Line2D([], [], marker="o", markersize=4, color=colour, ls=line)
+        for colour, line in ((RECORD, "-"), (SYNTHETIC, ""))
+    )
+    style.legend(figure, [(mean, "mean over the seeds, 95%"), (seed, "one seed")])
+    return figure

@@ -1,0 +1,92 @@
+"""How far a pilot's precipitation lies from the record's, in the record's standard errors."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evaluation.arrays import jackknife, mean_of_known, ratio
+from evaluation.climate.sums import WET_MM
+from weathergen.dates import Axis
+from weathergen.generator.kernels import restore
+from weathergen.generator.pool import Field, Pool
+from weathergen.generator.repairs.kernels import yearly_extremes
+from weathergen.generator.repairs.tail import Tail
+from weathergen.generator.repairs.targets import Target
+
+_FLOOD_DAYS = 10
+_RAINY_MONTH = 0.05
+
+
+@dataclass(frozen=True)
+class RainfallTarget:
+    """The persistence of the sites and of their mean, and a mean year's wettest 10 days and longest dry spell.
+
+    The upper tail of the maxima is no target: in 30 years it is mostly chance, and it is what a run is to find out.
+    """
+
+    field: Field
+    tail: Tail | None
+    persistence: Target
+    extremes: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, pool: Pool, tail: Tail | None) -> Self:
+        axis, observed = pool.record.axis, pool.record.values["pr"]
+        filled = _with_mean(pool.values("pr"))
+        values = np.column_stack(
+            [observed, np.where(np.isfinite(observed).mean(axis=1) >= 0.75, filled[:, -1], np.nan)]
+        )
+        wet_days = np.add.reduceat(values[: axis.month_edges[-1]] >= WET_MM, axis.month_edges[:-1], dtype=int)
+        seen = np.add.reduceat(np.isfinite(values[: axis.month_edges[-1]]), axis.month_edges[:-1], dtype=int)
+        rainy = ratio(*(days.reshape(-1, 12, values.shape[1]).sum(axis=0) for days in (wet_days, seen))) > _RAINY_MONTH
+        persistence = Target.of(values, axis, rainy)
+
+        extremes = _yearly_extremes(filled, axis)
+        gaps = np.add.reduceat(np.isnan(filled[: axis.month_edges[-1], -1]), axis.month_edges[:-1:12], dtype=int)
+        extremes[gaps > 7] = np.nan
+        left_out = np.array([mean_of_known(np.delete(extremes, year, axis=0), axis=0) for year in range(len(extremes))])
+        rows = _rows(np.where(np.isfinite(persistence.values), persistence.left_out, np.nan), _log(left_out))
+        errors = jackknife(rows[0], rows)[1]
+        if len(errors) > 7:
+            # Where sites are nearly alike, their difference from their mean is known far better than it matters.
+            errors[7:12] = np.hypot(errors[7:12], errors[:5] / 2)
+        return cls(pool.fields["pr"], tail, persistence, mean_of_known(extremes, axis=0), errors)
+
+    def misfit(self, axis: Axis, sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        pr = np.empty((axis.length, self.field.standardised.shape[1]), dtype=np.float32)
+        restore(self.field.standardised, self.field.cycle.offset, self.field.cycle.scale, sources, axis.positions, pr)
+        if self.tail:
+            self.tail.apply(pr, sources, rng.random(len(pr)))
+        pr = _with_mean(pr)
+        extremes = _log(ratio(_yearly_extremes(pr, axis).mean(axis=0), self.extremes))
+        return ratio(_rows(self.persistence.misfit(pr, axis), extremes), self.errors)
+
+
+def _with_mean(pr: np.ndarray) -> np.ndarray:
+    return np.column_stack([pr, np.einsum("ts->t", pr) / pr.shape[1]])
+
+
+def _yearly_extremes(pr: np.ndarray, axis: Axis) -> np.ndarray:
+    out = np.zeros((len(axis.whole_years), 2, pr.shape[1]))
+    values = np.nan_to_num(pr).astype(np.float32) if pr.dtype != np.float32 else pr
+    yearly_extremes(values, axis.month_edges[::12].copy(), _FLOOD_DAYS, WET_MM, np.empty((2, pr.shape[1])), out)
+    return out
+
+
+def _log(values: np.ndarray) -> np.ndarray:
+    return np.log(np.where(values > 0, values, np.nan))
+
+
+def _rows(persistence: np.ndarray, extremes: np.ndarray) -> np.ndarray:
+    """From statistics over (..., statistic, site), the last site being the mean of the others, to (..., row).
+
+    Five rows of persistence and two of extremes at the sites; then, if they are several, what sets the mean apart.
+    """
+    # The spread of single days is not the steering's to change.
+    at_sites, areal = mean_of_known(persistence[..., 1:, :-1]), persistence[..., 1:, -1]
+    rows = [at_sites, mean_of_known(extremes[..., :-1])]
+    if persistence.shape[-1] > 2:
+        rows += [at_sites - areal, extremes[..., :1, -1]]
+    return np.concatenate(rows, axis=-1)

@@ -1,0 +1,137 @@
+"""A tail for the wettest days, so that a run can pass the record.
+
+At each site and in each half of the year, the r-th largest of the record's amounts stands for the r-th of equally
+likely slices of the regional POT fit's tail. Each time its day is drawn, it takes a new value from that slice.
+The first slice has no upper end. All sites take the same place in their slices, so a storm keeps its ranks.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from evaluation import FitError, FitWarning, fit_regional_pot
+from evaluation.extremes.model import growth
+from weathergen.dates import YEAR
+from weathergen.errors import InputWarning, listed
+from weathergen.generator.pool import Pool
+
+WORLD_RECORD_MM = 1825.0
+"""The most rain ever measured in 24 hours (La Réunion, 1966)."""
+
+_HALVES = {"Oct-Mar": (273, 182), "Apr-Sep": (90, 183)}
+_QUANTILE = 1 - 2 / 182.6
+_RANKS, _FEWEST_PEAKS = 10, 5
+_LOWEST_THRESHOLD_MM = 5.0
+_USUAL_SHAPE, _SHAPE_SPREAD, _SHAPE_LIMITS = 0.1, 0.1, (0.0, 0.3)
+_ENTRY = np.dtype(
+    [(name, int) for name in ("day", "site", "rank")]
+    + [(name, float) for name in ("threshold", "scale", "shape", "peaks")]
+)
+
+
+class _Law(NamedTuple):
+    """The tail of one season at the sites `columns`; `rates` are peaks a day."""
+
+    columns: np.ndarray
+    thresholds: np.ndarray
+    scales: np.ndarray
+    rates: np.ndarray
+    shape: float
+
+
+@dataclass(frozen=True)
+class Tail:
+    """An entry for each amount that is replaced, in the order of the days; a day's start at `first[day]`."""
+
+    entries: np.ndarray
+    first: np.ndarray
+    shapes: dict[str, float]
+
+    @classmethod
+    def of(cls, pool: Pool) -> Self:
+        positions, amounts = pool.record.axis.positions, pool.values("pr")
+        rows, shapes = [], {}
+        for season, (start, length) in _HALVES.items():
+            days = np.flatnonzero(pool.usable & ((positions - start) % YEAR < length))
+            if law := _law(pool, season, days):
+                shapes[season] = law.shape
+                for column, threshold, scale, rate in zip(*law[:4], strict=True):
+                    top = days[np.argsort(-amounts[days, column], kind="stable")[: min(_RANKS, int(rate * len(days)))]]
+                    rows += [
+                        (day, column, rank, threshold, scale, law.shape, rate * len(days))
+                        for rank, day in enumerate(top)
+                    ]
+        entries = np.sort(np.array(rows, dtype=_ENTRY), order=["day", "site"])
+        return cls(entries, np.searchsorted(entries["day"], np.arange(len(amounts) + 1)), shapes)
+
+    def __str__(self) -> str:
+        shapes = " and ".join(f"{shape:.2f} in {season}" for season, shape in self.shapes.items())
+        return (
+            f"The wettest days come from a generalised Pareto tail with a shape of {shapes}, "
+            f"whose only cap is the world record of {WORLD_RECORD_MM:.0f} mm."
+        )
+
+    def apply(self, pr: np.ndarray, sources: np.ndarray, uniforms: np.ndarray) -> None:
+        """Change `pr` (day, site) in place, given one uniform number for each day."""
+        counts = np.diff(self.first)[sources]
+        days = np.flatnonzero(counts)
+        days = np.repeat(days, counts[days])
+        entries = self.entries[self.first[sources[days]] + np.arange(len(days)) - np.searchsorted(days, days)]
+        rarity = np.log(entries["peaks"] / (entries["rank"] + 1 - uniforms[days]))
+        drawn = entries["threshold"] + entries["scale"] * growth(entries["shape"], rarity)
+        # The lower ranks are known well enough, so the fit takes over from them gradually.
+        resampled, trust = pr[days, entries["site"]], 1 - entries["rank"] / _RANKS
+        pr[days, entries["site"]] = np.minimum(resampled + trust * (drawn - resampled), WORLD_RECORD_MM)
+
+
+def _law(pool: Pool, season: str, days: np.ndarray) -> _Law | None:
+    """From observed amounts only, at the sites that have heavy rain in the season."""
+    record = pool.record
+    amounts = record.values["pr"][days]
+    heavy = np.nanquantile(amounts, _QUANTILE, axis=0, method="higher")
+    fit_for_it = (heavy >= _LOWEST_THRESHOLD_MM) & ((amounts > heavy).sum(axis=0) >= _FEWEST_PEAKS)
+    # A season that is all but dry has no extremes to speak of.
+    if lacking := np.flatnonzero(~fit_for_it & (np.nanmax(amounts, axis=0) > 2 * _LOWEST_THRESHOLD_MM)).tolist():
+        _warn(season, f"too few heavy days at {listed(record.sites[column] for column in lacking)}")
+    columns = np.flatnonzero(fit_for_it)
+    if not len(columns):
+        return None
+    coords = {"time": record.axis.dates(), "site": [record.sites[column] for column in columns]}
+    try:
+        with warnings.catch_warnings():
+            # They concern the shape, which is held near the usual one below.
+            warnings.simplefilter("ignore", FitWarning)
+            data = xr.DataArray(record.values["pr"][:, columns], coords, ("time", "site"))
+            fit = fit_regional_pot(data, quantile=_QUANTILE, season=season, separation=0)
+    except FitError as error:
+        _warn(season, str(error))
+        return None
+    fitted, error_of_shape = float(fit.parameters["shape"]), float(fit.standard_errors["shape"])
+    trust = np.nan_to_num(_SHAPE_SPREAD**2 / (_SHAPE_SPREAD**2 + error_of_shape**2))
+    shape = float(np.clip(_USUAL_SHAPE + trust * (fitted - _USUAL_SHAPE), *_SHAPE_LIMITS))
+    thresholds = fit.parameters.threshold.values
+    excesses = np.where(amounts[:, columns] > thresholds, amounts[:, columns] / thresholds - 1, np.nan)
+    # With this scale, the mean excess stays the record's whatever the shape.
+    scales = thresholds * _pooled_means(excesses) * (1 - shape)
+    return _Law(
+        columns,
+        thresholds,
+        scales,
+        np.isfinite(excesses).sum(axis=0) / np.isfinite(amounts[:, columns]).sum(axis=0),
+        shape,
+    )
+
+
+def _pooled_means(excesses: np.ndarray) -> np.ndarray:
+    """The region's mean relative excess, moved toward each site's own as far as the sites differ beyond chance."""
+    own, regional = np.nanmean(excesses, axis=0), np.nanmean(excesses)
+    chance = np.nanvar(excesses) / np.isfinite(excesses).sum(axis=0).mean()
+    spread = own.var(ddof=1) if len(own) > 1 else 0.0
+    return regional + (1 - chance / max(spread, chance)) * (own - regional)
+
+
+def _warn(season: str, cause: str) -> None:
+    warnings.warn(f"no tail in {season}, so those days stay within the record's: {cause}", InputWarning, stacklevel=6)

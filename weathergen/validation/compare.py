@@ -1,0 +1,48 @@
+"""Several configurations on one record and the same seeds."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from evaluation import scorecard
+from evaluation.comparison.pair import DURATIONS, SEASONS
+from evaluation.comparison.ranking import Ranking, rank
+from evaluation.errors import require_count
+from weathergen.errors import InputError
+from weathergen.generator.model import Model
+from weathergen.snow import add_snow
+
+SEEDS, YEARS = 5, 1000
+
+
+def compare(
+    record: xr.Dataset,
+    models: Mapping[str, Model],
+    *,
+    years: int = YEARS,
+    seeds: int = SEEDS,
+    seed: int = 1,
+    durations: Sequence[int] = DURATIONS,
+    seasons: Sequence[str] = SEASONS,
+    progress: Callable[[], None] = lambda: None,
+) -> Ranking:
+    """Rank models, by name, on the scorecards of runs of `years` with `seeds` seeds from `seed` on."""
+    require_count("seeds", seeds, 2)
+    if len(models) < 2:
+        raise InputError("a comparison needs at least two configurations")
+    cards: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
+    for name, model in models.items():
+        observed = with_snow(record, model.settings)
+        for own_seed in range(seed, seed + seeds):
+            cards[name].append(
+                scorecard(observed, model.simulate(years, seed=own_seed), durations=durations, seasons=seasons)
+            )
+            progress()
+    return rank(cards)
+
+
+def with_snow(record: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
+    """The record with snow by the rule of a model's settings, if it has temperature."""
+    return add_snow(record, **settings.get("snow", {})) if "tas" in record else record

@@ -1,0 +1,88 @@
+"""The jobs that judge configurations: `compare` and `tune`."""
+
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from evaluation.comparison.ranking import Ranking
+from weathergen.errors import InputError
+from weathergen.generator.model import observed_years
+from weathergen.validation.compare import YEARS, compare
+from weathergen.validation.tune import Search, Tuning
+from weathergen.workflow import output
+from weathergen.workflow.config import Config
+from weathergen.workflow.jobs import Progress
+from weathergen.workflow.output import Output
+
+RANKING, STATISTICS, TUNED, TRIALS = "ranking.csv", "statistics.csv", "tuned.toml", "trials.csv"
+
+
+def compare_configurations(
+    configs: Sequence[Config], seeds: int, folder: Path, overwrite: bool, progress: Progress
+) -> Ranking:
+    """The first configuration gives the years, the first seed, the durations and the seasons."""
+    from weathergen.workflow.report import render_ranking  # matplotlib is slow to import
+
+    out = Output(folder, (RANKING, STATISTICS, output.REPORT), overwrite)
+    out.check()
+    if (folder / output.SYNTHETIC).exists():
+        raise InputError(f"{folder} holds a run, whose report this one would replace; choose another folder")
+    names = _names(configs)
+    records = [config.read_record() for config in configs]
+    for name, config, record in zip(names, configs, records, strict=True):
+        _require_same_weather(record, records[0], name, names[0])
+        if config.sections.simulation.circulation:
+            raise InputError(f"{name}: simulation.circulation makes another climate, which the record cannot judge")
+    models = {name: config.fit(record) for name, config, record in zip(names, configs, records, strict=True)}
+    simulation, evaluation = configs[0].sections.simulation, configs[0].sections.evaluation
+    options = {"years": simulation.years or YEARS, "seeds": seeds, "seed": simulation.seed}
+    with out.staged() as staging:
+        advance = progress.stage(f"Scoring {len(models)} configurations on {seeds} seeds", len(models) * seeds)
+        cases = {"durations": evaluation.durations, "seasons": evaluation.seasons}
+        ranking = compare(records[0], models, **options, **cases, progress=lambda: advance(1))  # type: ignore[arg-type]
+        output.write_table(ranking.table, staging / RANKING)
+        output.write_table(ranking.statistics, staging / STATISTICS)
+        facts = options | {"sites": records[0].sizes["site"], "record_years": len(observed_years(models[names[0]]))}
+        page = render_ranking(ranking, facts, models, records[0].attrs, progress.warnings)
+        (staging / output.REPORT).write_text(page, encoding="utf-8")
+    return ranking
+
+
+def tune_configuration(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Tuning:
+    out = Output(folder, (TUNED, TRIALS), overwrite)
+    out.check()
+    sections, record = config.sections, config.read_record()
+    search = Search.of(
+        record, config.fit(record), sections.tune, sections.evaluation.durations, sections.evaluation.seasons
+    )
+    with out.staged() as staging:
+        advance = progress.stage(f"Trying {sections.tune.trials} changes", sections.tune.steps)
+        tuning = search.run(lambda: advance(1))
+        generator = {key: value for key, value in tuning.settings.items() if key != "snow"}
+        remarks = textwrap.wrap(f"Written by weathergen tune. {tuning}", 110)
+        header = "".join(f"# {line}\n" for line in remarks) + "\n"
+        (staging / TUNED).write_text(header + config.resolved({"generator": generator}, folder), encoding="utf-8")
+        output.write_table(tuning.trials, staging / TRIALS)
+    return tuning
+
+
+def _names(configs: Sequence[Config]) -> list[str]:
+    """The files' own names, or their paths where names repeat."""
+    files = [config.file or Path() for config in configs]
+    if len({file.resolve() for file in files}) < max(len(files), 2):
+        raise InputError("a comparison needs at least two configurations, each named once")
+    stems = [file.stem for file in files]
+    return stems if len(set(stems)) == len(stems) else [file.as_posix() for file in files]
+
+
+def _require_same_weather(record: xr.Dataset, first: xr.Dataset, name: str, first_name: str) -> None:
+    for variable in ("pr", "tas"):
+        own, other = (
+            side[variable].reset_coords(drop=True) if variable in side else xr.DataArray() for side in (record, first)
+        )
+        if not own.equals(other):
+            raise InputError(
+                f"{name} and {first_name} differ in their record of {variable}, so they cannot be compared"
+            )
