@@ -49,6 +49,20 @@ def simulation() -> None:
     print_table(["14 sites, with snow", "CPU µs a day", "Times as fast"], rows)
 
 
+def fitting() -> None:
+    record = stations("rhine15_1979_2008")
+    rows = []
+    for preset in ("calibrated", "multisite"):
+        times = []
+        for _ in range(4):
+            start = time.perf_counter()
+            weathergen.fit(record, preset)
+            times.append(time.perf_counter() - start)
+        rows.append((f"`{preset}`", f"{min(times):.1f}"))
+    print_table(["`fit` to rhine15", "Seconds"], rows)
+
+
 if __name__ == "__main__":
     whole_run()
+    fitting()
     simulation()

@@ -119,7 +119,7 @@ def remember_temperature(
 def yearly_extremes(
     pr: np.ndarray, edges: np.ndarray, days: int, wet: float, running: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill `out` (year, 2, site) with the largest total of `days` days within each year, and its longest dry spell."""
+    """Fill `out` (year, 3, site) with the largest `days`-day total, the longest dry spell and the number of spells."""
     sites = np.uint64(pr.shape[1])
     for year in range(len(edges) - 1):
         for site in range(sites):
@@ -130,6 +130,7 @@ def yearly_extremes(
             for site in range(sites):
                 running[0, site] += pr[day, site] - full * pr[leaving, site]
                 running[1, site] = (running[1, site] + 1) * (pr[day, site] < wet)
+                out[year, 2, site] += running[1, site] == 1
             for kind in range(2):
                 for site in range(sites):
                     now, most = running[kind, site], out[year, kind, site]

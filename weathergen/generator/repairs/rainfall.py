@@ -20,7 +20,7 @@ _RAINY_MONTH = 0.05
 
 @dataclass(frozen=True)
 class RainfallTarget:
-    """The persistence of the sites and of their mean, and a mean year's wettest 10 days and longest dry spell.
+    """The persistence of the sites and of their mean, and a mean year's wettest 10 days and dry spells.
 
     The upper tail of the maxima is no target: in 30 years it is mostly chance, and it is what a run is to find out.
     """
@@ -49,9 +49,9 @@ class RainfallTarget:
         left_out = np.array([mean_of_known(np.delete(extremes, year, axis=0), axis=0) for year in range(len(extremes))])
         rows = _rows(np.where(np.isfinite(persistence.values), persistence.left_out, np.nan), _log(left_out))
         errors = jackknife(rows[0], rows)[1]
-        if len(errors) > 7:
+        if len(errors) > 8:
             # Where sites are nearly alike, their difference from their mean is known far better than it matters.
-            errors[7:12] = np.hypot(errors[7:12], errors[:5] / 2)
+            errors[8:13] = np.hypot(errors[8:13], errors[:5] / 2)
         return cls(pool.fields["pr"], tail, persistence, mean_of_known(extremes, axis=0), errors)
 
     def misfit(self, axis: Axis, sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -69,7 +69,7 @@ def _with_mean(pr: np.ndarray) -> np.ndarray:
 
 
 def _yearly_extremes(pr: np.ndarray, axis: Axis) -> np.ndarray:
-    out = np.zeros((len(axis.whole_years), 2, pr.shape[1]))
+    out = np.zeros((len(axis.whole_years), 3, pr.shape[1]))
     values = np.nan_to_num(pr).astype(np.float32) if pr.dtype != np.float32 else pr
     yearly_extremes(values, axis.month_edges[::12].copy(), _FLOOD_DAYS, WET_MM, np.empty((2, pr.shape[1])), out)
     return out
@@ -82,7 +82,7 @@ def _log(values: np.ndarray) -> np.ndarray:
 def _rows(persistence: np.ndarray, extremes: np.ndarray) -> np.ndarray:
     """From statistics over (..., statistic, site), the last site being the mean of the others, to (..., row).
 
-    Five rows of persistence and two of extremes at the sites; then, if they are several, what sets the mean apart.
+    Five rows of persistence and three of extremes at the sites; then, if they are several, what sets the mean apart.
     """
     # The spread of single days is not the steering's to change.
     at_sites, areal = mean_of_known(persistence[..., 1:, :-1]), persistence[..., 1:, -1]

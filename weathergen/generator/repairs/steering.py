@@ -16,7 +16,7 @@ from weathergen.generator.resampler import Resampler
 
 MEMORY_DAYS = (1, 4, 20, 120)
 _NUDGES = (0.12, 0.2, 0.25, 0.3)
-_LEEWAY, _LONGEST_STEP = 0.15, 0.15
+_LEEWAY, _LONGEST_STEP = 0.25, 0.15
 _WIDEST_WEIGHT = 10.0
 _ROUND_YEARS, _SLOPE_YEARS = 125, 120
 _PILOTS_A_ROUND = 2

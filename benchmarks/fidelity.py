@@ -1,0 +1,72 @@
+"""Scores from an independent tool that shares no code with weathergen: of the default, and of each repair.
+
+Usage: fidelity.py [default|ablation]. The tool is tools/fidelity.py, beside the real data.
+"""
+
+import runpy
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from common import SHARED, print_table, station_folder
+
+import weathergen
+from weathergen.generator.settings import REPAIRS
+
+RECORDS = {
+    "dwd14": ("dwd14_1961_1990", None),
+    "rhine15": ("rhine15_1979_2008", None),
+    "lahn4": ("lahn4_1989_2020", None),
+    "sitter2": ("sitter2_1981_2020", None),
+    "Essen": ("dwd14_1961_1990", ["essen"]),
+    "brazil9": ("brazil9_1993_2017", None),
+}
+TOOL = runpy.run_path(str(SHARED / "tools" / "fidelity.py"))
+
+
+def scores(name: str, seeds: list[int], **settings: Any) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    folder, select = station_folder(RECORDS[name][0]), RECORDS[name][1]
+    model, found = weathergen.fit(weathergen.read(folder, select=select), **settings), []
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch, "synthetic.nc")
+            model.simulate(1000, seed=seed).to_netcdf(
+                path, encoding={"source_date": {"units": "days since 1950-01-01"}}
+            )
+            found.append(TOOL["score"](folder, path))
+    return found
+
+
+def cell(table: pd.DataFrame, novelty: pd.DataFrame) -> str:
+    outside, rms, stale = TOOL["summary"](table, novelty)
+    return f"{outside}, {rms:.2f}" + " (copies)" * bool(stale)
+
+
+def default() -> None:
+    rows = []
+    for name in RECORDS:
+        found = scores(name, [1, 2, 3])
+        top = [table.z.get("areal 10-day max top fifth") for table, _ in found]
+        spread = "" if top[0] is None else f"{min(top):+.1f} to {max(top):+.1f}"
+        rows.append([name, *(cell(*score) for score in found), spread])
+    print_table(["Record", "Seed 1", "Seed 2", "Seed 3", "z of the areal 10-day top fifth"], rows)
+
+
+def ablation() -> None:
+    variants: dict[str, dict[str, Any]] = {"`calibrated`": {}}
+    variants |= {f"without `{repair}`": {repair: False} for repair in REPAIRS} | {
+        "`multisite`": {"preset": "multisite"}
+    }
+    rows = (
+        [label, *(cell(*scores(name, [1], **settings)[0]) for name in RECORDS)] for label, settings in variants.items()
+    )
+    print_table(["", *RECORDS], rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", weathergen.InputWarning)
+    for part in sys.argv[1:] or ("default", "ablation"):
+        {"default": default, "ablation": ablation}[part]()
