@@ -76,7 +76,7 @@ def test_the_true_climate_passes_and_a_wetter_one_fails(demo, truth):
     assert not any("capped" in verdict.headline for verdict in honest)
     wetter = assessed(demo, truth.assign(pr=truth.pr * 1.35)).verdict
     assert wetter.tone == "bad"
-    assert all(case.difference > 0 for case in wetter.cases.values())
+    assert {case.verdict for case in wetter.cases.values()} - {"reproduced"} == {"too high"}
 
 
 def test_shuffled_days_lose_persistence_and_long_totals(demo, truth):

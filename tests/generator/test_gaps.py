@@ -49,12 +49,13 @@ def test_losing_much_of_the_record_draws_a_warning(demo):
         weathergen.fit(demo.assign(tas=demo.tas.where(demo.time.dt.year > 1990)))
 
 
+@pytest.mark.parametrize("preset", ["calibrated", "multisite"])
 @pytest.mark.parametrize("showers", [0, 1])
-def test_a_dry_season_stays_dry(demo, showers):
+def test_a_dry_season_stays_dry(demo, showers, preset):
     demo["pr"] = demo.pr.where(~demo.time.dt.month.isin([5, 6, 7, 8, 9]), 0)
     demo.pr[195] = 0.2 * showers
     demo.pr[:, 1] = 0
-    model = weathergen.fit(demo)
+    model = weathergen.fit(demo, preset)
     scale = model._resampler.pool.fields["pr"].cycle.scale
     assert np.isfinite(scale).all()
     assert scale.min() > 0.5

@@ -64,6 +64,7 @@ def test_every_drawn_day_lies_at_the_distance_of_its_rank(features, neighbours, 
     record = RECORD.round() if coarse else RECORD
     resampler = weathergen.fit(
         record,
+        "multisite",
         features=features,
         neighbours=neighbours,
         window=window,
@@ -98,7 +99,7 @@ def test_every_drawn_day_lies_at_the_distance_of_its_rank(features, neighbours, 
 @pytest.mark.parametrize("variables", [["pr", "tas"], ["pr"]])
 @pytest.mark.parametrize("row_length", [0, 3])
 def test_table_and_live_search_draw_the_same_days(variables, row_length):
-    resampler = weathergen.fit(RECORD[variables])._resampler
+    resampler = weathergen.fit(RECORD[variables], "multisite")._resampler
     forest = resampler.forest
     assert len(forest.table)
     cut = forest._replace(table=np.ascontiguousarray(forest.table[:, :row_length]))
@@ -117,7 +118,7 @@ def test_table_and_live_search_draw_the_same_days(variables, row_length):
 )
 def test_distances_match_scipy_on_features_built_by_pandas(options, metric):
     features = [{"variable": "pr", "sites": ["demo_coast", "demo_summit"], "lag": 2, "days": 3}, {"variable": "tas"}]
-    resampler = weathergen.fit(RECORD, features=features, standardisation="none", **options)._resampler
+    resampler = weathergen.fit(RECORD, "multisite", features=features, standardisation="none", **options)._resampler
     rain = RECORD.pr.to_pandas()[["demo_coast", "demo_summit"]].mean(axis=1).rolling(3).mean().shift(2)
     raw = np.column_stack([rain, RECORD.tas.to_pandas().mean(axis=1).shift(1)])[4:]
     np.testing.assert_array_equal(resampler.candidates, np.arange(4, RECORD.sizes["time"]))
@@ -127,7 +128,9 @@ def test_distances_match_scipy_on_features_built_by_pandas(options, metric):
 
 def test_all_components_together_measure_the_whole_field():
     features = [{"variable": "pr", "reduce": "components", "components": 3}]
-    resampler = weathergen.fit(RECORD, features=features, weighting="fixed", standardisation="none")._resampler
+    resampler = weathergen.fit(
+        RECORD, "multisite", features=features, weighting="fixed", standardisation="none"
+    )._resampler
     points, field = points_of(resampler.space, resampler.candidates), RECORD.pr.values[:-1]
     np.testing.assert_allclose(cdist(points[:50], points), cdist(field[:50], field) / np.sqrt(3), atol=1e-9)
     assert (np.diff(points.var(axis=0)) < 0).all()
@@ -137,7 +140,7 @@ def test_ties_are_broken_at_random():
     values = np.zeros(3650)
     values[::50] = 5
     record = daily(values, calendar="noleap").to_dataset(name="pr")
-    rows = source_index(weathergen.fit(record).simulate(300, calendar="noleap"), record)
+    rows = source_index(weathergen.fit(record, "multisite").simulate(300, calendar="noleap"), record)
     after_dry = rows[1:][values[rows[:-1]] == 0]
     eligible = np.flatnonzero(values[:-1] == 0) + 1
     assert set(after_dry) == set(eligible)
