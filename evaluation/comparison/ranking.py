@@ -21,12 +21,12 @@ class Ranking:
     """`table` has a row for each configuration, best first; `statistics` one for each statistic and configuration.
 
     A score is the root mean square of the scorecard's z, plus 10 for each limit on copying that is passed.
-    `noise` is the half-width of a 95% interval over the seeds; `scores` has each seed's score.
+    `noise` is the half-width of a 95% interval over the seeds; `by_seed` has each seed's `rms_z`.
     """
 
     table: pd.DataFrame
     statistics: pd.DataFrame
-    scores: pd.DataFrame
+    by_seed: pd.DataFrame
 
     def __str__(self) -> str:
         best, alike = self.table.iloc[0], self.table.configuration[self.table.verdict == WITHIN_NOISE]
@@ -84,7 +84,7 @@ def rank(scorecards: Mapping[str, Sequence[pd.DataFrame]]) -> Ranking:
         configuration=np.tile(np.array(names)[order], len(table)),
         **{name: values[:, order].ravel() for name, values in columns.items()},
     )
-    return Ranking(ranked.reset_index(drop=True), statistics, pd.DataFrame(scores[order], ranked.configuration))
+    return Ranking(ranked.reset_index(drop=True), statistics, pd.DataFrame(fidelity[order], ranked.configuration))
 
 
 def _noise(values: np.ndarray, level: float = 0.95) -> np.ndarray:
