@@ -40,6 +40,5 @@ def jackknife(whole: np.ndarray, left_out: np.ndarray) -> tuple[np.ndarray, np.n
 
 def resampled_counts(rng: np.random.Generator, samples: int, years: int, draws: int | None = None) -> np.ndarray:
     """How often each year is drawn (sample, year) when `draws` years, by default all, are drawn with replacement."""
-    return np.array(
-        [np.bincount(rng.integers(years, size=draws or years), minlength=years) for _ in range(samples)], dtype=float
-    )
+    drawn = rng.integers(years, size=(samples, draws or years)) + years * np.arange(samples)[:, None]
+    return np.bincount(drawn.ravel(), minlength=samples * years).reshape(samples, years).astype(float)

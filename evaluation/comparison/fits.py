@@ -21,7 +21,7 @@ GEV, POT = "GEV", "POT"
 COLUMNS = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")]
 COLUMNS += ["percentile", "pieces_low", "pieces_high"]
 _PEAKS_PER_SEASON = 2.0
-_MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 200
+_MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 100
 _FEWEST_PIECES = 5
 
 

@@ -1,5 +1,6 @@
 """The commands. Each imports its job when it is called, so that --help answers at once."""
 
+import gc
 import signal
 import sys
 from pathlib import Path
@@ -176,4 +177,6 @@ def _print_verdict(verdict: "Verdict", folder: Path) -> None:
 def main() -> None:
     # As an exception, a request to stop lets the job remove its unfinished files.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    # The libraries make millions of lasting objects, which the collector would otherwise scan again and again.
+    gc.set_threshold(100_000)
     app(prog_name="weathergen")
