@@ -38,7 +38,7 @@ def jackknife(whole: np.ndarray, left_out: np.ndarray) -> tuple[np.ndarray, np.n
     return (years - 1) * (mean - whole), np.sqrt((years - 1) * mean_of_known((left_out - mean) ** 2, axis=0))
 
 
-def resampled_counts(rng: np.random.Generator, samples: int, years: int, draws: int | None = None) -> np.ndarray:
-    """How often each year is drawn (sample, year) when `draws` years, by default all, are drawn with replacement."""
-    drawn = rng.integers(years, size=(samples, draws or years)) + years * np.arange(samples)[:, None]
-    return np.bincount(drawn.ravel(), minlength=samples * years).reshape(samples, years).astype(float)
+def counts_of(drawn: np.ndarray, years: int) -> np.ndarray:
+    """How often each of `years` years occurs (sample, year) among those `drawn` (sample, draw)."""
+    places = drawn + years * np.arange(len(drawn))[:, None]
+    return np.bincount(places.ravel(), minlength=len(drawn) * years).reshape(-1, years).astype(float)

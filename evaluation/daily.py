@@ -32,15 +32,19 @@ class Blocks:
 
 @dataclass(frozen=True)
 class Daily:
-    """One member of one variable. `days` numbers its rows; `calendar` is None for numpy dates."""
+    """One member of one variable. `days` numbers its rows; `calendar` is None for numpy dates.
+
+    A series with several `steps` a day numbers those in place of days, everywhere.
+    """
 
     data: xr.Variable
     days: np.ndarray
     calendar: str | None
     sites: np.ndarray
+    steps: int = 1
 
     @classmethod
-    def members(cls, data: xr.DataArray) -> list[Self]:
+    def members(cls, data: xr.DataArray, *, sub_daily: bool = False) -> list[Self]:
         """Each member of `data`, which is over time, and perhaps site and member."""
         if not isinstance(data, xr.DataArray):
             raise DataError(
@@ -51,6 +55,9 @@ class Daily:
                 f"{data.name or 'the series'} should be over time, and perhaps site and member, not {data.dims}"
             )
         days, calendar = day_numbers(data.time.values)
+        steps = 1
+        if sub_daily and (np.diff(days) <= 0).any():
+            days, steps = _step_numbers(data.time.values, days)
         if (np.diff(days) <= 0).any():
             order = np.argsort(days)
             data, days = data.isel(time=order), days[order]
@@ -61,7 +68,7 @@ class Daily:
             if "member" in data.dims
             else [data.variable]
         )
-        return [cls(member, days, calendar, sites_of(data)) for member in members]
+        return [cls(member, days, calendar, sites_of(data), steps) for member in members]
 
     def read(self, first: int, end: int) -> np.ndarray:
         """Values over (day, site) for the day numbers from `first` up to `end`; NaN where there are none."""
@@ -77,13 +84,13 @@ class Daily:
     def month_starts(self, months: np.ndarray) -> np.ndarray:
         """Day numbers of the first days of `months`, which count from January of year 0."""
         if self.calendar is None:
-            return (months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
+            return (months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) * self.steps
         firsts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=self.calendar) for m in months.ravel().tolist()]
-        return np.array([first.toordinal() for first in firsts], dtype=np.int64).reshape(months.shape)
+        return np.array([first.toordinal() for first in firsts], dtype=np.int64).reshape(months.shape) * self.steps
 
     def blocks(self, season: Season, *, whole: bool = True) -> Blocks:
         """The blocks that lie on the time axis from end to end or, unless `whole`, that touch it."""
-        first, last = (self._year_of(day) for day in self.days[[0, -1]])
+        first, last = (self._year_of(day // self.steps) for day in self.days[[0, -1]])
         years = np.arange(first, last + 2)
         months = 12 * years + season.months_from_new_year
         blocks = Blocks(years, self.month_starts(months), self.month_starts(months + season.months))
@@ -93,7 +100,7 @@ class Daily:
 
     def batches(self, blocks: Blocks) -> Iterator[Blocks]:
         """The blocks, in runs that are comfortable to read at once."""
-        step = max(1, _VALUES_AT_ONCE // (365 * len(self.sites)))
+        step = max(1, _VALUES_AT_ONCE // (365 * self.steps * len(self.sites)))
         return (blocks[start : start + step] for start in range(0, len(blocks), step))
 
     def _year_of(self, day: int) -> int:
@@ -109,6 +116,18 @@ def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str | None]:
     if not isinstance(times.flat[0], cftime.datetime):
         raise DataError("the time coordinate does not hold dates")
     return np.fromiter(map(cftime.datetime.toordinal, times), np.int64, len(times)), times[0].calendar
+
+
+def _step_numbers(times: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, int]:
+    """Numbers that rise by one a step, and the steps in a day. A stamp belongs to the step that it lies in."""
+    if times.dtype.kind == "M":
+        minutes = (times + np.timedelta64(30, "s")).astype("datetime64[m]").astype(np.int64)
+    else:
+        minutes = days * 1440 + np.array([time.hour * 60 + time.minute + (time.second >= 30) for time in times])
+    step = int(np.gcd.reduce(np.append(np.diff(np.sort(minutes)), 1440)))
+    if len(np.unique(minutes)) < len(minutes) or step == 1440:
+        return days, 1
+    return minutes // step, 1440 // step
 
 
 def sites_of(data: xr.DataArray) -> np.ndarray:

@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtr
+from scipy.stats import genextreme
 
 ROOT = Path(__file__).parents[1]
 SHARED = Path(os.environ.get("WEATHERGEN_SHARED", ROOT.parent / "shared"))
@@ -42,3 +44,14 @@ def write_record(record, folder):
     if "Z" in record:
         record[["Z", "W", "S"]].to_dataframe().to_csv(folder / "circulation.csv", index_label="date")
     return folder
+
+
+def trending(seed, years=60, sites=5, dependence=0.4, dispersion=0.3):
+    """Maxima of a region with known trends of 0.07, 0.05 and 0.02, and their covariate, which rises from 0 to 2."""
+    rng, x = np.random.default_rng(seed), np.linspace(0, 2, years)[:, None]
+    normal = dependence**0.5 * rng.normal(size=(years, 1)) + (1 - dependence) ** 0.5 * rng.normal(size=(years, sites))
+    location = np.linspace(25, 40, sites) * np.exp(0.07 * x)
+    maxima = maxima_of(
+        genextreme(-0.08 - 0.02 * x, location, location * dispersion * np.exp(0.05 * x)).ppf(ndtr(normal))
+    )
+    return maxima, xr.DataArray(x[:, 0], {"year": maxima.year})

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from weathergen.airflow import airflow_indices
     from weathergen.artificial import demonstration_record
     from weathergen.generator.model import Model, fit
+    from weathergen.io.covariate import read_covariate
+    from weathergen.io.hourly import read_hourly
     from weathergen.io.record import read
     from weathergen.snow import add_snow
     from weathergen.validation.compare import compare
@@ -28,6 +30,8 @@ __all__ = [
     "fit",
     "jackknife",
     "read",
+    "read_covariate",
+    "read_hourly",
     "tune",
 ]
 
@@ -42,6 +46,8 @@ _HOMES = {
     "jackknife": "validation.jackknife",
     "tune": "validation.tune",
     "read": "io.record",
+    "read_covariate": "io.covariate",
+    "read_hourly": "io.hourly",
 }
 
 

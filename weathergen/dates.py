@@ -17,10 +17,18 @@ LONGEST_BRIDGE = 3
 
 _MONTH_STARTS = {
     365: np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]),
+    366: np.cumsum([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30]),
     360: np.arange(12) * 30,
 }
-_FIXED_LENGTHS = {"noleap": 365, "360_day": 360}
-_ALIASES = {"standard": GREGORIAN, "gregorian": GREGORIAN, "365_day": "noleap"}
+_LEAP_CYCLES = {"noleap": 4 * 365, "all_leap": 4 * 366, "360_day": 4 * 360, "julian": 4 * 365 + 1}
+"""The days in four years, for the calendars that repeat after four."""
+_CFTIME = {
+    "noleap": cftime.DatetimeNoLeap,
+    "all_leap": cftime.DatetimeAllLeap,
+    "360_day": cftime.Datetime360Day,
+    "julian": cftime.DatetimeJulian,
+}
+_ALIASES = {"standard": GREGORIAN, "gregorian": GREGORIAN, "365_day": "noleap", "366_day": "all_leap"}
 _POSITIONS = {
     365: np.arange(YEAR, dtype=np.int16),
     366: np.insert(np.arange(YEAR, dtype=np.int16), 59, 58),
@@ -31,8 +39,8 @@ _POSITIONS = {
 def calendar_named(name: str) -> str:
     """The one spelling of a CF calendar that weathergen uses."""
     calendar = _ALIASES.get(name.lower(), name.lower())
-    if calendar != GREGORIAN and calendar not in _FIXED_LENGTHS:
-        raise InputError(f"the calendar '{name}' is not supported; use a Gregorian, noleap or 360_day one")
+    if calendar != GREGORIAN and calendar not in _LEAP_CYCLES:
+        raise InputError(f"the calendar '{name}' is not supported; it should be one of CF's")
     return calendar
 
 
@@ -41,7 +49,7 @@ def new_year(year: int | np.ndarray, calendar: str) -> np.ndarray:
     since = np.asarray(year, dtype=np.int64) - 1970
     if calendar == GREGORIAN:
         return since.astype("datetime64[Y]").astype("datetime64[D]").astype(np.int64)
-    return since * _FIXED_LENGTHS[calendar]
+    return (since * _LEAP_CYCLES[calendar] + 1) // 4
 
 
 def year_of(days: int | np.ndarray, calendar: str) -> np.ndarray:
@@ -49,7 +57,16 @@ def year_of(days: int | np.ndarray, calendar: str) -> np.ndarray:
     numbers = np.asarray(days, dtype=np.int64)
     if calendar == GREGORIAN:
         return numbers.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
-    return numbers // _FIXED_LENGTHS[calendar] + 1970
+    return (4 * numbers + 2) // _LEAP_CYCLES[calendar] + 1970
+
+
+def month_starts(years: np.ndarray, calendar: str) -> np.ndarray:
+    """Day numbers (year, month) of the first days of these years' months."""
+    first = new_year(years, calendar)
+    lengths = new_year(years + 1, calendar) - first
+    return (
+        first[:, None] + np.array([_MONTH_STARTS[length] for length in (360, 365, 366)])[np.maximum(lengths - 364, 0)]
+    )
 
 
 def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str]:
@@ -63,18 +80,18 @@ def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str]:
     if calendar == GREGORIAN:
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
         return months.astype("datetime64[D]").astype(np.int64) + day - 1, calendar
-    return new_year(year, calendar) + _MONTH_STARTS[_FIXED_LENGTHS[calendar]][month - 1] + day - 1, calendar
+    return month_starts(year, calendar)[np.arange(len(year)), month - 1] + day - 1, calendar
 
 
 def dates_of(days: np.ndarray, calendar: str) -> np.ndarray:
     """Day numbers as xarray holds dates: datetime64[s] if Gregorian, else cftime objects."""
     if calendar == GREGORIAN:
         return (days.astype(np.int64) * 86400).view("datetime64[s]")
-    length = _FIXED_LENGTHS[calendar]
-    kind = cftime.DatetimeNoLeap if length == 365 else cftime.Datetime360Day
-    month = np.searchsorted(_MONTH_STARTS[length], days % length, side="right")
-    day = days % length - _MONTH_STARTS[length][month - 1] + 1
-    dates = map(kind, year_of(days, calendar).tolist(), month.tolist(), day.tolist())
+    first_year, last_year = year_of(np.array([days.min(), days.max()]), calendar)
+    starts = month_starts(np.arange(first_year, last_year + 1), calendar).ravel()
+    months = np.searchsorted(starts, days, side="right") - 1
+    parts = (first_year + months // 12, months % 12 + 1, days - starts[months] + 1)
+    dates = map(_CFTIME[calendar], *(part.tolist() for part in parts))
     return np.fromiter(dates, dtype=object, count=len(days))
 
 
@@ -127,10 +144,8 @@ class Axis:
     @cached_property
     def month_edges(self) -> np.ndarray:
         """The rows at which the months of the whole years start, and the one after their last day."""
-        starts = new_year(np.arange(self.whole_years.start, self.whole_years.stop + 1), self.calendar) - self.first
-        leap = (np.diff(starts) == 366)[:, None] & (np.arange(12) >= 2)
-        months = starts[:-1, None] + _MONTH_STARTS[_FIXED_LENGTHS.get(self.calendar, 365)] + leap
-        return np.append(months, starts[-1:])
+        months = month_starts(np.arange(self.whole_years.start, self.whole_years.stop + 1), self.calendar).ravel()
+        return months[:-11] - self.first
 
     def dates(self) -> np.ndarray:
         return dates_of(self.days, self.calendar)

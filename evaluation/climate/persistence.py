@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from evaluation.arrays import jackknife, mean_of_known, resampled_counts
+from evaluation.arrays import counts_of, jackknife, mean_of_known
 from evaluation.climate import moments
 from evaluation.climate.sums import LAGS, Sums, Years, joined, moment_sums, total, without_each_year
 from evaluation.daily import Daily, sites_of
@@ -53,7 +53,9 @@ def monthly_standard_deviation(data: xr.DataArray, *, totals: bool, seed: int = 
 
 def resampled_spreads(months: np.ndarray, seed: int) -> np.ndarray:
     """The mean monthly standard deviation (sample, site) of years drawn with replacement (Appendix A)."""
-    counts = resampled_counts(np.random.default_rng(seed), BOOTSTRAP_SAMPLES, len(months))
+    counts = counts_of(
+        np.random.default_rng(seed).integers(len(months), size=(BOOTSTRAP_SAMPLES, len(months))), len(months)
+    )
     return mean_of_known(moments.standard_deviation(np.tensordot(counts, months, 1)), axis=1)
 
 

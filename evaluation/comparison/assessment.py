@@ -11,7 +11,7 @@ from evaluation.comparison.curves import Curves, curves_of
 from evaluation.comparison.events import Event, date_text, largest_events
 from evaluation.comparison.extremes import ExtremesComparison, extremes_of
 from evaluation.comparison.fits import GEV, POT
-from evaluation.comparison.pair import REGIONAL, SITE, Case, Pair
+from evaluation.comparison.pair import REGIONAL, SITE, Case, Pair, Reference
 from evaluation.comparison.scorecard import compared_maxima, scorecard_of, snowy_sites
 from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, levels_of, verdict_of
 from evaluation.comparison.weather import WeatherComparison
@@ -31,6 +31,7 @@ class Assessment:
     synthetic_years: int
     durations: tuple[int, ...]
     seasons: tuple[str, ...]
+    reference: Reference | None
     verdict: Verdict
     scorecard: pd.DataFrame
     extremes: ExtremesComparison
@@ -80,6 +81,7 @@ def assess(
         synthetic_years=pair.synthetic.years,
         durations=pair.durations,
         seasons=pair.seasons,
+        reference=pair.reference,
         verdict=verdict_of(pair, scorecard, extremes),
         scorecard=scorecard,
         extremes=extremes,
@@ -118,9 +120,12 @@ def _comparable_levels(extremes: ExtremesComparison, case: Case) -> pd.DataFrame
 
 def _case_curves(pair: Pair, extremes: ExtremesComparison, case: Case) -> Curves | None:
     fitted = _fitted_sites(extremes, case, GEV) if case.scope == REGIONAL else None
-    return _curves(
-        pair, case.variable, case.duration, case.season, np.isin(pair.sites, list(fitted)) if fitted else slice(None)
-    )
+    sites = np.isin(pair.sites, list(fitted)) if fitted else slice(None)
+    if case in extremes._at_reference:
+        return curves_of(
+            extremes._at_reference[case], pair.synthetic.maxima(case.variable, case.duration, case.season)[:, sites]
+        )
+    return _curves(pair, case.variable, case.duration, case.season, sites)
 
 
 def _curves(pair: Pair, name: str, duration: int, season: str, sites: np.ndarray | slice | list[int]) -> Curves | None:

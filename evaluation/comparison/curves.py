@@ -37,13 +37,13 @@ def curves_of(record: np.ndarray, synthetic: np.ndarray) -> Curves | None:
     if not kept.any():
         return None
     record, synthetic = record[:, kept], synthetic[:, kept]
-    observed = _curve(record)
+    observed = curve_of(record)
     pieces = [counted_levels(piece, observed.probabilities).mean(axis=1) for piece in pieces_like(record, synthetic)]
     enough = np.array(pieces if len(pieces) >= FEWEST_PIECES else []).reshape(-1, len(observed.levels))
-    return Curves(observed, _curve(synthetic), quantiles_of_known(enough, [0.05, 0.95]))
+    return Curves(observed, curve_of(synthetic), quantiles_of_known(enough, [0.05, 0.95]))
 
 
-def _curve(maxima: np.ndarray) -> Curve:
+def curve_of(maxima: np.ndarray) -> Curve:
     count = int(np.median(np.isfinite(maxima).sum(axis=0)))
     # Every one of the largest values, and ever fewer of the smaller ones.
     ranks = (

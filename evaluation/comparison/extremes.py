@@ -1,7 +1,7 @@
 """Regional GEV and POT models of a record and of a synthetic series, side by side."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,17 @@ import xarray as xr
 
 from evaluation.arrays import mean_of_known
 from evaluation.comparison.fits import COLUMNS, GEV, POT, Fits
-from evaluation.comparison.pair import DURATIONS, REGIONAL, SEASONS, SITE, Case, Pair
+from evaluation.comparison.pair import DURATIONS, REGIONAL, SEASONS, SITE, Case, Pair, Reference
 from evaluation.errors import DataError, FitError, require_count
+from evaluation.extremes.gev import GevFit
+from evaluation.extremes.goodness import tested
 from evaluation.extremes.gumbel import counted_levels
 from evaluation.extremes.model import Parameters
 
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 SAMPLES = 500
-_FEWEST_EVENTS = 5
+_FEWEST_EVENTS, _MOST_TEST_SAMPLES = 5, 200
+_TEST_COLUMNS = [*Case._fields, "site", "anderson_darling", "local_critical", "global_critical", "fails"]
 _KEYS = ["season", "duration", "model"]
 _SHARED = ("dispersion", "shape")
 
@@ -35,6 +38,9 @@ class ExtremesComparison:
     return_levels: pd.DataFrame
     parameters: pd.DataFrame
     notes: tuple[str, ...]
+    goodness_of_fit: pd.DataFrame
+    """The Anderson-Darling test of the record's GEV fits at level 0.1, with a row for each case and site."""
+    _at_reference: dict[Case, np.ndarray] = field(repr=False)
 
 
 def compare_extremes(
@@ -46,12 +52,22 @@ def compare_extremes(
     return_periods: Sequence[float] = RETURN_PERIODS,
     samples: int = SAMPLES,
     seed: int = 1,
+    covariate: xr.DataArray | None = None,
+    reference_period: Sequence[int] | None = None,
+    trends: Sequence[str] = ("location",),
 ) -> ExtremesComparison:
     """Fit both regional models to the precipitation of both series, for each duration (days) and season.
 
     Intervals come from `samples` resamplings of whole years. POT thresholds leave up to two peaks in a mean season.
+    With a `covariate` over year, the record's GEV has these `trends`, and is compared at the covariate's mean over
+    `reference_period`. The POT model is stationary, and is then not fitted.
     """
-    return extremes_of(Pair.of(record, series, durations, seasons), return_periods, samples, seed)
+    if (covariate is None) != (reference_period is None):
+        raise DataError("covariate and reference_period go together")
+    reference = (
+        None if covariate is None or reference_period is None else Reference(covariate, reference_period, trends)
+    )
+    return extremes_of(Pair.of(record, series, durations, seasons, reference), return_periods, samples, seed)
 
 
 def extremes_of(
@@ -62,9 +78,9 @@ def extremes_of(
     if not len(periods) or not (np.isfinite(periods) & (periods > 1)).all():
         raise DataError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
     require_count("seed", seed, 0)
-    levels, parameters, notes = [], [], []
+    levels, parameters, notes, tests, at_reference = [], [], [], [], {}
     for case in pair.cases:
-        for model in (GEV, POT):
+        for model in (GEV,) if pair.reference else (GEV, POT):
             own_notes: list[str] = []
             try:
                 fits = Fits.of(pair, case, model, samples, seed, own_notes)
@@ -74,14 +90,35 @@ def extremes_of(
                 keys = {"season": case.season, "duration": case.duration, "model": model}
                 levels += [table.assign(**keys) for table in _levels(pair, case, model, fits, periods)]
                 parameters.append(_parameters(fits, model).assign(scope=case.scope, **keys))
+                if isinstance(fits.fit, GevFit):
+                    tests += [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own_notes)]
+                    if pair.reference:
+                        at_reference[case] = fits.fit._model.maxima_at(fits.fit._parameters, 0.0)
             notes += [f"{model} of {case}: {note}" for note in own_notes]
         progress()
     all_levels = _stacked(levels, ["scope", "site", *_KEYS, "return_period", *COLUMNS, "counted"])
     difference = 100 * (all_levels.synthetic / all_levels.record - 1)
     all_levels.insert(all_levels.columns.get_loc("percentile"), "difference_percent", difference)
     return ExtremesComparison(
-        all_levels, _stacked(parameters, ["scope", *_KEYS, "parameter", *COLUMNS[:-2]]), tuple(notes)
+        all_levels,
+        _stacked(parameters, ["scope", *_KEYS, "parameter", *COLUMNS[:-2]]),
+        tuple(notes),
+        _stacked(tests, _TEST_COLUMNS),
+        at_reference,
     )
+
+
+def _test(fit: GevFit, samples: int, seed: int, notes: list[str]) -> Iterator[pd.DataFrame]:
+    try:
+        test = tested(fit, "mvn", min(samples, _MOST_TEST_SAMPLES), 0.1, seed)
+    except FitError as error:
+        notes.append(f"not tested: {error}")
+        return
+    if failed := test.attrs["failed"]:
+        notes.append(
+            f"{failed} of {test.attrs['samples']} regions simulated for the test have no optimum, and are left out"
+        )
+    yield test.to_pandas().reset_index()
 
 
 def _levels(pair: Pair, case: Case, model: str, fits: Fits, periods: np.ndarray) -> Iterator[pd.DataFrame]:

@@ -32,6 +32,8 @@ class Fits:
     record: Bootstrap
     synthetic: Bootstrap
     pieces: Parameters
+    fit: RegionalFit
+    """The record's."""
 
     @classmethod
     def of(cls, pair: Pair, case: Case, model: str, samples: int, seed: int, notes: list[str]) -> Self:
@@ -45,6 +47,7 @@ class Fits:
             Bootstrap.of(record._model, record._parameters, samples, seed, record._model.years),
             Bootstrap.of(synthetic._model, synthetic._parameters, fewer, seed, draws),
             synthetic._model.estimate(np.arange(pieces) * years, np.ones((pieces, years)), synthetic._parameters),
+            record,
         )
         notes += [f"in the record, {caution}" for caution in record.cautions]
         notes += [f"in the synthetic series, {caution}" for caution in synthetic.cautions]
@@ -92,7 +95,9 @@ def _gev_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
         side.maxima(case.variable, case.duration, case.season) for side in (pair.record, pair.synthetic)
     )
     kept = _fit_sites(sites, gev.unfit_sites(record, sites), gev.unfit_sites(synthetic, sites), notes)
-    return gev.fit_gev(record[:, kept], sites[kept]), gev.fit_gev(synthetic[:, kept], sites[kept])
+    reference = pair.reference
+    trend = (reference.anomaly_in(pair.record.block_years(case.season)), reference.trends) if reference else (None, ())
+    return gev.fit_gev(record[:, kept], sites[kept], *trend), gev.fit_gev(synthetic[:, kept], sites[kept])
 
 
 def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:

@@ -14,6 +14,7 @@ import xarray as xr
 from evaluation.climate.areal import areal_mean
 from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
+from evaluation.extremes.gev import covariate_in, years_of
 from evaluation.extremes.maxima import MILLIMETRES_A_DAY, block_maxima, years_by_site
 from evaluation.seasons import MONTHS, WHOLE_YEAR, Season
 
@@ -40,6 +41,19 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
+class Reference:
+    """The climate at which a record with `trends` in a `covariate` is compared: its mean over `period`."""
+
+    covariate: xr.DataArray
+    period: Sequence[int]
+    trends: Sequence[str]
+
+    def anomaly_in(self, years: np.ndarray) -> np.ndarray:
+        """The covariate, less its mean over the period; parameters at an anomaly of 0 are those of that climate."""
+        return covariate_in(self.covariate, years) - covariate_in(self.covariate, years_of(self.period)).mean()
+
+
+@dataclass(frozen=True, eq=False)
 class Side:
     """One of the two series. The variable "areal" is the mean of its precipitation over the sites."""
 
@@ -61,6 +75,11 @@ class Side:
         """Those of the years in which some site has few enough gaps to count."""
         return int(np.isfinite(self.maxima("pr", 1, WHOLE_YEAR)).any(axis=1).sum())
 
+    def block_years(self, season: str) -> np.ndarray:
+        """The year of each row of the maxima."""
+        members = Daily.members(self.dataset.pr)
+        return np.tile(members[0].blocks(Season.named(season)).years, len(members))
+
     def variable(self, name: str) -> xr.DataArray:
         return self.areal if name == AREAL else self.dataset[name]
 
@@ -78,6 +97,7 @@ class Pair:
     synthetic: Side
     durations: tuple[int, ...]
     seasons: tuple[str, ...]
+    reference: Reference | None = None
 
     @classmethod
     def of(
@@ -86,14 +106,10 @@ class Pair:
         series: xr.Dataset,
         durations: Sequence[int] = DURATIONS,
         seasons: Sequence[str] = SEASONS,
+        reference: Reference | None = None,
     ) -> Self:
         """The variables and the sites that both have, in the record's order."""
-        seasons = [seasons] if isinstance(seasons, str) else seasons
-        if not len(durations) or not len(seasons):
-            raise DataError("give at least one duration and one season")
-        for duration in durations:
-            require_count("duration", duration)
-        seasons = [WHOLE_YEAR if Season.named(season) == Season() else season for season in seasons]
+        durations, seasons = checked_cases(durations, seasons)
         record, series = _checked(record, "record"), _checked(series, "synthetic series")
         if "snowmelt" in series and "snowmelt" not in record and "tas" in record:
             message = "snow is not compared, as the record has no snowmelt; weathergen.add_snow(record) adds it"
@@ -122,7 +138,10 @@ class Pair:
                 f"and the synthetic series {sides[1].years}; "
                 f"a comparison needs at least {FEWEST_YEARS} and 1"
             )
-        return cls(sides[0], sides[1], tuple(dict.fromkeys(map(int, durations))), tuple(dict.fromkeys(seasons)))
+        for season in seasons:
+            if reference:
+                reference.anomaly_in(sides[0].block_years(season))
+        return cls(sides[0], sides[1], durations, seasons, reference)
 
     @property
     def sites(self) -> np.ndarray:
@@ -146,6 +165,23 @@ class Pair:
 
     def has(self, name: str) -> bool:
         return len(self.sites) > 1 if name == AREAL else name in self.record.dataset
+
+
+def checked_cases(
+    durations: Sequence[int] | int, seasons: Sequence[str] | str
+) -> tuple[tuple[int, ...], tuple[str, ...]]:
+    """Each once, with one name for the whole year."""
+    days, names = (
+        np.atleast_1d(np.array(durations, dtype=object)).tolist(),
+        [seasons] if isinstance(seasons, str) else seasons,
+    )
+    if not len(days) or not len(names):
+        raise DataError("give at least one duration and one season")
+    for duration in days:
+        require_count("duration", duration)
+    return tuple(dict.fromkeys(map(int, days))), tuple(
+        dict.fromkeys(WHOLE_YEAR if Season.named(name) == Season() else name for name in names)
+    )
 
 
 def pieces_like(record: np.ndarray, synthetic: np.ndarray) -> np.ndarray:

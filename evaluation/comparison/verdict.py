@@ -92,7 +92,9 @@ def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison
         )
     elif tone == "good" and len(judged) < len(cases):
         tone, headline = "care", "No difference from the record was found, but not every case could be tested."
-    return Verdict(tone, headline, reproduced, not_reproduced, _limits(pair, judged, len(cases)), cases)
+    return Verdict(
+        tone, headline, reproduced, not_reproduced, _limits(pair, judged, len(cases)) + _misfit(extremes), cases
+    )
 
 
 def levels_of(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
@@ -170,6 +172,12 @@ def _limits(pair: Pair, judged: dict[Case, Judgement], cases: int) -> list[str]:
             f"{-low:.0f}% below and {high:.0f}% above, "
             "and rarer ones less well. A smaller fault cannot be seen, and no length of run removes that uncertainty."
         )
+    if pair.reference:
+        first, last = pair.reference.period
+        limits.append(
+            f"The record's return levels are those of the climate of {first} to {last}, from a GEV with a trend in "
+            f"{' and '.join(pair.reference.trends)}. The scorecard is of the record as it is."
+        )
     if "source_date" in pair.synthetic.dataset:
         limits.append("The series was made from the record that judges it, so it shares that record's luck.")
     if pair.synthetic.years < FEWEST_PIECES * pair.record.years:
@@ -181,6 +189,16 @@ def _limits(pair: Pair, judged: dict[Case, Judgement], cases: int) -> list[str]:
             f"No model could be fitted in {cases - len(judged)} of {cases} cases; the notes on the fits say why."
         )
     return limits
+
+
+def _misfit(extremes: ExtremesComparison) -> list[str]:
+    failing = extremes.goodness_of_fit.groupby(list(Case._fields)).fails.any()
+    if not failing.mean() > _MOST_FAILING:
+        return []
+    return [
+        f"The GEV fails its test at some site of the record in {failing.sum()} of {len(failing)} cases, where chance "
+        "explains one in ten. Its levels, and so the comparison, are less sure there."
+    ]
 
 
 def _describe_case(case: Case, found: Judgement) -> str:

@@ -1,41 +1,105 @@
-"""The regional index-flood GEV model (Hanel, Buishand & Ferro 2009)."""
+"""Fitting the regional index-flood GEV model (Hanel, Buishand & Ferro 2009)."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri_exp
 
-from evaluation.arrays import ratio
 from evaluation.daily import sites_of
 from evaluation.errors import DataError, FitError
+from evaluation.extremes.design import PARTS, Design, Regions, Shared
+from evaluation.extremes.gev_model import RegionalGEV
 from evaluation.extremes.gumbel import FEWEST_MAXIMA
-from evaluation.extremes.kernels import Derivatives, Observations, accumulate, zero_derivatives
 from evaluation.extremes.maxima import years_by_site
-from evaluation.extremes.model import Parameters, growth, times_drawn
-from evaluation.extremes.newton import EXACT, FOR_SAMPLES, minimise, sandwich_errors
-from evaluation.extremes.results import RegionalFit, announced, fitted, refuse_covariate
+from evaluation.extremes.results import RegionalFit, announced, fitted
+
+_RAREST_PLAUSIBLE = 1e-4
 
 
-def fit_regional_gev(maxima: xr.DataArray, *, covariate: xr.DataArray | None = None) -> RegionalFit:
+def fit_regional_gev(
+    maxima: xr.DataArray,
+    *,
+    covariate: xr.DataArray | None = None,
+    trends: Collection[str] = PARTS,
+    regions: Regions | None = None,
+    shared: Shared = (),
+) -> "GevFit":
     """Fit a GEV with a `location` for each site, and one `dispersion` (scale / location) and `shape` for all.
 
     `maxima` is over (year, site); the years of several members are pooled. Missing maxima are skipped.
     Maxima of zero are left out of the likelihood, and their share, `dry_share` (site), enters the return levels.
     The T-year level is the one that a block's maximum exceeds with probability 1 / T.
+
+    With a `covariate` x over year, the location grows by exp(`location_trend` x), the dispersion by
+    exp(`dispersion_trend` x), and the shape by `shape_trend` x. Those not named in `trends` are fixed at zero.
+
+    `regions` maps names to lists of sites, or is an array over site; each region has its own regional parameters.
+    `shared` names those that all regions have in common, or maps each to the regions that do. An intercept is
+    shared at the mean of the covariate.
     """
-    refuse_covariate(covariate)
-    return announced(fit_gev(years_by_site(maxima), sites_of(maxima)))
+    values, sites = years_by_site(maxima), sites_of(maxima)
+    design = Design.of(sites, regions, () if covariate is None else trends, shared)
+    members = maxima.sizes.get("member", 1)
+    years = np.tile(maxima.year.values, members)
+    if covariate is None:
+        used = np.isfinite(values).any(axis=1)
+        return announced(_fitted(RegionalGEV(values[used], sites, design), years[used], None))
+    used = np.tile(np.isfinite(values).any(axis=1).reshape(members, -1).any(axis=0), members)
+    model = RegionalGEV(values[used], sites, design, covariate_in(covariate, years[used]), members)
+    return announced(_fitted(model, years[used], covariate))
 
 
-def fit_gev(values: np.ndarray, sites: np.ndarray) -> RegionalFit:
-    for site, cause in unfit_sites(values, sites).items():
-        raise FitError(f"site '{site}' {cause}")
-    dry = int((values == 0).sum())
-    cautions = [f"{dry} maxima are zero; they are left out of the fit, and count as dry blocks in the levels"] * (
-        dry > 0
-    )
-    return fitted(RegionalGEV(values[np.isfinite(values).any(axis=1)], sites), cautions)
+@dataclass(frozen=True, eq=False, repr=False)
+class GevFit(RegionalFit):
+    """A fit of the regional GEV model. With several members, their years follow one another along `year`."""
+
+    _model: RegionalGEV
+    _row_years: np.ndarray
+    _covariate: xr.DataArray | None
+
+    def residuals(self, kind: Literal["gumbel", "normal"] = "gumbel") -> xr.DataArray:
+        """Over (year, site): standard Gumbel or standard normal if the model is right; NaN where missing or dry."""
+        if kind not in ("gumbel", "normal"):
+            raise DataError(f"kind = {kind!r}: should be 'gumbel' or 'normal'")
+        gumbel = np.where(self._model.maxima > 0, self._model.residuals(self._parameters), np.nan)
+        return self._by_year(gumbel if kind == "gumbel" else ndtri_exp(-np.exp(-gumbel)))
+
+    def mean_covariate(self, period: Sequence[int] | None = None) -> float | None:
+        """The covariate's mean over [first year, last year], or over the years fitted; None for a stationary fit."""
+        if self._covariate is None:
+            return None
+        return float(covariate_in(self._covariate, self._row_years if period is None else years_of(period)).mean())
+
+    def detrended(self, period: Sequence[int] | None = None) -> xr.DataArray:
+        """The maxima over (year, site) as they would have been at the mean covariate of `period`."""
+        return self._by_year(self._model.maxima_at(self._parameters, self.mean_covariate(period)))
+
+    def without_sites(self, sites: Collection[str] | xr.DataArray) -> "GevFit":
+        """The same model fitted again without these sites, such as those that fail a test."""
+        names = np.atleast_1d(np.array(list(sites) if isinstance(sites, set | frozenset) else sites))
+        for site in np.setdiff1d(names, self._model.sites) if len(names) else ():
+            raise DataError(f"the fit has no site '{site}'")
+        kept = ~np.isin(self._model.sites, names)
+        if not kept.any():
+            raise FitError("no site would be left")
+        return announced(_fitted(self._model.at_sites(kept), self._row_years, self._covariate))
+
+    def _by_year(self, values: np.ndarray) -> xr.DataArray:
+        return xr.DataArray(values, {"year": self._row_years, "site": self._model.sites}, ("year", "site"))
+
+
+def fit_gev(
+    values: np.ndarray, sites: np.ndarray, covariate: np.ndarray | None = None, trends: Collection[str] = ()
+) -> GevFit:
+    """The fit of one region's maxima (year, site), with no warnings given. Its years are the numbers of the rows."""
+    rows = np.flatnonzero(np.isfinite(values).any(axis=1))
+    if covariate is None:
+        return _fitted(RegionalGEV(values[rows], sites, Design.of(sites)), rows, None)
+    model = RegionalGEV(values[rows], sites, Design.of(sites, trends=trends), covariate[rows])
+    return _fitted(model, rows, xr.DataArray(covariate, {"year": np.arange(len(values))}))
 
 
 def unfit_sites(values: np.ndarray, sites: np.ndarray) -> dict[str, str]:
@@ -52,87 +116,38 @@ def unfit_sites(values: np.ndarray, sites: np.ndarray) -> dict[str, str]:
     return causes
 
 
-@dataclass(frozen=True, eq=False)
-class RegionalGEV:
-    """Maxima over (year, site). The optimiser sees the log locations, the log dispersion and the shape."""
-
-    maxima: np.ndarray
-    sites: np.ndarray
-
-    @property
-    def years(self) -> int:
-        return len(self.maxima)
-
-    observed_years = years
-
-    def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
-        starts = self._starts if near is None else [_vector(near), *self._starts]
-        minima = minimise(
-            lambda points, rows: self._derivatives(points, first_years[rows], weights[rows]),
-            [np.tile(start, (len(weights), 1)) for start in starts],
-            EXACT if near is None else FOR_SAMPLES,
-        )
-        drawn = times_drawn(first_years, weights, self.years)
-        wet, dry = (np.einsum("by,ys->bs", drawn, kind) for kind in self._kinds)
-        return {
-            "location": np.where(wet > 0, np.exp(minima[:, :-2]), np.nan),
-            "dispersion": np.exp(minima[:, -2]),
-            "shape": minima[:, -1],
-            "dry_share": ratio(dry, wet + dry),
-        }
-
-    def log_likelihood(self, parameters: Parameters) -> float:
-        return -float(self._whole(parameters).value[0])
-
-    def standard_errors(self, parameters: Parameters) -> Parameters:
-        points = np.tile(_vector(parameters), (self.years, 1))
-        scores = self._derivatives(points, np.arange(self.years), np.ones((self.years, 1))).gradient
-        errors = sandwich_errors(self._whole(parameters), scores)[None]
-        return {
-            "location": errors[:, :-2] * parameters["location"],
-            "dispersion": errors[:, -2] * parameters["dispersion"],
-            "shape": errors[:, -1],
-        }
-
-    def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
-        if (periods <= 1).any():
-            raise DataError("return periods of block maxima should be longer than 1 year")
-        exceedance = 1 / (periods[:, None] * (1 - np.minimum(parameters["dry_share"][:, None], 1 - 1e-12)))
-        dispersion, shape = (parameters[name][:, None, None] for name in ("dispersion", "shape"))
-        curve = 1 + dispersion * growth(shape, -np.log(-np.log1p(-np.minimum(exceedance, 1 - 1e-12))))
-        return parameters["location"][:, None] * np.where(exceedance >= 1, 0, np.maximum(curve, 0))
-
-    @cached_property
-    def _kinds(self) -> np.ndarray:
-        return np.array([self.maxima > 0, self.maxima == 0], dtype=np.int32)
-
-    @cached_property
-    def _observations(self) -> Observations:
-        years, sites = np.nonzero(self.maxima > 0)
-        return Observations(self.maxima[years, sites], sites.copy(), np.searchsorted(years, np.arange(self.years + 1)))
-
-    @cached_property
-    def _starts(self) -> list[np.ndarray]:
-        """From quantiles, which an outlier does not move. All positive values are in the support of each."""
-        locations = np.array([np.quantile(column[column > 0], np.exp(-1)) for column in self.maxima.T])
-        scaled = self._observations.values / locations[self._observations.sites]
-        quartile_range = np.ptp(np.quantile(scaled, [0.25, 0.75])) or np.ptp(scaled)
-        dispersion, widest_drop = quartile_range / 1.57, 1 - scaled.min()
-        regional = [
-            (max(dispersion, widest_drop / 3), 0.0),
-            (max(dispersion, widest_drop / 2), 0.4),
-            (scaled.std(), 0.0),
-        ]
-        return [np.append(np.log(locations), [np.log(spread), shape]) for spread, shape in regional]
-
-    def _whole(self, parameters: Parameters) -> Derivatives:
-        return self._derivatives(_vector(parameters)[None], np.zeros(1, dtype=np.int64), np.ones((1, self.years)))
-
-    def _derivatives(self, points: np.ndarray, first_years: np.ndarray, weights: np.ndarray) -> Derivatives:
-        out = zero_derivatives(len(points), len(self.sites))
-        accumulate(self._observations, first_years, weights, np.exp(points[:, :-2]), points[:, -2:].copy(), True, out)
-        return out
+def years_of(period: Sequence[int]) -> np.ndarray:
+    if len(period) != 2 or period[0] > period[1]:
+        raise DataError(f"a period should be [first year, last year], not {list(period)}")
+    return np.arange(period[0], period[1] + 1)
 
 
-def _vector(parameters: Parameters) -> np.ndarray:
-    return np.append(np.log(parameters["location"][0]), [np.log(parameters["dispersion"][0]), parameters["shape"][0]])
+def covariate_in(covariate: xr.DataArray, years: np.ndarray) -> np.ndarray:
+    """The covariate's values in these years, all of which it must have."""
+    if not isinstance(covariate, xr.DataArray) or covariate.dims != ("year",) or "year" not in covariate.indexes:
+        raise DataError("the covariate should be an xarray.DataArray over a coordinate year")
+    if not covariate.indexes["year"].is_unique:
+        raise DataError("the covariate has a year twice")
+    values = covariate.to_series().reindex(years).to_numpy(dtype=float)
+    if lacking := sorted(set(years[~np.isfinite(values)].tolist())):
+        span = str(lacking[0]) if len(lacking) == 1 else f"{len(lacking)} years from {lacking[0]} to {lacking[-1]}"
+        raise DataError(f"the covariate has no value for {span}")
+    return values
+
+
+def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | None) -> GevFit:
+    for site, cause in unfit_sites(model.maxima, model.sites).items():
+        raise FitError(f"site '{site}' {cause}")
+    if model.covariate is not None and np.ptp(model.covariate) == 0:
+        raise DataError("the covariate is the same in every year, so it has no trend")
+    dry = int((model.maxima == 0).sum())
+    caution = f"{dry} maxima are zero; they are left out of the fit, and count as dry blocks in the levels"
+    parameters, cautions = fitted(model, [caution] * (dry > 0))
+    if not (np.isfinite(parameters["location"]) & (parameters["location"] > 1e-200)).all():
+        raise FitError("the parameters at a covariate of 0 are beyond all bounds; subtract the covariate's mean")
+    residuals = model.residuals(parameters)
+    row, column = np.unravel_index(np.nanargmax(residuals), residuals.shape)
+    if np.isfinite(residuals).sum() * np.exp(-residuals[row, column]) < _RAREST_PLAUSIBLE:
+        value, site = model.maxima[row, column], model.sites[column]
+        cautions += (f"{value:g} at site '{site}' lies far beyond the fit, and pulls it along; look for an outlier",)
+    return GevFit(model, parameters, cautions, years, covariate)

@@ -35,10 +35,11 @@ class Derivatives(NamedTuple):
     diagonal: np.ndarray
     border: np.ndarray
     corner: np.ndarray
+    lowest_shape: np.ndarray
 
 
 def zero_derivatives(problems: int, sites: int, regional: int = 2) -> Derivatives:
-    shapes = ((), (sites + regional,), (sites,), (sites, regional), (regional, regional))
+    shapes = ((), (sites + regional,), (sites,), (sites, regional), (regional, regional), ())
     return Derivatives(*(np.zeros((problems, *shape)) for shape in shapes))
 
 
@@ -69,24 +70,19 @@ def _terms(z: float, shape: float, maximum: bool) -> tuple[float, float, float, 
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def accumulate(
+def add_excesses(
     data: Observations,
     first_years: np.ndarray,
     weights: np.ndarray,
-    indices: np.ndarray,
+    thresholds: np.ndarray,
     regional: np.ndarray,
-    maximum: bool,
     out: Derivatives,
 ) -> None:
-    """Add up the GEV (`maximum`) or GPD likelihood into `out`.
-
-    `indices` (problem, site) are the locations or the thresholds; `regional` holds log dispersion and shape.
-    Only the GEV has derivatives by site, and the GPD counts only values above their threshold.
-    """
+    """Add up the GPD likelihood above `thresholds` (problem, site). `regional` is log dispersion and shape."""
     for b in range(len(weights)):
         log_dispersion, shape = regional[b, 0], regional[b, 1]
         sharpness = math.exp(-log_dispersion)
-        index, log_index = indices[b], np.log(indices[b])
+        threshold, log_threshold = thresholds[b], np.log(thresholds[b])
         total = by_g = by_s = by_gg = by_gs = by_ss = 0.0
         for year in range(weights.shape[1]):
             weight = weights[b, year]
@@ -94,27 +90,100 @@ def accumulate(
                 continue
             for row in range(data.year_starts[first_years[b] + year], data.year_starts[first_years[b] + year + 1]):
                 site, value = data.sites[row], data.values[row]
-                if not (maximum or value > index[site]):
+                if not value > threshold[site]:
                     continue
-                z = (value / index[site] - 1) * sharpness
+                z = (value / threshold[site] - 1) * sharpness
                 if 1 + shape * z <= 0:
                     total = np.inf
                     continue
-                cost, d_z, d_s, d_zz, d_zs, d_ss = _terms(z, shape, maximum)
-                total += weight * (log_index[site] + log_dispersion + cost)
+                cost, d_z, d_s, d_zz, d_zs, d_ss = _terms(z, shape, False)
+                total += weight * (log_threshold[site] + log_dispersion + cost)
                 by_g += weight * (1 - z * d_z)
                 by_s += weight * d_s
                 by_gg += weight * z * (z * d_zz + d_z)
                 by_gs -= weight * z * d_zs
                 by_ss += weight * d_ss
-                if maximum:
-                    relative = z + sharpness
-                    out.gradient[b, site] += weight * (1 - relative * d_z)
-                    out.diagonal[b, site] += weight * relative * (relative * d_zz + d_z)
-                    out.border[b, site, 0] += weight * relative * (z * d_zz + d_z)
-                    out.border[b, site, 1] -= weight * relative * d_zs
-        # Below a shape of -1 the likelihood has no maximum.
-        out.value[b] = total if shape > -1 and total == total else np.inf
-        out.gradient[b, -2], out.gradient[b, -1] = by_g, by_s
+        out.value[b], out.lowest_shape[b] = total, shape
+        out.gradient[b, 0], out.gradient[b, 1] = by_g, by_s
         out.corner[b, 0, 0], out.corner[b, 1, 1] = by_gg, by_ss
         out.corner[b, 0, 1] = out.corner[b, 1, 0] = by_gs
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def add_maxima(
+    values: np.ndarray,
+    tables: np.ndarray,
+    covariate: np.ndarray,
+    region_starts: np.ndarray,
+    first_years: np.ndarray,
+    weights: np.ndarray,
+    log_locations: np.ndarray,
+    slots: np.ndarray,
+    columns: np.ndarray,
+    out: Derivatives,
+) -> None:
+    """Add up the GEV likelihood of `values[tables[b]]` (year, site), whose sites are in the order of their regions.
+
+    `slots` (problem, region, 3, 2) holds the intercept and trend of log location, log dispersion and shape;
+    the first intercept is 0, as each site has its own. `columns` (region, 3, 2) numbers the regional parameter
+    behind each slot, or is -1 where the slot is fixed. NaN is skipped.
+    """
+    sites = values.shape[2]
+    first, second, own = np.empty(3), np.empty((3, 3)), np.empty((sites, 3, 2))
+    for b in range(len(weights)):
+        inverse_locations, total, lowest = np.exp(-log_locations[b]), 0.0, np.inf
+        own[:] = 0
+        for year in range(weights.shape[1]):
+            weight, row = weights[b, year], first_years[b] + year
+            if weight == 0:
+                continue
+            x = covariate[row]
+            for region in range(len(region_starts) - 1):
+                growth = slots[b, region, 0, 1] * x
+                log_dispersion = slots[b, region, 1, 0] + slots[b, region, 1, 1] * x
+                shape = slots[b, region, 2, 0] + slots[b, region, 2, 1] * x
+                shrink, sharpness, lowest = math.exp(-growth), math.exp(-log_dispersion), min(lowest, shape)
+                by_a = by_g = by_s = by_aa = by_ag = by_as = by_gg = by_gs = by_ss = 0.0
+                for site in range(np.uint64(region_starts[region]), np.uint64(region_starts[region + 1])):
+                    relative = values[tables[b], row, site] * inverse_locations[site] * shrink * sharpness
+                    z = relative - sharpness
+                    if not 1 + shape * z > 0:
+                        total = total if z != z else np.inf
+                        continue
+                    cost, d_z, d_s, d_zz, d_zs, d_ss = _terms(z, shape, True)
+                    total += weight * (log_locations[b, site] + growth + log_dispersion + cost)
+                    a, aa = weight * (1 - relative * d_z), weight * relative * (relative * d_zz + d_z)
+                    ag, a_s = weight * relative * (z * d_zz + d_z), -weight * relative * d_zs
+                    by_a, by_aa, by_ag, by_as = by_a + a, by_aa + aa, by_ag + ag, by_as + a_s
+                    by_g += weight * (1 - z * d_z)
+                    by_s += weight * d_s
+                    by_gg += weight * z * (z * d_zz + d_z)
+                    by_gs -= weight * z * d_zs
+                    by_ss += weight * d_ss
+                    out.gradient[b, site] += a
+                    own[site, 0, 0] += aa
+                    own[site, 0, 1] += aa * x
+                    own[site, 1, 0] += ag
+                    own[site, 1, 1] += ag * x
+                    own[site, 2, 0] += a_s
+                    own[site, 2, 1] += a_s * x
+                first[0], first[1], first[2] = by_a, by_g, by_s
+                second[0, 0], second[1, 1], second[2, 2] = by_aa, by_gg, by_ss
+                second[0, 1], second[0, 2], second[1, 2] = by_ag, by_as, by_gs
+                for i in range(6):
+                    column = columns[region, i // 2, i % 2]
+                    if column < 0:
+                        continue
+                    factor = x if i % 2 else 1.0
+                    out.gradient[b, sites + column] += first[i // 2] * factor
+                    for j in range(6):
+                        if columns[region, j // 2, j % 2] >= 0:
+                            both = second[min(i, j) // 2, max(i, j) // 2] * factor * (x if j % 2 else 1.0)
+                            out.corner[b, column, columns[region, j // 2, j % 2]] += both
+        for region in range(len(region_starts) - 1):
+            for site in range(region_starts[region], region_starts[region + 1]):
+                out.diagonal[b, site] = own[site, 0, 0]
+                for i in range(6):
+                    if columns[region, i // 2, i % 2] >= 0:
+                        out.border[b, site, columns[region, i // 2, i % 2]] += own[site, i // 2, i % 2]
+        out.value[b], out.lowest_shape[b] = total, lowest

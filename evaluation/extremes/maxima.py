@@ -1,6 +1,7 @@
 """The largest N-day total of each year or season."""
 
 import re
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -15,27 +16,40 @@ MILLIMETRES_A_DAY = r"mm(( ?/ ?| per | )d(ay)?(-1)?)?"
 
 
 def block_maxima(
-    data: xr.DataArray, *, duration: int = 1, season: str | None = None, max_missing: float = MOST_MISSING
+    data: xr.DataArray,
+    *,
+    duration: int | str = 1,
+    season: str | None = None,
+    windows: Literal["sliding", "fixed"] = "sliding",
+    max_missing: float = MOST_MISSING,
 ) -> xr.DataArray:
-    """Maxima of sliding `duration`-day totals over (year, site), in the data's units times days.
+    """Maxima of totals over (year, site), from a daily or finer series of amounts in any calendar.
 
+    `duration` is a number of days, or a text such as "6h" or "5d". Windows start at every time step, or,
+    if they are "fixed", follow one another from the block's first midnight.
     A window belongs to the block that it starts in, and a season across New Year to the year that it ends in.
     Blocks that the time axis does not cover from end to end are not listed. A window with a missing day is not used.
     A block is NaN if more than `max_missing` of its days are missing, or if the observed days of some window
     with a gap already exceed every complete one, so that the maximum is hidden.
     The attribute `left_out` counts those blocks.
     """
-    require_count("duration", duration)
+    if windows not in ("sliding", "fixed"):
+        raise DataError(f"windows = {windows!r}: should be 'sliding' or 'fixed'")
     if not 0 <= max_missing < 1:
         raise DataError(f"max_missing = {max_missing}: should be a share from 0 to below 1")
-    members = Daily.members(data)
+    members = Daily.members(data, sub_daily=True)
+    length, rest = divmod(hours_of(duration) * members[0].steps, 24)
+    if rest:
+        raise DataError(
+            f"a duration of {duration} is no whole number of the series' steps of {24 / members[0].steps:g} hours"
+        )
     blocks = members[0].blocks(Season.named(season))
     values = np.empty((len(members), len(blocks), len(members[0].sites)))
     for member, daily in enumerate(members):
         for batch in daily.batches(blocks):
-            days = daily.read(batch.starts[0], batch.ends[-1] + duration - 1)
+            days = daily.read(batch.starts[0], batch.ends[-1] + length - 1)
             edges = (batch.starts - batch.starts[0], batch.ends - batch.starts[0])
-            largest, at_least, missing = largest_totals(days, *edges, duration)
+            largest, at_least, missing = largest_totals(days, *edges, length, length if windows == "fixed" else 1)
             hidden = (at_least > largest * (1 + 1e-9)) & (largest >= 0)
             largest[(missing > max_missing * (batch.ends - batch.starts)[:, None]) | hidden | (largest == -np.inf)] = (
                 np.nan
@@ -43,17 +57,42 @@ def block_maxima(
             values[member, batch.years - blocks.years[0]] = largest
     attrs = {"duration": duration, "season": season or WHOLE_YEAR, "left_out": int(np.isnan(values).sum())}
     if "units" in data.attrs:
-        attrs["units"] = total_units(data.attrs["units"], duration)
+        attrs["units"] = total_units(data.attrs["units"], length, members[0].steps)
     maxima = xr.DataArray(values, {"year": blocks.years}, ("member", "year", "site"), data.name, attrs)
     maxima = maxima.squeeze([name for name in ("member", "site") if name not in data.dims])
     return maxima.assign_coords({name: coord for name, coord in data.coords.items() if "time" not in coord.dims})
 
 
-def total_units(units: str, duration: int) -> str:
-    """The units of a total of daily values."""
-    if re.fullmatch(MILLIMETRES_A_DAY, units):
+def window_factor(data: xr.DataArray, *, duration: int | str = 1, season: str | None = None) -> xr.DataArray:
+    """For each site, the mean maximum of sliding windows over that of fixed ones, in the blocks that have both."""
+    sliding, fixed = (
+        block_maxima(data, duration=duration, season=season, windows=kind) for kind in ("sliding", "fixed")
+    )
+    blocks = [name for name in ("member", "year") if name in sliding.dims]
+    totals = fixed.where(sliding.notnull()).sum(blocks)
+    return (sliding.where(fixed.notnull()).sum(blocks) / totals.where(totals > 0)).drop_attrs()
+
+
+def hours_of(duration: int | str) -> int:
+    if not isinstance(duration, str):
+        require_count("duration", duration)
+        return 24 * int(duration)
+    found = re.fullmatch(r"([1-9]\d{0,4}) ?(h|hours?|d|days?)", duration.strip().lower())
+    if not found:
+        raise DataError(f"duration = {duration!r}: should be a number of days, or a text such as '6h' or '5d'")
+    return int(found[1]) * (1 if found[2][0] == "h" else 24)
+
+
+def duration_text(duration: int | str) -> str:
+    days, rest = divmod(hours_of(duration), 24)
+    return f"{hours_of(duration)}-hour" if rest else f"{days}-day"
+
+
+def total_units(units: str, length: int, steps: int) -> str:
+    """The units of the sum of `length` values, of which a day has `steps`."""
+    if re.fullmatch({1: MILLIMETRES_A_DAY, 24: r"mm(( ?/ ?| per | )h(r|our)?(-1)?)?"}.get(steps, "mm"), units):
         return "mm"
-    return units if duration == 1 else f"{units} day"
+    return units if length == 1 else f"{units} {'day' if steps == 1 else 'step'}"
 
 
 def years_by_site(maxima: xr.DataArray) -> np.ndarray:

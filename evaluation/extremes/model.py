@@ -6,11 +6,15 @@ import numpy as np
 import xarray as xr
 
 Parameters = dict[str, np.ndarray]
-"""By name, each over (sample) or (sample, site)."""
+"""By name, each over (sample), (sample, site) or (sample, region), at a covariate of 0."""
 
 
 class RegionalModel(Protocol):
-    """A model together with its data. The samples of a batch are weighted runs of its years."""
+    """A model together with its data.
+
+    `estimate` fits a batch of weighted runs of its years, and `resample` one of years `drawn` (sample, draw).
+    `at` gives the parameters that `levels` needs at one value of the covariate.
+    """
 
     @property
     def sites(self) -> np.ndarray: ...
@@ -18,7 +22,12 @@ class RegionalModel(Protocol):
     def years(self) -> int: ...
     @property
     def observed_years(self) -> int: ...
+    @property
+    def covariate_range(self) -> tuple[float, float] | None: ...
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters: ...
+    def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters: ...
+    def labelled(self, parameters: Parameters) -> xr.Dataset: ...
+    def at(self, parameters: Parameters, covariate: float | None) -> Parameters: ...
     def log_likelihood(self, parameters: Parameters) -> float: ...
     def standard_errors(self, parameters: Parameters) -> Parameters: ...
     def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray: ...
@@ -36,6 +45,7 @@ def growth(shape: np.ndarray, log_rarity: np.ndarray) -> np.ndarray:
     return np.where(shape == 0, log_rarity, np.expm1(shape * log_rarity) / np.where(shape == 0, 1, shape))
 
 
-def labelled(parameters: Parameters, sites: np.ndarray) -> xr.Dataset:
-    fields = {name: (("sample", "site")[: values.ndim], values.copy()) for name, values in parameters.items()}
-    return xr.Dataset(fields, {"site": sites})
+def failures(parameters: Parameters) -> np.ndarray:
+    """Which samples have no optimum."""
+    shapes = parameters["shape"]
+    return np.isnan(shapes if shapes.ndim == 1 else shapes.sum(axis=1))

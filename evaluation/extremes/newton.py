@@ -21,7 +21,7 @@ def minimise(objective: Objective, starts: Sequence[np.ndarray], decrement: floa
     """Verified minima (problem, parameter), trying each of `starts` in turn; NaN where none was found.
 
     A minimum counts only where the gradient has vanished and the Hessian is positive definite.
-    The last parameter is a shape, and a search that runs into a shape of -1 is given up.
+    Below a shape of -1 the likelihood has no maximum, so a search that runs into it is given up.
     """
     minima = np.full(starts[0].shape, np.nan)
     for start in starts:
@@ -37,7 +37,7 @@ def _descend(
     value, step = np.full(len(point), np.inf), np.zeros_like(point)
     for _ in range(_MOST_EVALUATIONS):
         trial = objective(point + step, problems)
-        finite = np.isfinite(trial.value) & np.isfinite(trial.corner).all(axis=(1, 2))
+        finite = np.isfinite(trial.value) & np.isfinite(trial.corner).all(axis=(1, 2)) & (trial.lowest_shape > -1)
         # The allowance is the rounding of a long sum, which near the optimum exceeds the gain.
         better = finite & (trial.value <= value + 1e-12 * np.abs(np.where(finite, trial.value, 0)))
         point[better] += step[better]
@@ -48,7 +48,7 @@ def _descend(
         found = np.zeros(len(point), dtype=bool)
         found[better] = convex & (-(newton * trial.gradient[better]).sum(axis=1) < decrement)
         minima[problems[found]] = point[found] + step[found]
-        going = ~found & (np.abs(step).max(axis=1) > 1e-13) & (point[:, -1] > _LOWEST_SHAPE)
+        going = ~found & (np.abs(step).max(axis=1) > 1e-13) & ~(better & (trial.lowest_shape < _LOWEST_SHAPE))
         if not going.any():
             return
         point, value, step, problems = point[going], value[going], step[going], problems[going]
@@ -69,12 +69,13 @@ def _newton_step(at: Derivatives) -> tuple[np.ndarray, np.ndarray]:
     return np.hstack([own, regional]), (at.diagonal >= 0).all(axis=1) & (curvatures[:, 0] > 0)
 
 
-def sandwich_errors(whole: Derivatives, scores: np.ndarray) -> np.ndarray:
-    """Standard errors that allow for dependence within a year, from one problem and its gradients (year, parameter)."""
+def influences(whole: Derivatives, scores: np.ndarray) -> np.ndarray:
+    """Each year's pull on the parameters (year, parameter), from one problem and its gradients by year.
+
+    The root of their sum of squares is the sandwich error, which allows for dependence within a year.
+    """
     sites = whole.diagonal.shape[1]
     scaled = whole.border[0] / whole.diagonal[0][:, None]
-    regional = np.linalg.solve(
-        whole.corner[0] - scaled.T @ whole.border[0], (scores[:, sites:] - scores[:, :sites] @ scaled).T
-    ).T
-    own = scores[:, :sites] / whole.diagonal[0] - regional @ scaled.T
-    return np.sqrt((np.hstack([own, regional]) ** 2).sum(axis=0))
+    schur = whole.corner[0] - scaled.T @ whole.border[0]
+    regional = np.linalg.solve(schur, (scores[:, sites:] - scores[:, :sites] @ scaled).T).T
+    return np.hstack([scores[:, :sites] / whole.diagonal[0] - regional @ scaled.T, regional])

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from evaluation.arrays import ratio
+from evaluation.arrays import counts_of, ratio
 from evaluation.errors import DataError, FitError
-from evaluation.extremes.kernels import Derivatives, Observations, accumulate, zero_derivatives
+from evaluation.extremes.kernels import Derivatives, Observations, add_excesses, zero_derivatives
 from evaluation.extremes.model import Parameters, growth, times_drawn
-from evaluation.extremes.newton import EXACT, FOR_SAMPLES, minimise, sandwich_errors
+from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.peaks import Peaks, find_peaks
-from evaluation.extremes.results import RegionalFit, announced, fitted, refuse_covariate
+from evaluation.extremes.results import RegionalFit, announced, fitted
 
 _FEWEST_EXCESSES = 5
 _SPARE_PEAKS = 2
@@ -55,6 +55,7 @@ class RegionalPOT:
 
     peaks: Peaks
     rule: float | np.ndarray
+    covariate_range = None
 
     @property
     def sites(self) -> np.ndarray:
@@ -106,12 +107,24 @@ class RegionalPOT:
             "shape": np.where((np.isnan(thresholds) & (days > 0)).any(axis=1), np.nan, minima[:, 1]),
         }
 
+    def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
+        return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
+
+    def labelled(self, parameters: Parameters) -> xr.Dataset:
+        fields = {name: (("sample", "site")[: values.ndim], values.copy()) for name, values in parameters.items()}
+        return xr.Dataset(fields, {"site": self.sites})
+
+    def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
+        refuse_covariate(covariate)
+        return parameters
+
     def log_likelihood(self, parameters: Parameters) -> float:
         return -float(self._at(parameters, np.zeros(1, dtype=np.int64), np.ones((1, self.years))).value[0])
 
     def standard_errors(self, parameters: Parameters) -> Parameters:
         whole = self._at(parameters, np.zeros(1, dtype=np.int64), np.ones((1, self.years)))
-        errors = sandwich_errors(whole, self._at(parameters, np.arange(self.years), np.ones((self.years, 1))).gradient)
+        scores = self._at(parameters, np.arange(self.years), np.ones((self.years, 1))).gradient
+        errors = np.linalg.norm(influences(whole, scores), axis=0)
         return {"dispersion": errors[0] * parameters["dispersion"], "shape": errors[1:]}
 
     def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
@@ -170,14 +183,19 @@ class RegionalPOT:
         self, points: np.ndarray, thresholds: np.ndarray, first_years: np.ndarray, weights: np.ndarray
     ) -> Derivatives:
         out = zero_derivatives(len(points), 0)
-        accumulate(self._observations, first_years, weights, thresholds, points, False, out)
+        add_excesses(self._observations, first_years, weights, thresholds, points, out)
         return out
+
+
+def refuse_covariate(covariate: object) -> None:
+    if covariate is not None:
+        raise DataError("the POT model is stationary: covariate should be None")
 
 
 def fit_pot(model: RegionalPOT) -> RegionalFit:
     for site, cause in model.unfit_sites().items():
         raise FitError(f"site '{site}' {cause}")
-    return fitted(model)
+    return RegionalFit(model, *fitted(model))
 
 
 def _vector(parameters: Parameters) -> list[float]:

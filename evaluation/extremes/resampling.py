@@ -5,16 +5,19 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri, stdtrit
 
-from evaluation.arrays import mean_of_known, percentile_among, quantiles_of_known, ratio, resampled_counts
+from evaluation.arrays import mean_of_known, percentile_among, quantiles_of_known, ratio
 from evaluation.errors import DataError
-from evaluation.extremes.model import Parameters, RegionalModel, labelled
+from evaluation.extremes.model import Parameters, RegionalModel, failures
 
+Measure = Callable[[Parameters], np.ndarray]
+_BOUNDS = ["low", "high"]
 _BATCH = 100
 _MOST_GROUPS = 50
 
@@ -29,17 +32,36 @@ class Refits:
     @property
     def parameters(self) -> xr.Dataset:
         """As those of the fit, with a leading dimension `sample`."""
-        return labelled(self._parameters, self._model.sites)
+        return self._model.labelled(self._parameters)
 
     @property
     def failed(self) -> int:
-        return int(np.isnan(self._parameters["shape"]).sum())
+        return int(failures(self._parameters).sum())
 
-    def return_level(self, periods: float | Sequence[float]) -> xr.DataArray:
-        """Levels over (sample, return_period, site)."""
-        coords = {"return_period": np.atleast_1d(np.asarray(periods)), "site": self._model.sites}
-        values = self._model.levels(self._parameters, _checked(periods))
-        levels = xr.DataArray(values, coords, ("sample", "return_period", "site"))
+    def return_level(
+        self, periods: float | Sequence[float], *, covariate: float | xr.DataArray | None = None
+    ) -> xr.DataArray:
+        """Levels over (sample, return_period, site); the dimension of an array of covariates follows `sample`."""
+        return self._by_period(periods, covariate, lambda measure: measure(self._parameters), "sample")
+
+    def _by_period(
+        self,
+        periods: float | Sequence[float],
+        covariate: float | xr.DataArray | None,
+        reduce: Callable[[Measure], np.ndarray],
+        leading: str,
+    ) -> xr.DataArray:
+        """What `reduce` makes of the function from parameters to levels, labelled."""
+        if isinstance(covariate, xr.DataArray) and covariate.ndim:
+            if covariate.ndim > 1:
+                raise DataError(f"the covariate should have one dimension, not {covariate.dims}")
+            parts = [self._by_period(periods, value, reduce, leading) for value in covariate.values]
+            return xr.concat(parts, covariate[covariate.dims[0]]).transpose(leading, ...)
+        years, model, value = _checked(periods), self._model, None if covariate is None else float(covariate)
+        coords = {"return_period": np.atleast_1d(np.asarray(periods)), "site": model.sites}
+        levels = xr.DataArray(
+            reduce(lambda parameters: model.levels(model.at(parameters, value), years)), coords, (leading, *coords)
+        )
         return levels if np.ndim(periods) else levels.isel(return_period=0)
 
 
@@ -52,35 +74,25 @@ class Bootstrap(Refits):
 
     @classmethod
     def of(cls, model: RegionalModel, estimate: Parameters, samples: int, seed: int, draws: int) -> Self:
-        """On all cores. Each batch has a stream of its own, so their number does not matter."""
+        def refit(rng: np.random.Generator, count: int) -> Parameters:
+            return model.resample(rng.integers(model.years, size=(count, draws)), estimate)
 
-        def refit(start: int) -> Parameters:
-            rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(start,)))
-            weights = resampled_counts(rng, min(_BATCH, samples - start), model.years, draws)
-            return model.estimate(np.zeros(len(weights), dtype=np.int64), weights, estimate)
+        return cls(model, in_batches(refit, samples, seed), estimate, draws)
 
-        with ThreadPoolExecutor(os.cpu_count()) as threads:
-            batches = list(threads.map(refit, range(0, samples, _BATCH)))
-        return cls(
-            model, {name: np.concatenate([batch[name] for batch in batches]) for name in estimate}, estimate, draws
-        )
-
-    def interval(self, periods: float | Sequence[float], *, level: float = 0.95) -> xr.DataArray:
+    def interval(
+        self, periods: float | Sequence[float], *, level: float = 0.95, covariate: float | xr.DataArray | None = None
+    ) -> xr.DataArray:
         """Intervals of the return levels over (bound, return_period, site), for the bounds "low" and "high".
 
         They are bias-corrected and accelerated: plain percentiles lie too low for a rare level of a short record.
         """
-        if not 0 < level < 1:
-            raise DataError(f"level = {level}: should be a probability, such as 0.95")
-        years = _checked(periods)
-        values = bounds(self, lambda parameters: self._model.levels(parameters, years), level)
-        coords = {
-            "bound": ["low", "high"],
-            "return_period": np.atleast_1d(np.asarray(periods)),
-            "site": self._model.sites,
-        }
-        intervals = xr.DataArray(values, coords, tuple(coords))
-        return intervals if np.ndim(periods) else intervals.isel(return_period=0)
+        intervals = self._by_period(periods, covariate, lambda measure: bounds(self, measure, level), "bound")
+        return intervals.assign_coords(bound=_BOUNDS)
+
+    def parameter_intervals(self, *, level: float = 0.95) -> xr.Dataset:
+        """The same for the parameters, with a leading dimension `bound`."""
+        found = {name: bounds(self, itemgetter(name), level) for name in self._parameters}
+        return self._model.labelled(found).rename(sample="bound").assign_coords(bound=_BOUNDS)
 
     @cached_property
     def _left_out(self) -> Parameters:
@@ -90,8 +102,23 @@ class Bootstrap(Refits):
         return self._model.estimate(np.zeros(groups, dtype=np.int64), weights.astype(float), self._estimate)
 
 
-def bounds(bootstrap: Bootstrap, measure: Callable[[Parameters], np.ndarray], level: float = 0.95) -> np.ndarray:
+def in_batches(work: Callable[[np.random.Generator, int], Parameters], samples: int, seed: int) -> Parameters:
+    """Arrays over `samples`, made in batches on all cores. Each batch has its own stream, whatever the cores."""
+
+    def batch(start: int) -> Parameters:
+        return work(
+            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(start,))), min(_BATCH, samples - start)
+        )
+
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        batches = list(threads.map(batch, range(0, samples, _BATCH)))
+    return {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
+
+
+def bounds(bootstrap: Bootstrap, measure: Measure, level: float = 0.95) -> np.ndarray:
     """The interval (2, ...) of a quantity that `measure` gives over (sample, ...)."""
+    if not 0 < level < 1:
+        raise DataError(f"level = {level}: should be a probability, such as 0.95")
     estimate, samples, years = measure(bootstrap._estimate)[0], measure(bootstrap._parameters), bootstrap._model.years
     tails = [(1 - level) / 2, (1 + level) / 2]
     if bootstrap._draws < years:

@@ -4,12 +4,13 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import xarray as xr
 
-from evaluation.errors import DataError, FitError, FitWarning, require_count
-from evaluation.extremes.model import Parameters, RegionalModel, labelled
+from evaluation.errors import FitError, FitWarning, require_count
+from evaluation.extremes.model import Parameters, RegionalModel, failures
 from evaluation.extremes.resampling import Bootstrap, Refits
 
 _HEAVIEST_USUAL_SHAPE = 0.5
@@ -26,13 +27,13 @@ class RegionalFit:
     """Why the results need care, if they do; each was also given as a FitWarning."""
 
     def __repr__(self) -> str:
-        dispersion, shape = (self._parameters[name][0] for name in ("dispersion", "shape"))
-        name, sites = type(self._model).__name__, len(self._model.sites)
-        return f"<{name} fit, {sites} sites: dispersion {dispersion:.4g}, shape {shape:.3g}>"
+        shared = self.parameters.drop_dims("site")
+        values = ", ".join(f"{name} {np.round(shared[name].values, 4)}" for name in shared)
+        return f"<{type(self._model).__name__} fit, {len(self._model.sites)} sites: {values}>"
 
     @property
     def parameters(self) -> xr.Dataset:
-        return labelled(self._parameters, self._model.sites).isel(sample=0)
+        return self._model.labelled(self._parameters).isel(sample=0)
 
     @property
     def years(self) -> int:
@@ -48,16 +49,25 @@ class RegionalFit:
     def standard_errors(self) -> xr.Dataset:
         """Sandwich errors, which allow for dependence between sites. They do not exist for a shape below -0.5."""
         errors = self._model.standard_errors(self._parameters)
-        if self._parameters["shape"][0] <= -0.5:
+        if _shapes(self._model, self._parameters).min() <= -0.5:
             errors = {name: np.full_like(values, np.nan) for name, values in errors.items()}
-        return labelled(errors, self._model.sites).isel(sample=0)
+        return self._model.labelled(errors).isel(sample=0)
 
-    def return_level(self, periods: float | Sequence[float]) -> xr.DataArray:
-        """Levels over (return_period, site) for return periods in years."""
-        return Refits(self._model, self._parameters).return_level(periods).isel(sample=0)
+    def return_level(
+        self, periods: float | Sequence[float], *, covariate: float | xr.DataArray | None = None
+    ) -> xr.DataArray:
+        """Levels over (return_period, site) for return periods in years, at a `covariate` that is by default 0.
+
+        The dimension of an array of covariates, such as `year`, comes first.
+        """
+        return Refits(self._model, self._parameters).return_level(periods, covariate=covariate).isel(sample=0)
 
     def bootstrap(self, samples: int = 1000, *, seed: int = 1) -> Bootstrap:
-        """Refit to whole years drawn with replacement, the same ones at every site."""
+        """Refit to whole years drawn with replacement, the same ones at every site.
+
+        With a covariate, the years' Gumbel residuals are drawn and given the trend again. Fits that have the same
+        years draw the same ones for a seed, so the members of an ensemble keep their dependence.
+        """
         require_count("samples", samples)
         require_count("seed", seed, 0)
         refits = Bootstrap.of(self._model, self._parameters, samples, seed, self._model.years)
@@ -66,34 +76,40 @@ class RegionalFit:
         return refits
 
 
-def fitted(model: RegionalModel, cautions: Sequence[str] = ()) -> RegionalFit:
-    """Fit the model to all its years. The caller passes the fit's cautions on."""
-    parameters = model.estimate(np.zeros(1, dtype=np.int64), np.ones((1, model.years)), None)
-    shape, cautions = parameters["shape"][0], list(cautions)
-    if np.isnan(shape):
+AnyFit = TypeVar("AnyFit", bound=RegionalFit)
+
+
+def fitted(model: RegionalModel, cautions: Sequence[str] = ()) -> tuple[Parameters, tuple[str, ...]]:
+    """The optimum on all the model's years, and the cautions, which the caller passes on."""
+    parameters, cautions = model.estimate(np.zeros(1, dtype=np.int64), np.ones((1, model.years)), None), list(cautions)
+    if failures(parameters)[0]:
         raise FitError(
             "no maximum of the likelihood was found; the values may be too few, heavily tied, "
             "or cut off sharply at the top (a shape of -1 or less)"
         )
-    if shape <= -0.5:
+    shapes = _shapes(model, parameters)
+    verb = "is" if np.ptp(shapes) == 0 else "reaches"
+    if shapes.min() <= -0.5:
         cautions.append(
-            f"the shape is {shape:.2f}: the values end abruptly, and below -0.5 standard errors do not exist"
+            f"the shape {verb} {shapes.min():.2f}: the values end abruptly, and below -0.5 standard errors do not exist"
         )
-    if shape >= _HEAVIEST_USUAL_SHAPE:
-        cautions.append(f"the shape is {shape:.2f}, so rare levels are huge and uncertain; look for an outlier")
+    if shapes.max() >= _HEAVIEST_USUAL_SHAPE:
+        cautions.append(
+            f"the shape {verb} {shapes.max():.2f}, so rare levels are huge and uncertain; look for an outlier"
+        )
     if model.observed_years < _FEWEST_USUAL_YEARS:
         cautions.append(
             f"{model.observed_years} years are few: the shape, and every rare level with it, is very uncertain"
         )
-    return RegionalFit(model, parameters, tuple(cautions))
+    return parameters, tuple(cautions)
 
 
-def announced(fit: RegionalFit) -> RegionalFit:
+def announced(fit: AnyFit) -> AnyFit:
     for caution in fit.cautions:
         warnings.warn(caution, FitWarning, stacklevel=3)
     return fit
 
 
-def refuse_covariate(covariate: object) -> None:
-    if covariate is not None:
-        raise DataError("only stationary models can be fitted: covariate should be None")
+def _shapes(model: RegionalModel, parameters: Parameters) -> np.ndarray:
+    """At both ends of the covariate's range."""
+    return np.array([model.at(parameters, end)["shape"] for end in model.covariate_range or (None,)])

@@ -5,8 +5,8 @@ from numba import njit
 
 
 @njit(cache=True, nogil=True)
-def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, duration: int) -> np.ndarray:
-    """Over (3, block, site), of the windows in `values` (day, site) that start in each block.
+def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, duration: int, stride: int) -> np.ndarray:
+    """Over (3, block, site), of the windows in `values` (day, site) that start in each block, `stride` apart.
 
     First the largest total of a complete window, then the largest sum of the observed days of one with a gap,
     and last the number of missing days in the block.
@@ -27,7 +27,9 @@ def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, dur
                 first = day - duration + 1
                 if first < starts[block]:
                     continue
-                if gaps:
+                if stride > 1 and (first - starts[block]) % stride:
+                    pass
+                elif gaps:
                     with_gap = max(with_gap, total)
                 elif total > complete:
                     complete, best = total, first

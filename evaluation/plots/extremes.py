@@ -19,7 +19,7 @@ from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC, SYNTHE
 from evaluation.seasons import WHOLE_YEAR
 
 _MOST_COLUMNS = 4
-_RECORD_POINTS: dict = {"marker": "o", "markersize": 3, "linestyle": "", "color": RECORD, "zorder": 5}
+RECORD_POINTS: dict = {"marker": "o", "markersize": 3, "linestyle": "", "color": RECORD, "zorder": 5}
 _SYNTHETIC_POINTS: dict = {
     "marker": "o",
     "markersize": 2.4,
@@ -35,14 +35,14 @@ _SYNTHETIC_POINTS: dict = {
 def return_levels(assessment: Assessment, scope: str) -> Figure:
     """Both models of both series, with the maxima, for each season and duration."""
     cases = [Case(scope, season, duration) for season in assessment.seasons for duration in assessment.durations]
-    figure, panels = _panels(len(cases), len(assessment.durations))
+    figure, panels = panels_for(len(cases), len(assessment.durations))
     for panel, case in zip(panels, cases, strict=True):
         _draw_fits(panel, assessment.fitted_levels[case], assessment.curves[case])
         panel.set_title(f"{case.duration}-day, {style.season_text(case.season)}")
     style.legend(
         figure,
         [
-            (Line2D([], [], **_RECORD_POINTS), "observed maxima"),
+            (Line2D([], [], **RECORD_POINTS), "observed maxima"),
             ((Patch(color=RECORD_BAND), Line2D([], [], color=RECORD, lw=1.3)), "GEV of the record, 95%"),
             (Line2D([], [], **_SYNTHETIC_POINTS), "synthetic maxima"),
             (
@@ -50,7 +50,7 @@ def return_levels(assessment: Assessment, scope: str) -> Figure:
                 "GEV of the synthetic series, 95%",
             ),
             (Line2D([], [], color=FAINT, lw=1.1, ls="--"), "POT of each"),
-        ],
+        ][: 4 if assessment.reference else 5],
     )
     return figure
 
@@ -58,7 +58,7 @@ def return_levels(assessment: Assessment, scope: str) -> Figure:
 @style.as_png
 def gumbel_plots(titled: Sequence[tuple[str, Curves | None]], columns: int) -> Figure:
     """Ranked maxima with their Gumbel lines, and the band in which the synthetic pieces lie."""
-    figure, panels = _panels(len(titled), columns)
+    figure, panels = panels_for(len(titled), columns)
     for panel, (title, curves) in zip(panels, titled, strict=True):
         panel.set_title(style.short(title))
         _draw_maxima(panel, curves)
@@ -70,11 +70,11 @@ def gumbel_plots(titled: Sequence[tuple[str, Curves | None]], columns: int) -> F
             for curve, colour in ((curves.record, RECORD), (curves.synthetic, SYNTHETIC)):
                 panel.plot(ends, curve.location + curve.scale * ends, color=colour, lw=1)
             panel.set_ylim(bottom=max(panel.get_ylim()[0], 0))
-        _period_axis(panel)
+        period_axis(panel)
     style.legend(
         figure,
         [
-            ((Line2D([], [], color=RECORD, lw=1), Line2D([], [], **_RECORD_POINTS)), "record, with its Gumbel fit"),
+            ((Line2D([], [], color=RECORD, lw=1), Line2D([], [], **RECORD_POINTS)), "record, with its Gumbel fit"),
             (
                 (Line2D([], [], color=SYNTHETIC, lw=1), Line2D([], [], **_SYNTHETIC_POINTS)),
                 "synthetic, with its Gumbel fit",
@@ -93,7 +93,7 @@ def site_levels(assessment: Assessment, period: float) -> Figure:
     table = table[
         (table.scope == SITE) & (table.model == GEV) & (table.season == season) & (table.return_period == period)
     ]
-    figure, panels = _panels(len(assessment.durations), len(assessment.durations), "record, mm", "synthetic, mm")
+    figure, panels = panels_for(len(assessment.durations), len(assessment.durations), "record, mm", "synthetic, mm")
     for panel, duration in zip(panels, assessment.durations, strict=True):
         rows = table[table.duration == duration]
         panel.hlines(rows.synthetic, rows.record_low, rows.record_high, color="#b8c4cf", lw=1.2)
@@ -113,7 +113,7 @@ def site_levels(assessment: Assessment, period: float) -> Figure:
     return figure
 
 
-def _panels(
+def panels_for(
     count: int, columns: int, x_label: str = "return period, years", y_label: str = "mm"
 ) -> tuple[Figure, list[Axes]]:
     columns = min(max(columns, 2), _MOST_COLUMNS)
@@ -135,28 +135,28 @@ def _draw_fits(panel: Axes, levels: pd.DataFrame, curves: Curves | None) -> None
     for model, line in ((GEV, {"lw": 1.3}), (POT, {"lw": 1.1, "ls": "--"})):
         rows = levels[levels.model == model]
         for side, colour in (("record", RECORD), ("synthetic", SYNTHETIC)):
-            panel.plot(_place(rows.return_period), rows[side], color=colour, zorder=3, **line)
+            panel.plot(place_of(rows.return_period), rows[side], color=colour, zorder=3, **line)
     rows = levels[levels.model == GEV]
     for side, colour in (("record", RECORD_BAND), ("synthetic", SYNTHETIC_BAND)):
-        panel.fill_between(_place(rows.return_period), rows[f"{side}_low"], rows[f"{side}_high"], color=colour, lw=0)
+        panel.fill_between(place_of(rows.return_period), rows[f"{side}_low"], rows[f"{side}_high"], color=colour, lw=0)
     panel.set_ylim(max(bottom, 0), min(panel.get_ylim()[1], top + (top - bottom)))
-    _period_axis(panel)
+    period_axis(panel)
 
 
 def _draw_maxima(panel: Axes, curves: Curves | None) -> None:
     if curves is None:
         panel.text(0.5, 0.5, "too few maxima", transform=panel.transAxes, ha="center", color=FAINT)
         return
-    for curve, points in ((curves.record, _RECORD_POINTS), (curves.synthetic, _SYNTHETIC_POINTS)):
+    for curve, points in ((curves.record, RECORD_POINTS), (curves.synthetic, _SYNTHETIC_POINTS)):
         panel.plot(reduced_variate(curve.probabilities), curve.levels, **points)
 
 
-def _place(periods: Sequence[float] | np.ndarray) -> np.ndarray:
+def place_of(periods: Sequence[float] | np.ndarray) -> np.ndarray:
     return reduced_variate(1 - 1 / np.asarray(periods, dtype=float))
 
 
-def _period_axis(panel: Axes) -> None:
+def period_axis(panel: Axes) -> None:
     right = max(panel.dataLim.x1, 3) + 0.3
-    periods = [period for period in (2, 10, 100, 1000, 10_000, 100_000) if _place([period])[0] < right]
-    panel.set_xticks(_place(periods), [f"{period // 1000}k" if period > 1000 else str(period) for period in periods])
+    periods = [period for period in (2, 10, 100, 1000, 10_000, 100_000) if place_of([period])[0] < right]
+    panel.set_xticks(place_of(periods), [f"{period // 1000}k" if period > 1000 else str(period) for period in periods])
     panel.set_xlim(-1.7, right)

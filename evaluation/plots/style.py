@@ -8,7 +8,6 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 RECORD, SYNTHETIC, FAINT = "#1f2933", "#d9622b", "#7b8794"
@@ -54,23 +53,26 @@ def as_png(draw: Callable[..., Figure]) -> Callable[..., bytes]:
     return render
 
 
-def grid(rows: int, columns: int, *, row_height: float = 2.25, left: float = 0.65) -> tuple[Figure, np.ndarray]:
+def grid(
+    rows: int, columns: int, *, row_height: float = 2.25, left: float = 0.65, bottom: float = 0.5
+) -> tuple[Figure, np.ndarray]:
     """Panels over (row, column), with room for a legend above them. Sizes are in inches."""
-    height = rows * row_height + 0.75
+    height = rows * row_height + 0.25 + bottom
     figure = Figure((WIDTH, height))
-    layout = {"left": left / WIDTH, "right": 0.985, "top": 1 - 0.7 / height, "bottom": 0.5 / height, "wspace": 0.24}
+    layout = {"left": left / WIDTH, "right": 0.985, "top": 1 - 0.7 / height, "bottom": bottom / height, "wspace": 0.24}
     return figure, figure.subplots(
         rows, columns, squeeze=False, gridspec_kw={**layout, "hspace": 0.62 / (row_height - 0.5)}
     )
 
 
-def legend(figure: Figure, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]]) -> None:
+def legend(figure: Figure, entries: Sequence[tuple[object, str]]) -> None:
+    """Each entry is an artist, or several drawn over each other, and its label."""
     figure.legend(*zip(*entries, strict=True), loc="upper center", ncols=len(entries), columnspacing=1.4)
 
 
-def short(name: str) -> str:
+def short(name: str, longest: int = _LONGEST_NAME) -> str:
     name = " ".join(name.split())
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+    return name if len(name) <= longest else name[: longest - 1] + "…"
 
 
 def season_text(season: str) -> str:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import gumbel_r
@@ -98,3 +99,30 @@ def test_the_errors_and_the_gumbel_fit_match_simulation(years):
     found = evaluation.maxima_statistics(maxima_of(gumbel_r(40, 10).rvs((years, 4000), random_state=1)))
     np.testing.assert_allclose(found.se.mean("site"), found.estimate.std("site"), rtol=0.05)
     assert (float(found.location.mean()), float(found.scale.mean())) == pytest.approx((40, 10), abs=0.1)
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day", "all_leap", "julian"])
+@pytest.mark.parametrize(("duration", "hours"), [("1h", 1), ("6 hours", 6), (1, 24), ("2d", 48)])
+def test_hourly_maxima_match_xarray_in_every_calendar(calendar, duration, hours):
+    time = xr.date_range(
+        "1999-01-01 00:30", "2002-01-01", freq="h", calendar=calendar, use_cftime=calendar != "standard"
+    )
+    data = xr.DataArray(
+        np.random.default_rng(0).exponential(size=len(time)) ** 3, {"time": time}, attrs={"units": "mm"}
+    )
+    summer = data.time.dt.month.isin([6, 7, 8])
+    totals = data.rolling(time=hours).sum().shift(time=1 - hours)[summer].groupby("time.year")
+    sliding, fixed = (
+        block_maxima(data, duration=duration, season="JJA", windows=kind) for kind in ("sliding", "fixed")
+    )
+    np.testing.assert_allclose(sliding, totals.max())
+    np.testing.assert_allclose(fixed, [year[::hours].max() for _, year in totals])
+    assert sliding.attrs["units"] == "mm"
+    assert evaluation.window_factor(data, duration=duration, season="JJA") == pytest.approx(
+        float(sliding.mean() / fixed.mean())
+    )
+
+
+def test_a_duration_shorter_than_the_step_is_refused(demo):
+    with pytest.raises(DataError, match="no whole number of the series' steps of 24 hours"):
+        block_maxima(demo.pr, duration="6h")

@@ -149,6 +149,7 @@ def test_the_tail_follows_a_known_law_far_beyond_the_record():
     assert np.median(levels) == pytest.approx(law.isf(1 / 365_000), rel=0.1)
     # One freak day does not become its site's 30-year level.
     assert levels[0] < 400
+    assert "600 mm at s0" in str(tail)
     drawn = pr[sources[:2000]]
     tail.apply(drawn, sources[:2000], np.full(2000, 1 - 1e-16))
     assert drawn.max() == WORLD_RECORD_MM
@@ -163,7 +164,9 @@ def test_it_works_with_circulation_features(record):
 
 def test_a_record_too_short_to_calibrate_to_says_so(record):
     with pytest.warns(InputWarning, match="3 whole years are too few to calibrate"):
-        assert np.isfinite(weathergen.fit(record.isel(time=slice(1100))).simulate(5).pr).all()
+        model = weathergen.fit(record.isel(time=slice(1100)))
+    assert not any(model.settings[repair] for repair in REPAIRS)
+    assert np.isfinite(model.simulate(5).pr).all()
 
 
 @pytest.mark.parametrize(

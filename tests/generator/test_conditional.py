@@ -41,8 +41,8 @@ def test_another_circulation_steers_the_weather_and_its_shift_shows(demo):
 def test_circulation_in_any_calendar_stays_on_its_dates(demo, own, calendar):
     flow = demo[FLOW].convert_calendar(own, align_on="year", missing=0.0)
     flow["W"] = flow.W * 0 + (flow.time.dt.year - 1996) + 20 * flow.time.dt.dayofyear / flow.time.dt.days_in_year
-    series = weathergen.fit(demo, "method1").simulate(circulation=flow, calendar=calendar, start_year=2003)
-    expected = series.time.dt.year - 2018 + 20 * series.time.dt.dayofyear / series.time.dt.days_in_year
+    series = weathergen.fit(demo, "method1").simulate(circulation=flow, calendar=calendar, start_year=2103)
+    expected = series.time.dt.year - 2118 + 20 * series.time.dt.dayofyear / series.time.dt.days_in_year
     np.testing.assert_allclose(series.W, expected, atol=0.11)
 
 
@@ -76,3 +76,10 @@ def test_a_circulation_that_cannot_be_followed_is_refused(demo):
         weathergen.fit(demo, "method4").simulate(circulation=demo[FLOW])
     with pytest.raises(InputError, match="same units"):
         weathergen.fit(demo, "method1").simulate(circulation=demo[FLOW] / 100)
+
+
+def test_a_start_year_within_the_series_follows_it_from_there(demo):
+    model = weathergen.fit(demo, "method1")
+    np.testing.assert_allclose(model.simulate(5, start_year=2000).Z, demo.Z.sel(time=slice("2000", "2004")), atol=1e-4)
+    with pytest.warns(weathergen.InputWarning, match="follows it from 1981, under other dates"):
+        assert model.simulate(start_year=2001).sizes["time"] == demo.sizes["time"]

@@ -1,3 +1,4 @@
+import cftime
 import numpy as np
 import pytest
 import xarray as xr
@@ -55,6 +56,17 @@ def test_calendars_and_stamps_at_noon(saved, calendar, expected):
     assert dates(weathergen.read(saved(rain(), (12, 36, 60), "hours since 2000-02-28", calendar))) == expected
 
 
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "366_day", "360_day", "julian"])
+def test_every_day_of_every_calendar_matches_cftime(saved, calendar):
+    days = np.arange(4000)
+    record = weathergen.read(
+        saved({"pr": ("time", days % 19.0, {"units": "mm"})}, days, "days since 1895-03-05", calendar)
+    )
+    expected = cftime.num2date(days, "days since 1895-03-05", calendar)
+    assert list(record.time.dt.strftime("%Y-%m-%d").values) == [date.strftime("%Y-%m-%d") for date in expected]
+    assert np.isfinite(weathergen.fit(record, "multisite").simulate(2).pr).all()
+
+
 def test_a_total_stamped_at_its_end_belongs_to_the_day_that_it_starts_in(saved):
     path = saved(rain() | {"bnds": (("time", "two"), [[0, 1], [1, 2], [2, 3]])}, time=(1, 2, 3))
     assert dates(weathergen.read(path))[0] == "02-28"
@@ -85,9 +97,9 @@ def test_a_grid_gives_its_boxes_with_data(saved):
     [
         ({"pr": ("time", [1.0, 2, 3])}, {}, "has no units attribute"),
         (rain("K"), {}, "not a known unit of precipitation"),
-        (rain(), {"units": "hours since 2000-01-01"}, "one value a day"),
+        (rain(), {"units": "hours since 2000-01-01"}, "one value each day"),
         (rain(), {"units": "months since 2000-01-01"}, "should hold dates"),
-        (rain(), {"calendar": "julian"}, "not supported"),
+        (rain(), {"calendar": "lunar"}, "not supported"),
         (rain(), {"units": "days since 1500-01-01"}, "Julian before 1583"),
         ({"tasmax": ("time", [1.0, 2, 3], {"units": "degC"})}, {}, "no single variable is 'pr'"),
     ],

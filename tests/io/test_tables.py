@@ -82,7 +82,7 @@ def test_any_series_in_any_order_and_era_comes_back(tmp_path_factory, values, ra
         ("date,a,b\n2000-01-01,1,2\n2000-01-02,1\n", "line 3: 2 cells"),
         ("date,a\n2000-01-01,1,5\n", "line 2: 3 cells"),
         ("date,a\n2000-01-01,1\n2000-01-01,2\n", "'a' has two values for 2000-01-01"),
-        ("date,a\n2000-01-01 01:00,0\n2000-01-01 02:00,0.4\n", "one value a day"),
+        ("date,a\n2000-01-01 01:00,0\n2000-01-01 02:00,0.4\n", "one value each day"),
         ("date,a\n2000-01-01,-1\n", "'a' has -1 on 2000-01-01"),
         ("date,a\n2000-01-01,999.9\n", "leave the cell empty"),
         ("date,a\n2000-01-01,inf\n", "no real precipitation"),
@@ -110,6 +110,12 @@ def test_wrong_units_are_caught(demo, tmp_path):
         read(precipitation=demo.pr / 86400)
     with pytest.warns(InputWarning, match="tenths of a mm"):
         read(precipitation=demo.pr * 10)
+    with pytest.warns(InputWarning, match="has 0 for 73. days from 1989-12-..; if they are missing"):
+        read(
+            precipitation=demo.pr[:, :1]
+            .where(~demo.time.dt.year.isin([1990, 1991]), 0)
+            .where(demo.time != np.datetime64("1989-12-31"), 0)
+        )
     with pytest.warns(InputWarning, match="inches"):
         read(precipitation=demo.pr / 25.4)
 

@@ -48,6 +48,12 @@ def test_a_replay_ranks_below_a_poor_generator(small):
     assert list(ranking.table.copying_penalty > 0) == [False, False, True]
 
 
+def test_models_of_different_sites_are_refused(small):
+    models = {"all": weathergen.fit(small, "multisite"), "one": weathergen.fit(small.isel(site=[0]), "multisite")}
+    with pytest.raises(weathergen.InputError, match="differ in their sites"):
+        weathergen.compare(small, models)
+
+
 def test_the_command_ranks_files_and_refuses_unlike_records(cli):
     for name, preset, last in (("<b>a", "multisite", 1990), ("b", "method1", 1990), ("c", "multisite", 1991)):
         Path(f"{name}.toml").write_text(
@@ -58,6 +64,7 @@ def test_the_command_ranks_files_and_refuses_unlike_records(cli):
     assert list(pd.read_csv("out/ranking.csv").configuration) == ["<b>a", "b"]
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert ("<b>" not in page, "artificial" in page) == (True, True)
+    assert "another command's ranking.csv" in cli("generate", "--years", 1, "--overwrite").stderr
     for files, message in ((["b.toml", "c.toml"], "differ in their record of pr"), (["b.toml"], "at least two")):
         refused = cli("compare", *files, "-o", "other")
         assert (refused.exit_code, message in refused.stderr) == (2, True)

@@ -50,6 +50,13 @@ def test_the_level_is_the_runs_own(small):
         weathergen.jackknife(model, years=1000)
 
 
+def test_a_site_that_one_block_holds_is_named_before_any_run(demo):
+    demo.pr[:-1461, 1] = np.nan
+    with pytest.raises(weathergen.InputError, match="cannot leave out 2006 to 2010: then pr at site 'demo_delta'"):
+        weathergen.jackknife(weathergen.fit(demo[["pr"]], "multisite"), durations=10, seasons="DJF")
+
+
+@pytest.mark.filterwarnings("default::weathergen.InputWarning")
 def test_run_reports_both_intervals(cli):
     settings = [
         "input.select=demo_coast",
@@ -60,6 +67,6 @@ def test_run_reports_both_intervals(cli):
     settings += ["evaluation.return_periods=[100]", "evaluation.samples=20"]
     assert cli("run", "--years", 30, "--jackknife", *(f"--set={setting}" for setting in settings)).exit_code == 0
     table = pd.read_csv("out/uncertainty.csv")
-    assert list(table.return_period) == [10, 100]
+    assert (list(table.return_period), table.capped.all()) == ([10, 100], True)
     assert ((table.jackknife_low < table.level) & (table.level < table.jackknife_high)).all()
-    assert "Design with the jackknife interval" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "Do not design with them" in Path("out/report.html").read_text(encoding="utf-8")

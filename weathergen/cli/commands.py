@@ -145,6 +145,24 @@ def tune(
 
 
 @app.command()
+def extremes(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file; see its [extremes] section.")],
+    folder: Folder = _OUT,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a regional extreme-value study, with no generator."""
+    with job_in_terminal() as terminal:
+        from weathergen.workflow.config import Config
+        from weathergen.workflow.extremes import study_extremes
+
+        study = study_extremes(Config.load(config, settings or [], study=True), folder, overwrite, terminal)
+    for failure in study.failures:
+        print(f"Not fitted. {failure}")
+    print(f"Report: {folder / 'report.html'}")
+
+
+@app.command()
 def init(
     file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path(STARTER),
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,

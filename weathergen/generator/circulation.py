@@ -62,8 +62,7 @@ class Circulation:
         """The unconditional generator of circulation, for runs longer than the series."""
         return Resampler.of(self.pool, self.options)
 
-    def require_complete(self, years: int) -> None:
-        first_year = self.axis.whole_years[0]
+    def require_complete(self, first_year: int, years: int) -> None:
         start, end = new_year(np.array([first_year, first_year + years]), self.axis.calendar) - self.axis.first
         for day in np.flatnonzero(~self.pool.usable[start:end])[:1]:
             raise InputError(
@@ -72,12 +71,11 @@ class Circulation:
                 "or ask for more years than the series has, which simulates the circulation"
             )
 
-    def given(self, years_done: int, axis: Axis) -> np.ndarray:
-        """The series' own values (day, index) for the whole years of `axis`, after `years_done` years of the run.
+    def given(self, first_year: int, axis: Axis) -> np.ndarray:
+        """The series' own values (day, index) for the whole years of `axis`, from its `first_year` on.
 
         Years of unlike length are matched by calendar day, so the seasons never drift.
         """
-        first_year = self.axis.whole_years[0] + years_done
         own = Axis.of_years(first_year, len(axis.whole_years), self.axis.calendar)
         own_keys, keys = (_keys(part) for part in (own, axis))
         days = own.first - self.axis.first + np.maximum(np.searchsorted(own_keys, keys, side="right") - 1, 0)

@@ -1,5 +1,6 @@
 """Fitting a generator to a record, and simulating from it."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,11 +13,11 @@ import xarray as xr
 
 from weathergen._version import __version__
 from weathergen.dates import GREGORIAN
-from weathergen.errors import InputError
+from weathergen.errors import InputError, InputWarning
 from weathergen.generator.circulation import Circulation
-from weathergen.generator.pool import build_pool
+from weathergen.generator.pool import build_pool, require_every_season
 from weathergen.generator.record import Record
-from weathergen.generator.repairs.calibration import Repairs
+from weathergen.generator.repairs.calibration import Repairs, affordable
 from weathergen.generator.resampler import Resampler
 from weathergen.generator.run import Run
 from weathergen.generator.settings import DEFAULT_PRESET, GeneratorOptions, RunOptions
@@ -115,7 +116,8 @@ def fit(
     options = GeneratorOptions.checked({"preset": preset, **settings}, "generator").resolved(observed.values)
     snow_options = SnowOptions.checked(snow or {}, "snow")
     snow_options.by_site(observed.sites)
-    resampler = Resampler.of(build_pool(observed, options), options)
+    pool = build_pool(observed, options)
+    resampler = Resampler.of(pool, affordable(options, pool))
     by_site = {name: coord.variable for name, coord in record.coords.items() if coord.dims == ("site",)}
     own = {name: ((), 0, record[name].attrs) for name in observed.values if name not in VARIABLES}
     labels = xr.Dataset(own, {**by_site, "site": observed.sites}, dict(record.attrs))
@@ -126,7 +128,7 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
     """Settle and check all that `options` leave open, before any day is generated."""
     resampler = model._resampler
     years, start_year, calendar = options.years or _DEFAULT_YEARS, _DEFAULT_START_YEAR, GREGORIAN
-    followed = None
+    followed, followed_from = None, None
     if resampler.options.conditional:
         if circulation is None:
             followed = model._own_circulation
@@ -138,9 +140,19 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
         if not available and options.years is None:
             raise InputError("the circulation series holds no whole calendar year")
         years = options.years or len(available)
+        if options.start_year and options.start_year in available and options.start_year + years <= available.stop:
+            available = range(options.start_year, available.stop)
+        elif options.start_year in available and years <= len(available):
+            message = f"{years} years from {options.start_year} outlast the circulation series, so the run "
+            message += f"follows it from {available[0]}, under other dates"
+            warnings.warn(message, InputWarning, stacklevel=3)
         if years <= len(available):
-            followed.require_complete(years)
-            start_year, calendar = available[0], GREGORIAN if followed.axis.calendar == GREGORIAN else "noleap"
+            followed_from = available[0]
+            followed.require_complete(followed_from, years)
+            start_year, calendar = (
+                available[0],
+                "noleap" if followed.axis.calendar in ("noleap", "360_day") else GREGORIAN,
+            )
     elif circulation is not None:
         raise InputError(
             f"preset '{resampler.options.preset}' has no feature at lag 0, so it cannot follow a circulation series; "
@@ -152,6 +164,7 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
         repairs=model._repairs,
         snow=snow,
         circulation=followed,
+        followed_from=followed_from,
         years=years,
         members=options.members,
         seed=options.seed,
@@ -167,6 +180,16 @@ def unused_days(model: Model) -> int:
 
 def observed_years(model: Model) -> np.ndarray:
     return model._resampler.pool.whole_years()
+
+
+def has_tail(model: Model) -> bool:
+    return bool(model._repairs.tail and model._repairs.tail.shapes)
+
+
+def require_fit_without(model: Model, years: np.ndarray) -> None:
+    """A quick check that `without_years` has every season of every site left."""
+    record = model._resampler.pool.record.without("pr", years)
+    require_every_season(record, "pr", record.values["pr"])
 
 
 def without_years(model: Model, years: np.ndarray) -> Model:
@@ -208,7 +231,7 @@ def outline(model: Model, run: Run) -> xr.Dataset:
         "input_sha256": model._digest,
         **artificial,
     }
-    if model._repairs.tail and model._repairs.tail.shapes:
+    if has_tail(model):
         attrs["tail"] = str(model._repairs.tail)
     if run.circulation:
         attrs["circulation_sha256"] = run.circulation.pool.record.digest()

@@ -84,7 +84,7 @@ def _field(record: Record, name: str, options: GeneratorOptions) -> Field:
     side = _SIDE_OF_THE_MEAN.get(name, 0) if "tas" in record.values else 0
     if side:
         values = np.maximum(side * (values - record.values["tas"]), 0)
-    _require_every_season(record, name, values)
+    require_every_season(record, name, values)
     known = VARIABLES.get(name)
     amounts = bool(side) or (known is not None and known.kind == "amount")
     # Nothing is known of a user's own variable, such as its bounds, so it is copied as it is.
@@ -99,7 +99,7 @@ def _field(record: Record, name: str, options: GeneratorOptions) -> Field:
     return Field(bridge_short_gaps(standardised) if levels else standardised, cycle, side)
 
 
-def _require_every_season(record: Record, name: str, values: np.ndarray) -> None:
+def require_every_season(record: Record, name: str, values: np.ndarray) -> None:
     for column, observed in enumerate(np.isfinite(values).T):
         counts = gaps.days_in_season(record.axis.positions[observed], 30)
         if counts.min() < _FEWEST_PER_SEASON:

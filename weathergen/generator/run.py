@@ -27,6 +27,8 @@ class Run:
     repairs: Repairs
     snow: tuple[np.ndarray, np.ndarray] | None
     circulation: Circulation | None
+    followed_from: int | None
+    """The circulation's year that the run starts in; None if the run outlasts it, and so simulates it first."""
     years: int
     members: int
     seed: int
@@ -38,11 +40,6 @@ class Run:
     @property
     def axis(self) -> Axis:
         return Axis.of_years(self.start_year, self.years, self.calendar)
-
-    @property
-    def two_stage(self) -> bool:
-        """Whether the circulation is simulated first, because the run outlasts the series."""
-        return self.circulation is not None and self.years > len(self.circulation.axis.whole_years)
 
     def precipitation_only(self) -> Self:
         return replace(self, snow=None, others=False)
@@ -102,7 +99,9 @@ class _Member:
 
         self._run = run
         self._weather = Walker(run.resampler, stream(0), run.repairs.steering)
-        self._flow = Walker(run.circulation.first_stage, stream(1)) if run.circulation and run.two_stage else None
+        self._flow = (
+            Walker(run.circulation.first_stage, stream(1)) if run.circulation and run.followed_from is None else None
+        )
         self._storms = stream(2)
         self._pack = np.zeros(len(run.resampler.pool.record.sites))
         self._warmth = np.zeros((4, len(self._pack)))
@@ -140,5 +139,7 @@ class _Member:
         if self._flow:
             values = circulation.simulated(self._flow.advance(axis.positions), axis.positions)
         else:
-            values = circulation.given(axis.whole_years[0] - self._run.start_year, axis)
+            values = circulation.given(
+                axis.whole_years[0] - self._run.start_year + (self._run.followed_from or 0), axis
+            )
         return dict(zip(circulation.names, values.T, strict=True)), circulation.standardise(values, axis.positions)

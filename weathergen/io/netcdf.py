@@ -37,8 +37,13 @@ def open_undecoded(path: Path) -> xr.Dataset:
         raise InputError(f"{path} cannot be read as NetCDF; it may be cut short ({error})") from None
 
 
-def decode_days(time: xr.DataArray, path: Path, values: np.ndarray | None = None) -> tuple[np.ndarray, str]:
-    """Day numbers and calendar of a CF time variable, or of `values` in its units. Only one date is ever built."""
+def decode_days(
+    time: xr.DataArray, path: Path, values: np.ndarray | None = None, hourly: bool = False
+) -> tuple[np.ndarray, str]:
+    """Day numbers and calendar of a CF time variable, or of `values` in its units. Only one date is ever built.
+
+    If `hourly`, the numbers count hours.
+    """
     units, calendar = str(time.attrs.get("units", "")), str(time.attrs.get("calendar", "standard")).lower()
     numbers = time.values if values is None else values
     step = re.match(r"(d(?=ay| )|h|mi(?=n)|s(?=ec| ))\w* since ", units.lower())
@@ -56,7 +61,8 @@ def decode_days(time: xr.DataArray, path: Path, values: np.ndarray | None = None
     (first_day,), calendar = day_numbers(np.array([first]))
     seconds = (numbers.astype(np.float64) - float(numbers.min())) * _SECONDS[step[1]]
     seconds += first.hour * 3600 + first.minute * 60 + first.second + 0.5
-    return first_day + (seconds / 86400).astype(np.int64), calendar
+    steps = 24 if hourly else 1
+    return first_day * steps + (seconds * steps / 86400).astype(np.int64), calendar
 
 
 def variables_in(path: Path) -> list[str]:
@@ -68,15 +74,15 @@ def variables_in(path: Path) -> list[str]:
     return [name for name in VARIABLES if name in meanings - unlikely]
 
 
-def read_netcdf(path: Path, variable: str) -> list[Series]:
+def read_netcdf(path: Path, variable: str, *, hourly: bool = False) -> list[Series]:
     """One variable at a file's stations, or at those of its grid boxes that have data."""
     with open_undecoded(path) as dataset:
-        field, days, calendar = _daily_field(dataset, path, variable)
+        field, days, calendar = _daily_field(dataset, path, variable, hourly)
         for dimension in set(field.dims) & set(_ENSEMBLE):
             raise InputError(f"{path}: '{field.name}' has several members along '{dimension}'; save one of them alone")
         places = field.isel({field.dims[0]: 0}, drop=True)
         values = field.values.reshape(len(days), -1).astype(np.float64)
-        values = convert(values, variable, field.attrs.get("units"), f"{path}: '{field.name}'")
+        values = convert(values, variable, field.attrs.get("units"), f"{path}: '{field.name}'", hourly)
         if variable == "pr":
             # Models and packed files round a dry day to just below zero.
             values[(values < 0) & (values > -_ROUNDING_MM)] = 0
@@ -89,7 +95,7 @@ def read_netcdf(path: Path, variable: str) -> list[Series]:
             if (coordinate := coordinate_named(str(name))) and set(dataset[name].dims) <= set(places.dims)
         }
     kept = np.flatnonzero(~np.isnan(values).all(axis=0) | (places.ndim < 2))
-    return [Series(str(path), days, calendar, [sites[column] for column in kept], values[:, kept], coordinates)]
+    return [Series(str(path), days, calendar, [sites[column] for column in kept], values[:, kept], coordinates, hourly)]
 
 
 def read_pressure(path: Path) -> xr.DataArray:
@@ -103,7 +109,9 @@ def _meaning(field: xr.DataArray) -> str | None:
     return variable_named(str(field.name)) or ("pr" if _PRECIPITATION.fullmatch(standard_name) else None)
 
 
-def _daily_field(dataset: xr.Dataset, path: Path, variable: str) -> tuple[xr.DataArray, np.ndarray, str]:
+def _daily_field(
+    dataset: xr.Dataset, path: Path, variable: str, hourly: bool = False
+) -> tuple[xr.DataArray, np.ndarray, str]:
     """The variable with time first, its day numbers and its calendar."""
     times = [name for name in dataset.dims if name in dataset and " since " in str(dataset[name].attrs.get("units"))]
     if len(times) != 1:
@@ -120,7 +128,7 @@ def _daily_field(dataset: xr.Dataset, path: Path, variable: str) -> tuple[xr.Dat
     starts = dataset[bounds].transpose(time.name, ...).values.min(axis=1) if bounds in dataset else None
     field = named[0].transpose(time.name, ...)
     single = [name for name in field.dims[1:] if field.sizes[name] == 1 and field.ndim > 2]
-    return field.squeeze(single), *decode_days(time, path, starts)
+    return field.squeeze(single), *decode_days(time, path, starts, hourly)
 
 
 def _flat(coordinate: xr.DataArray, places: xr.DataArray) -> np.ndarray:

@@ -10,6 +10,7 @@ from weathergen.variables import VARIABLES
 
 _CODES = (999.0, 999.9)
 _WETTEST_USUAL_MEAN = 15.0
+_LONGEST_USUAL_DROUGHT = 365
 
 
 def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], origin: str) -> None:
@@ -30,6 +31,7 @@ def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], or
         )
     if name != "pr" or len(values) < 365:
         return
+    _check_zeros(values, axis, sites, origin)
     if 0 < known.max() < 0.5:
         raise InputError(f"{origin}: the wettest day has {known.max():.3g}, but precipitation should be in mm per day")
     if known.mean() > _WETTEST_USUAL_MEAN or 0 < known.max() < 12:
@@ -39,3 +41,14 @@ def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], or
             InputWarning,
             stacklevel=4,
         )
+
+
+def _check_zeros(values: np.ndarray, axis: Axis, sites: list[str], origin: str) -> None:
+    """A year of zeros at a site that is no desert is most likely a gap."""
+    for site, column in zip(sites, values.T, strict=True):
+        others = np.flatnonzero(np.concatenate([[True], column != 0, [True]]))
+        longest = int(np.diff(others).argmax())
+        days = int(others[longest + 1] - others[longest]) - 1
+        if days > _LONGEST_USUAL_DROUGHT and np.nanmean(column) * days > 200:
+            message = f"{origin}: '{site}' has 0 for {days} days from {axis.text(others[longest])}"
+            warnings.warn(f"{message}; if they are missing, leave the cells empty", InputWarning, stacklevel=5)

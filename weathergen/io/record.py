@@ -78,8 +78,8 @@ def read_sources(sources: Sources, folder: Path | None = None, section: str = "i
     if not series:
         raise InputError("there is nothing to read; name a file, as in read(precipitation='precipitation.csv')")
     leading = next(iter(series.values()))
-    axis = _within(Axis.spanning(leading.days, leading.calendar), sources, leading.origin)
-    sites = [] if next(iter(series)) in CIRCULATION else _selected(leading.sites, sources, leading.origin)
+    axis = within_period(Axis.spanning(leading.days, leading.calendar), sources, leading.origin)
+    sites = [] if next(iter(series)) in CIRCULATION else selected_sites(leading.sites, sources, leading.origin)
     variables = {}
     for name, part in series.items():
         if part.calendar != axis.calendar:
@@ -98,17 +98,17 @@ def read_sources(sources: Sources, folder: Path | None = None, section: str = "i
         variables["tas"] = xr.Variable(
             ("time", "site"), (variables["tasmin"] + variables["tasmax"]).values / 2, attributes_of("tas")
         )
-    coords = {"site": sites, **_coordinates(leading, sites, sources, folder)} if sites else {}
+    coords = {"site": sites, **site_coordinates(leading, sites, sources, folder)} if sites else {}
     return xr.Dataset(variables, {"time": axis.dates(), **coords})
 
 
 def narrowed(series: xr.Dataset, sources: Sources, origin: str) -> xr.Dataset:
     """A series with a row for every day, cut to the sites and the period that `sources` ask for."""
     if sources.select:
-        series = series.sel(site=_selected([str(site) for site in series.site.values], sources, origin))
+        series = series.sel(site=selected_sites([str(site) for site in series.site.values], sources, origin))
     if sources.period:
         ends, calendar = day_numbers(series.time.values[[0, -1]])
-        axis = _within(Axis.spanning(ends, calendar), sources, origin)
+        axis = within_period(Axis.spanning(ends, calendar), sources, origin)
         series = series.isel(time=slice(axis.first - ends[0], axis.first - ends[0] + axis.length))
     return series
 
@@ -140,7 +140,7 @@ def _indices(path: Path, latitude: float, longitude: float) -> dict[str, Series]
     return {name: Series(str(path), days, calendar, [name], indices[name].values[:, None]) for name in CIRCULATION}
 
 
-def _within(axis: Axis, sources: Sources, origin: str) -> Axis:
+def within_period(axis: Axis, sources: Sources, origin: str) -> Axis:
     if sources.period is None:
         return axis
     start, end = new_year(np.array([sources.period[0], sources.period[1] + 1]), axis.calendar)
@@ -153,7 +153,7 @@ def _within(axis: Axis, sources: Sources, origin: str) -> Axis:
     return Axis(first, end - first, axis.calendar)
 
 
-def _selected(sites: list[str], sources: Sources, origin: str) -> list[str]:
+def selected_sites(sites: list[str], sources: Sources, origin: str) -> list[str]:
     for site in sources.select or ():
         if site not in sites:
             raise InputError(f"input.select: {origin} has no site '{site}'; {suggestion(site, sites)}")
@@ -186,7 +186,9 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
     return values
 
 
-def _coordinates(leading: Series, sites: list[str], sources: Sources, folder: Path | None) -> dict[str, xr.Variable]:
+def site_coordinates(
+    leading: Series, sites: list[str], sources: Sources, folder: Path | None
+) -> dict[str, xr.Variable]:
     known = {name: dict(by_site) for name, by_site in leading.coordinates.items()}
     if sources.sites:
         unlisted = set(sites)

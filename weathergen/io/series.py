@@ -27,6 +27,10 @@ _NAMES = {
 }
 
 
+def stamp_text(number: int, calendar: str, hourly: bool) -> str:
+    return f"{date_text(number // 24, calendar)} {number % 24:02}:00" if hourly else date_text(number, calendar)
+
+
 def variable_named(name: str) -> str | None:
     """The variable that a column or NetCDF name usually stands for."""
     return next((variable for variable, names in _NAMES.items() if name.lower() in names), None)
@@ -43,13 +47,16 @@ class Series:
     values: np.ndarray
     coordinates: dict[str, dict[str, float]] = field(default_factory=dict)
     """Such as "lat", by site."""
+    hourly: bool = False
+    """Whether `days` counts hours."""
 
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:
         """One series with each day once and in order. Repeated values must agree."""
         files = len({part.origin for part in parts})
         origin = parts[0].origin + (f" (and {files - 1} more)" if files > 1 else "")
-        calendar = parts[0].calendar
+        calendar, hourly = parts[0].calendar, parts[0].hourly
+        unit, often = ("hour", "hourly") if hourly else ("day", "daily")
         for part in parts:
             if part.calendar != calendar:
                 raise InputError(
@@ -67,11 +74,13 @@ class Series:
                 column[at] = np.where(np.isnan(column[at]), given, column[at])
                 for clash in np.flatnonzero(column[at] != given)[:1]:
                     raise InputError(
-                        f"{part.origin}: '{site}' has two values for {date_text(days[at[clash]], calendar)}, "
-                        f"{given[clash]:g} and {column[at[clash]]:g}; the data should have one value a day"
+                        f"{part.origin}: '{site}' has two values for {stamp_text(days[at[clash]], calendar, hourly)}, "
+                        f"{given[clash]:g} and {column[at[clash]]:g}; the data should have one value each {unit}"
                     )
             for name, by_site in part.coordinates.items():
                 coordinates.setdefault(name, {}).update(by_site)
         if len(days) > 2 and np.diff(days).min() > 1:
-            raise InputError(f"{origin}: the dates are at least {np.diff(days).min()} days apart, but should be daily")
-        return cls(origin, days, calendar, list(column_of), values, coordinates)
+            raise InputError(
+                f"{origin}: the dates are at least {np.diff(days).min()} {unit}s apart, but should be {often}"
+            )
+        return cls(origin, days, calendar, list(column_of), values, coordinates, hourly)

@@ -26,7 +26,8 @@ def coordinate_named(name: str) -> str | None:
 def read_sites(path: Path) -> tuple[list[str], dict[str, dict[str, float]]]:
     """The sites listed, and each coordinate by site. Other columns are the user's own, and are passed over."""
     header, rows = read_rows(path)
-    site_column = next((column for column, name in enumerate(header) if name.lower() in SITE_COLUMNS), None)
+    lowered = [name.lower() for name in header]
+    site_column = next((lowered.index(name) for name in (*SITE_COLUMNS, "name") if name in lowered), None)
     if site_column is None:
         raise InputError(f"{path}: no column is named 'site'")
     columns = {coordinate: column for column, name in enumerate(header) if (coordinate := coordinate_named(name))}

@@ -15,7 +15,7 @@ from weathergen.variables import CIRCULATION
 SITE_COLUMNS = ("site", "station", "site_name", "station_name", "site_id", "station_id")
 _DATE_COLUMNS = ("date", "time", "datetime")
 _MISSING_CODES = (-999.0, -999.9, -9999.0)
-_TIME_OF_DAY = r"(?:[T ]\d\d?:\d\d(?::\d\d(?:\.0+)?)?(?:Z|[+-]\d\d:?\d\d)?)?"
+_TIME_OF_DAY = r"(?:[T ](?P<hour>[01]?\d|2[0-4]):\d\d(?::\d\d(?:\.0+)?)?(?:Z|[+-]\d\d:?\d\d)?)?"
 _SPELLINGS = [
     re.compile(pattern + _TIME_OF_DAY)
     for pattern in (
@@ -26,7 +26,7 @@ _SPELLINGS = [
 ]
 
 
-def read_table(path: Path, variable: str) -> list[Series]:
+def read_table(path: Path, variable: str, *, hourly: bool = False) -> list[Series]:
     """The values of `variable` in a table; one series, or one for each site of a long table."""
     header, rows = read_rows(path)
     if any(_date_parts(name) for name in header):
@@ -59,11 +59,13 @@ def read_table(path: Path, variable: str) -> list[Series]:
     values = np.array(flat).reshape(len(lines), len(columns))
     values[np.isin(values, _MISSING_CODES)] = np.nan
     days = _day_numbers(np.array(dates), lines, path)
+    if hourly:
+        days = 24 * days + [date[-1] for date in dates]
     if site_column is None:
-        return [Series(str(path), days, GREGORIAN, sites, values)]
+        return [Series(str(path), days, GREGORIAN, sites, values, hourly=hourly)]
     labels = np.array(names)
     return [
-        Series(str(path), days[labels == site], GREGORIAN, [site], values[labels == site])
+        Series(str(path), days[labels == site], GREGORIAN, [site], values[labels == site], hourly=hourly)
         for site in dict.fromkeys(names)
     ]
 
@@ -86,15 +88,15 @@ def _value_columns(
     return others, [header[column] for column in others]
 
 
-def _date_parts(text: str) -> tuple[int, int, int] | None:
+def _date_parts(text: str) -> tuple[int, int, int, int] | None:
     for spelling in _SPELLINGS:
         if found := spelling.fullmatch(text.strip()):
-            return int(found["year"]), int(found["month"]), int(found["day"])
+            return int(found["year"]), int(found["month"]), int(found["day"]), int(found["hour"] or 0)
     return None
 
 
 def _day_numbers(dates: np.ndarray, lines: list[int], path: Path) -> np.ndarray:
-    year, month, day = dates.T
+    year, month, day, _ = dates.T
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1).astype("timedelta64[D]")
     for row in np.flatnonzero((month < 1) | (month > 12) | (days.astype("datetime64[M]") != months))[:1]:

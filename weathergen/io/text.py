@@ -2,23 +2,28 @@
 
 import codecs
 import csv
+import gzip
 import io
 import math
 import warnings
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from weathergen.errors import InputError, InputWarning
 
+_GZIP, _MOST_UNPACKED_BYTES = b"\x1f\x8b", 2**30
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
 
 
 def read_text(path: Path) -> str:
-    """The file's text, from UTF-8, UTF-16 with a byte-order mark, or else Windows-1252."""
+    """The file's text, gzipped or not, from UTF-8, UTF-16 with a byte-order mark, or else Windows-1252."""
     try:
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    if raw.startswith(_GZIP):
+        raw = _unpacked(raw, path)
     marked = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     if not marked and b"\0" in raw:
         raise InputError(f"{path} is neither text nor NetCDF; save it as CSV in UTF-8")
@@ -29,10 +34,24 @@ def read_text(path: Path) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def read_rows(path: Path) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
-    """The column names, and each row below them with its line number. Empty rows and `#` comments are skipped."""
+def _unpacked(packed: bytes, path: Path) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(packed)) as file:
+            raw = file.read(_MOST_UNPACKED_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} cannot be unpacked: {error}") from None
+    if len(raw) > _MOST_UNPACKED_BYTES:
+        raise InputError(f"{path} unpacks to more than {_MOST_UNPACKED_BYTES >> 30} GB; save it as NetCDF")
+    return raw
+
+
+def read_rows(path: Path, skip: int = 0) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+    """The column names, and each row below them with its line number. Empty rows and `#` comments are skipped.
+
+    So are the first `skip` lines.
+    """
     lines = io.StringIO(read_text(path), newline="").readlines()
-    lines = ["" if line.startswith("#") else line for line in lines]
+    lines = ["" if line.startswith("#") or at < skip else line for at, line in enumerate(lines)]
     first = next((line for line in lines if line.strip()), "")
     reader = csv.reader(lines, delimiter=max(",;\t|", key=first.count), skipinitialspace=True, strict=True)
 

@@ -34,8 +34,11 @@ _CONVERSIONS = {
 }
 
 
-def convert(values: np.ndarray, variable: str, units: str | None, place: str) -> np.ndarray:
-    """Daily `values` in weathergen's units. Circulation indices and the user's own variables stay as they are."""
+def convert(values: np.ndarray, variable: str, units: str | None, place: str, hourly: bool = False) -> np.ndarray:
+    """Daily `values` in weathergen's units. Circulation indices and the user's own variables stay as they are.
+
+    An `hourly` rate becomes the amount in one hour.
+    """
     conversions = _CONVERSIONS.get(VARIABLES[variable].units) if variable in VARIABLES else None
     if conversions is None:
         return values
@@ -45,4 +48,4 @@ def convert(values: np.ndarray, variable: str, units: str | None, place: str) ->
     if spelling not in conversions:
         raise InputError(f"{place} is in '{units}', which is not a known unit of {VARIABLES[variable].long_name}")
     factor, offset = conversions[spelling]
-    return values * factor + offset
+    return values * factor / (24 if hourly and spelling not in _DEPTHS else 1) + offset

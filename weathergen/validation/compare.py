@@ -1,6 +1,7 @@
 """Several configurations on one record and the same seeds."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -30,8 +31,13 @@ def compare(
 ) -> Ranking:
     """Rank models, by name, on the scorecards of runs of `years` with `seeds` seeds from `seed` on."""
     require_count("seeds", seeds, 2)
-    if len(models) < 2:
-        raise InputError("a comparison needs at least two configurations")
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise InputError("a comparison needs at least two models by name, as in {'first': model, 'second': other}")
+    made = {name: (sorted(model.sites), "tas" in set(model.gaps.variable)) for name, model in models.items()}
+    for name, other in (pair for pair in pairwise(made) if made[pair[0]] != made[pair[1]]):
+        raise InputError(
+            f"'{name}' and '{other}' differ in their sites or in having temperature, so they cannot be compared"
+        )
     cards: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
     for name, model in models.items():
         observed = with_snow(record, model.settings)

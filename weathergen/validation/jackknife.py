@@ -9,16 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from evaluation.comparison.pair import AREAL, DURATIONS, REGIONAL, SEASONS, Case, Side
+from evaluation.comparison.pair import AREAL, DURATIONS, REGIONAL, SEASONS, Case, Side, checked_cases
 from evaluation.errors import require_count
 from evaluation.extremes.gumbel import counted_levels
-from evaluation.seasons import Season
 from weathergen.errors import InputError, InputWarning
-from weathergen.generator.model import Model, observed_years, plan_run, without_years
+from weathergen.generator.model import Model, has_tail, observed_years, plan_run, require_fit_without, without_years
 from weathergen.generator.settings import RunOptions
 
 BLOCKS, PERIODS = 6, (10, 100, 1000)
-_YEARS_PER_PERIOD = 10
+_YEARS_PER_PERIOD, _FEWEST_YEARS = 10, 10_000
 _BLOCK_YEARS = 200
 
 
@@ -37,24 +36,26 @@ def jackknife(
 
     `simulation_low` to `simulation_high` is what the run's length leaves open. `jackknife_low` to `jackknife_high` is
     what the record's length does: the model is fitted again without each of `blocks` runs of observed years.
-    `scope` is "regional" for the mean over the sites, and "areal" for their daily mean. By default a run is ten times
-    as long as the longest return period; the chance in shorter ones widens the jackknife interval.
+    `scope` is "regional" for the mean over the sites, and "areal" for their daily mean. By default a run has 10,000
+    years, or ten times the longest return period; the chance in the runs widens the jackknife interval a little.
+    `capped` marks the 1-day rows of a model without a tail, whose rare levels and intervals are far too low.
     """
     periods = np.unique(np.asarray(return_periods, dtype=float))
     if not len(periods) or not (np.isfinite(periods) & (periods > 1)).all():
         raise InputError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
-    years = max(math.ceil(_YEARS_PER_PERIOD * periods[-1]), 1000) if years is None else years
+    years = max(math.ceil(_YEARS_PER_PERIOD * periods[-1]), _FEWEST_YEARS) if years is None else years
     options = RunOptions.checked({"years": years, "seed": seed, "calendar": "proleptic_gregorian"})
     if years < 3 * periods[-1]:
         raise InputError(f"years = {years} is too short to count the {periods[-1]:g}-year level in")
-    for duration in durations:
-        require_count("duration", duration)
-    for season in seasons:
-        Season.named(season)
+    durations, seasons = checked_cases(durations, seasons)
     parts = blocks_of(model, blocks)
     scopes = (REGIONAL, AREAL) if len(model.sites) > 1 else (REGIONAL,)
     cases = [Case(scope, season, duration) for scope in scopes for season in seasons for duration in durations]
 
+    capped = not has_tail(model)
+    if capped and 1 in durations:
+        message = "without a tail no day passes the record's, so the jackknife's rare 1-day levels are far too low"
+        warnings.warn(message, InputWarning, stacklevel=2)
     maxima = _maxima(model, options, cases)
     progress()
     left_out = []
@@ -82,6 +83,7 @@ def jackknife(
             "simulation_high": _levels(maxima[case], chance / spread),
             "jackknife_low": level / factor,
             "jackknife_high": level * factor,
+            "capped": capped and case.duration == 1,
         }
         tables.append(pd.DataFrame({**case._asdict(), **columns}))
     table = pd.concat(tables, ignore_index=True)
@@ -97,7 +99,13 @@ def blocks_of(model: Model, blocks: int) -> list[np.ndarray]:
         raise InputError(
             f"a jackknife of {blocks} blocks needs {max(blocks, 8)} whole years, and the record has {len(years)}"
         )
-    return np.array_split(years, blocks)
+    parts = np.array_split(years, blocks)
+    for part in parts:
+        try:
+            require_fit_without(model, part)
+        except InputError as error:
+            raise InputError(f"the jackknife cannot leave out {part[0]} to {part[-1]}: then {error}") from None
+    return parts
 
 
 def _maxima(model: Model, options: RunOptions, cases: list[Case]) -> dict[Case, np.ndarray]:

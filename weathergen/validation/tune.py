@@ -110,8 +110,9 @@ class Search:
                 f"and the record has {len(years)}"
             )
         observed = with_snow(record, model.settings)
-        # Pairs of years in turn: each fold spans the whole record and any trend in it, and keeps winters whole.
-        fold_of_day = (record.time.dt.year - years[0]) // 2 % options.folds
+        # Two runs of years to a fold: fewer would confound it with a trend, and more would cut many winters in two.
+        firsts = [part[0] for part in np.array_split(years, 2 * options.folds)]
+        fold_of_day = sum(record.time.dt.year >= first for first in firsts[1:]) % options.folds
         folds = [
             (record.assign(pr=record.pr.where(fold_of_day != fold)), observed.where(fold_of_day == fold))
             for fold in range(options.folds)

@@ -10,11 +10,10 @@ from typing import Annotated, Any, Self
 
 import tomli_w
 import xarray as xr
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.pair import DURATIONS, SEASONS
-from evaluation.seasons import Season
 from weathergen.artificial import demonstration_record
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit
@@ -26,7 +25,14 @@ from weathergen.options import WHOLE, Options
 from weathergen.snow import SnowOptions
 from weathergen.validation.jackknife import BLOCKS
 from weathergen.validation.tune import TuneOptions
+from weathergen.workflow.extremes_settings import Covariate, ExtremesOptions, Period, SeasonName, Trend
 
+_PATHS = {
+    "input": (*FILE_KEYS, "extra"),
+    "simulation": ("circulation",),
+    "evaluation": ("covariate",),
+    "extremes": ("covariate",),
+}
 RESOLVED_HEADER = (
     "# Written by weathergen: every setting of the run in this folder. Running it again gives the same numbers.\n"
     "# The preset is spelt out below, so changing its name alone changes nothing.\n\n"
@@ -51,18 +57,20 @@ class SimulationOptions(RunOptions):
 
 class EvaluationOptions(Options):
     durations: tuple[Annotated[int, WHOLE, Field(ge=1, le=90)], ...] = Field(DURATIONS, min_length=1, max_length=12)
-    seasons: tuple[str, ...] = Field(SEASONS, min_length=1, max_length=13)
+    seasons: tuple[SeasonName, ...] = Field(SEASONS, min_length=1, max_length=13)
     return_periods: tuple[Annotated[float, Field(gt=1, le=1e6)], ...] = Field(RETURN_PERIODS, min_length=1)
     samples: Annotated[int, WHOLE] = Field(SAMPLES, ge=20, le=100_000)
     jackknife: bool = False
     jackknife_blocks: Annotated[int, WHOLE] = Field(BLOCKS, ge=3, le=200)
+    covariate: Covariate | None = None
+    reference_period: Period | None = None
+    trends: tuple[Trend, ...] = Field(("location",), min_length=1)
 
-    @field_validator("seasons")
-    @classmethod
-    def _known(cls, seasons: tuple[str, ...]) -> tuple[str, ...]:
-        for season in seasons:
-            Season.named(season)
-        return seasons
+    @model_validator(mode="after")
+    def _reference_climate(self) -> Self:
+        if (self.covariate is None) != (self.reference_period is None):
+            raise ValueError("'covariate' and 'reference_period' go together")
+        return self
 
 
 class Sections(Options):
@@ -72,6 +80,7 @@ class Sections(Options):
     simulation: SimulationOptions = SimulationOptions()
     evaluation: EvaluationOptions = EvaluationOptions()
     tune: TuneOptions = TuneOptions()
+    extremes: ExtremesOptions = ExtremesOptions()
 
 
 @dataclass(frozen=True)
@@ -83,8 +92,11 @@ class Config:
     file: Path | None
 
     @classmethod
-    def load(cls, file: Path | None, assignments: Sequence[str] = ()) -> Self:
-        """Without a file, the demonstration. Each assignment is `section.key=value`, with paths relative to here."""
+    def load(cls, file: Path | None, assignments: Sequence[str] = (), *, study: bool = False) -> Self:
+        """Without a file, the demonstration. Each assignment is `section.key=value`, with paths relative to here.
+
+        A `study` with data sets of its own needs no [input].
+        """
         values: dict[str, Any] = {"input": {"demonstration": True}}
         if file is not None:
             try:
@@ -94,12 +106,14 @@ class Config:
         changes = _with_paths(
             _parsed(assignments), lambda path: [str(file.absolute()) for file in expand((path,), "--set")]
         )
+        if study and _section(values, "extremes").get("data") and not values["input"]:
+            values["input"] = {"demonstration": True}
         if "precipitation" in _section(changes, "input"):
             _section(values, "input").pop("demonstration", None)
-        if "preset" in _section(changes, "generator") and "features" in _section(values, "generator"):
-            warnings.warn(
-                f"the features in {file} override those of the preset given with --set", InputWarning, stacklevel=2
-            )
+        overriding = _section(values, "generator").keys() - _section(changes, "generator").keys()
+        if "preset" in _section(changes, "generator") and overriding:
+            message = f"these settings in {file} override the preset given with --set: {', '.join(sorted(overriding))}"
+            warnings.warn(message, InputWarning, stacklevel=2)
         try:
             sections = Sections.checked(_merged(values, changes))
         except InputError as error:
@@ -128,6 +142,7 @@ class Config:
 
         values = _merged(self.sections.plain(), settled)
         values["generator"] = settled["generator"]
+        del values["extremes"]
         if "tune" not in self.sections.model_fields_set:
             del values["tune"]
         return tomli_w.dumps(_with_paths(values, relative))
@@ -182,14 +197,16 @@ def _seen_from(folder: Path, path: Path) -> str:
 def _with_paths(values: dict[str, Any], change: Callable[[str], list[str]]) -> dict[str, Any]:
     """The values with every path or glob in them replaced by the paths that `change` gives for it."""
 
-    def changed(value: Any) -> Any:
+    def changed(value: Any, files: bool = True) -> Any:
         if isinstance(value, dict):
-            return {name: changed(paths) for name, paths in value.items()}
+            return {name: changed(own) if files or name == "file" else own for name, own in value.items()}
         given = value if isinstance(value, list) else [value]
         paths = [path for item in given for path in (change(item) if isinstance(item, str) else [item])]
         return paths[0] if len(paths) == 1 else paths
 
-    for section, keys in (("input", (*FILE_KEYS, "extra")), ("simulation", ("circulation",))):
-        paths = {key: changed(value) for key, value in _section(values, section).items() if key in keys}
+    for section, keys in _PATHS.items():
+        paths = {
+            key: changed(value, key != "covariate") for key, value in _section(values, section).items() if key in keys
+        }
         values = _merged(values, {section: paths}) if paths else values
     return values

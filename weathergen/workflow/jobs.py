@@ -9,7 +9,7 @@ from typing import Protocol, Self
 import xarray as xr
 
 from evaluation.comparison.assessment import assess, steps_of
-from evaluation.comparison.pair import FEWEST_YEARS, Pair, Side
+from evaluation.comparison.pair import FEWEST_YEARS, Pair, Reference, Side
 from evaluation.comparison.verdict import Verdict
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, configuration_of, outline, plan_run
@@ -54,13 +54,13 @@ def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Ve
                 "the jackknife is of the record's own climate, so it cannot go with simulation.circulation"
             )
         blocks_of(generation.model, config.sections.evaluation.jackknife_blocks)
+    options = config.sections.evaluation
+    reference = _reference(options, config.folder, generation.record)
     with out.staged() as staging:
         generation.write(staging, folder, progress)
         # What is judged is the file that the user gets.
         with open_synthetic(staging / output.SYNTHETIC) as series:
-            return _evaluate(
-                generation.record, series, config.sections.evaluation, None, generation.model, staging, progress
-            )
+            return _evaluate(generation.record, series, options, reference, None, generation.model, staging, progress)
 
 
 def evaluate(
@@ -71,11 +71,12 @@ def evaluate(
     out.check()
     if observed.suffix == ".toml":
         config = Config.load(observed, assignments)
-        record, options = config.read_record(), config.sections.evaluation
+        record, options, home = config.read_record(), config.sections.evaluation, config.folder
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
     else:
         options, snow = evaluation_settings(assignments)
-        record = read(observed)
+        record, home = read(observed), Path()
+    reference = _reference(options, home, record)
     if options.jackknife:
         warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
     if synthetic.is_dir() and (synthetic / output.SYNTHETIC).exists():
@@ -84,7 +85,11 @@ def evaluate(
         Config.load(synthetic).read_record() if synthetic.suffix == ".toml" else read(synthetic) as series,
         out.staged() as staging,
     ):
-        return _evaluate(record, series, options, snow, None, staging, progress)
+        if "source_date" in record and "source_date" not in series:
+            warnings.warn(
+                f"{observed} is synthetic, but is taken as the record, which comes first", InputWarning, stacklevel=2
+            )
+        return _evaluate(record, series, options, reference, snow, None, staging, progress)
 
 
 @dataclass(frozen=True)
@@ -127,10 +132,20 @@ def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
     return out
 
 
+def _reference(options: EvaluationOptions, folder: Path, record: xr.Dataset) -> Reference | None:
+    if options.covariate is None or options.reference_period is None:
+        return None
+    reference = Reference(options.covariate.read(None, folder), options.reference_period, options.trends)
+    for season in options.seasons if "pr" in record else ():
+        reference.anomaly_in(Side(record).block_years(season))
+    return reference
+
+
 def _evaluate(
     record: xr.Dataset,
     series: xr.Dataset,
     options: EvaluationOptions,
+    reference: Reference | None,
     snow: SnowOptions | None,
     model: Model | None,
     staging: Path,
@@ -138,7 +153,7 @@ def _evaluate(
 ) -> Verdict:
     from weathergen.workflow.report import render_report  # matplotlib is slow to import, and `generate` needs none
 
-    pair = Pair.of(*_with_like_snow(record, series, snow), options.durations, options.seasons)
+    pair = Pair.of(*_with_like_snow(record, series, snow), options.durations, options.seasons, reference)
     advance = progress.stage("Comparing with the record", steps_of(pair))
     assessment = assess(pair, options.return_periods, options.samples, 1, lambda: advance(1))
     uncertainty = None

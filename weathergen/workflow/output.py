@@ -14,7 +14,9 @@ from weathergen.errors import InputError, listed
 
 SYNTHETIC, CONFIG = "synthetic.nc", "config.toml"
 REPORT, SCORECARD, RETURN_LEVELS = "report.html", "scorecard.csv", "return_levels.csv"
-UNCERTAINTY = "uncertainty.csv"
+UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
+# Not sites.csv, which is what users call their own table of sites.
+SITE_CHECKS = "site_checks.csv"
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
 
 
@@ -33,6 +35,11 @@ class Output:
         for name in self.replaces:
             if (self.folder / name).is_dir():
                 raise InputError(f"{self.folder / name} is a folder, and stands in the way of a result")
+        for mark in (
+            (RANKING, SITE_CHECKS, *[SYNTHETIC] * (SCORECARD not in self.replaces)) if REPORT in self.replaces else ()
+        ):
+            if mark not in self.replaces and (self.folder / mark).exists():
+                raise InputError(f"{self.folder} holds another command's {mark}, and its report; choose another folder")
         earlier = [name for name in self.replaces if (self.folder / name).exists()]
         if earlier and not self.overwrite:
             raise InputError(f"{self.folder} already has {listed(earlier)}; choose another folder, or add --overwrite")

@@ -2,14 +2,12 @@
 
 import math
 import tomllib
-from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import tomli_w
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.pair import AREAL, REGIONAL, SITE, Case
@@ -18,8 +16,8 @@ from evaluation.comparison.verdict import JUDGED_PERIODS
 from evaluation.plots import extremes, weather
 from evaluation.plots import ranking as ranking_plots
 from evaluation.plots.style import season_text
-from weathergen._version import __version__
 from weathergen.generator.model import Model, unused_days
+from weathergen.workflow.pages import template
 
 _CYCLES = {
     "pr total": "Precipitation, mm a month",
@@ -47,11 +45,15 @@ def render_report(
     """The page. `attributes` are the synthetic series'; `model` is the generator, if this job ran it."""
     scopes = list(dict.fromkeys(case.scope for case in assessment.curves))
     levels = assessment.extremes.return_levels
-    return _template("report.html").render(
+    return template("report.html").render(
         a=assessment,
         attributes=attributes,
         settings=_settings(attributes),
         uncertainty=uncertainty,
+        failing={
+            case: list(rows.site[rows.fails])
+            for case, rows in assessment.extremes.goodness_of_fit.groupby(list(Case._fields))
+        },
         scopes={scope: _scope_text(scope, len(assessment.sites)) for scope in scopes},
         case=Case,
         figures=_figures(assessment, scopes),
@@ -77,7 +79,7 @@ def render_ranking(
     groups: dict[str, dict[str, list[Any]]] = {}
     for cell in ranking.statistics.itertuples():
         groups.setdefault(cell.group, {}).setdefault(cell.statistic, []).append(cell)
-    return _template("ranking.html").render(
+    return template("ranking.html").render(
         rows=ranking.table.to_dict("records"),
         headline=str(ranking),
         groups=groups,
@@ -88,19 +90,6 @@ def render_ranking(
         attributes=attributes,
         warnings=warnings,
     )
-
-
-def _template(name: str) -> Template:
-    environment = Environment(
-        loader=PackageLoader(__package__),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {"number": _number, "season": season_text}
-    environment.filters["png"] = lambda png: "data:image/png;base64," + b64encode(png).decode()
-    return environment.get_template(name, globals={"version": __version__})
 
 
 def _settings(attributes: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -168,10 +157,3 @@ def _quality(a: Assessment, model: Model | None) -> list[dict[str, Any]]:
 def _other_gaps(model: Model) -> dict[str, int]:
     filled = model.gaps.groupby("variable", sort=False).filled.sum()
     return {name: int(count) for name, count in filled.items() if count and name not in ("pr", "tas")}
-
-
-def _number(value: float | None, digits: int = 0, signed: bool = False) -> str:
-    if value is None or not math.isfinite(value):
-        return "\N{EN DASH}"
-    text = f"{value:{'+' * signed}z.{digits}f}" if round(value, digits) else f"{0:.{digits}f}"
-    return text.replace("-", "\N{MINUS SIGN}")

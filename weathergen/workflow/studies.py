@@ -14,9 +14,9 @@ from weathergen.validation.tune import Search, Tuning
 from weathergen.workflow import output
 from weathergen.workflow.config import Config
 from weathergen.workflow.jobs import Progress
-from weathergen.workflow.output import Output
+from weathergen.workflow.output import RANKING, Output
 
-RANKING, STATISTICS, TUNED, TRIALS = "ranking.csv", "statistics.csv", "tuned.toml", "trials.csv"
+STATISTICS, TUNED, TRIALS = "statistics.csv", "tuned.toml", "trials.csv"
 
 
 def compare_configurations(
@@ -27,8 +27,6 @@ def compare_configurations(
 
     out = Output(folder, (RANKING, STATISTICS, output.REPORT), overwrite)
     out.check()
-    if (folder / output.SYNTHETIC).exists():
-        raise InputError(f"{folder} holds a run, whose report this one would replace; choose another folder")
     names = _names(configs)
     records = [config.read_record() for config in configs]
     for name, config, record in zip(names, configs, records, strict=True):

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from weathergen.errors import InputWarning
+from weathergen.generator.pool import Pool
 from weathergen.generator.repairs.kernels import Steering
 from weathergen.generator.repairs.pilots import Pilots
 from weathergen.generator.repairs.rainfall import RainfallTarget
@@ -12,9 +13,19 @@ from weathergen.generator.repairs.steering import tune_steering
 from weathergen.generator.repairs.tail import Tail
 from weathergen.generator.repairs.temperature import TemperatureMemory
 from weathergen.generator.resampler import Resampler
-from weathergen.generator.settings import REPAIRS
+from weathergen.generator.settings import REPAIRS, GeneratorOptions
 
 _FEWEST_YEARS = 5
+
+
+def affordable(options: GeneratorOptions, pool: Pool) -> GeneratorOptions:
+    """The settings without their repairs, if the record is too short to tune them to."""
+    years = len(pool.whole_years())
+    if years >= _FEWEST_YEARS or not any(getattr(options, repair) for repair in REPAIRS):
+        return options
+    message = f"{years} whole years are too few to calibrate to, so the days are resampled without repairs"
+    warnings.warn(message, InputWarning, stacklevel=3)
+    return options.model_copy(update=dict.fromkeys(REPAIRS, False))
 
 
 @dataclass(frozen=True)
@@ -28,11 +39,6 @@ class Repairs:
         """Without `temperature` they give the same precipitation sooner."""
         options, pool, pilots = resampler.options, resampler.pool, Pilots(resampler)
         if not any(getattr(options, repair) for repair in REPAIRS):
-            return cls()
-        years = len(pool.whole_years())
-        if years < _FEWEST_YEARS:
-            message = f"{years} whole years are too few to calibrate to, so the days are resampled without repairs"
-            warnings.warn(message, InputWarning, stacklevel=3)
             return cls()
         tail = Tail.of(pool) if options.tail else None
         steering = tune_steering(pilots, RainfallTarget.of(pool, tail)) if options.steered else None

@@ -23,7 +23,7 @@ WORLD_RECORD_MM = 1825.0
 
 _HALVES = {"Oct-Mar": (273, 182), "Apr-Sep": (90, 183)}
 _QUANTILE = 1 - 2 / 182.6
-_RANKS, _FEWEST_PEAKS = 10, 5
+_RANKS, _FEWEST_PEAKS, _OUTLIER_YEARS = 10, 5, 500
 _LOWEST_THRESHOLD_MM = 5.0
 _USUAL_SHAPE, _SHAPE_SPREAD, _SHAPE_LIMITS = 0.1, 0.1, (0.0, 0.3)
 _ENTRY = np.dtype(
@@ -49,11 +49,13 @@ class Tail:
     entries: np.ndarray
     first: np.ndarray
     shapes: dict[str, float]
+    outliers: list[str]
+    """The observed days that the fit makes much rarer than the record does."""
 
     @classmethod
     def of(cls, pool: Pool) -> Self:
         positions, amounts = pool.record.axis.positions, pool.values("pr")
-        rows, shapes = [], {}
+        rows, shapes, outliers = [], {}, []
         for season, (start, length) in _HALVES.items():
             days = np.flatnonzero(pool.usable & ((positions - start) % YEAR < length))
             if law := _law(pool, season, days):
@@ -64,15 +66,20 @@ class Tail:
                         (day, column, rank, threshold, scale, law.shape, rate * len(days))
                         for rank, day in enumerate(top)
                     ]
+                    rare = threshold + scale * growth(np.array(law.shape), np.log(rate * length * _OUTLIER_YEARS))
+                    if len(top) and amounts[top[0], column] > rare:
+                        outliers.append(f"{amounts[top[0], column]:.0f} mm at {pool.record.sites[column]}")
         entries = np.sort(np.array(rows, dtype=_ENTRY), order=["day", "site"])
-        return cls(entries, np.searchsorted(entries["day"], np.arange(len(amounts) + 1)), shapes)
+        return cls(entries, np.searchsorted(entries["day"], np.arange(len(amounts) + 1)), shapes, outliers)
 
     def __str__(self) -> str:
         shapes = " and ".join(f"{shape:.2f} in {season}" for season, shape in self.shapes.items())
         return (
             f"The wettest days come from a generalised Pareto tail with a shape of {shapes}, "
             f"whose only cap is the world record of {WORLD_RECORD_MM:.0f} mm."
-        )
+        ) + (
+            f" It makes these observed days rarer than once in {_OUTLIER_YEARS} years: {listed(self.outliers)}."
+        ) * bool(self.outliers)
 
     def apply(self, pr: np.ndarray, sources: np.ndarray, uniforms: np.ndarray) -> None:
         """Change `pr` (day, site) in place, given one uniform number for each day."""

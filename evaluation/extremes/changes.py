@@ -1,0 +1,130 @@
+"""How the parameters and quantiles of regional GEV fits change between two periods."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from evaluation.arrays import quantiles_of_known
+from evaluation.errors import DataError
+from evaluation.extremes.design import PARTS
+from evaluation.extremes.gev import GevFit, covariate_in, years_of
+from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.resampling import Bootstrap
+
+ENSEMBLE_MEAN, ALL_SITES = "ensemble mean", "all sites"
+PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)
+BANDS = [f"p{percentile:g}" for percentile in PERCENTILES]
+RETURN_LEVEL = "return level"
+
+
+def changes(
+    fits: GevFit | Mapping[str, GevFit],
+    *,
+    control: Sequence[int],
+    future: Sequence[int],
+    return_periods: Sequence[float] = (2, 10, 50, 100),
+    warming: Mapping[str, float] | float | None = None,
+    samples: int = 1000,
+    seed: int = 1,
+) -> pd.DataFrame:
+    """The `change` of the mean over the years of each period, with percentiles of its bootstrap, for each region.
+
+    Locations, dispersions and return levels change in percent, the shape by its difference. Rows with `per_degree`
+    are divided by `warming`, which is by default the change in the covariate. Several fits, by name, are an
+    ensemble: they need the same years, which are resampled alike, and their mean is added.
+    `failed` counts the samples without an optimum.
+    """
+    named = dict(fits) if isinstance(fits, Mapping) else {"fit": fits}
+    require_ensemble(named)
+    for fit in named.values():
+        degrees_between(fit, control, future)
+    bootstraps = {name: (fit, fit.bootstrap(samples, seed=seed)) for name, fit in named.items()}
+    own = warming if isinstance(warming, Mapping) else dict.fromkeys(named, warming)
+    return changes_of(bootstraps, control, future, return_periods, own)
+
+
+def require_ensemble(fits: Mapping[str, GevFit]) -> None:
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if (
+            not np.array_equal(np.unique(fit._row_years), np.unique(first._row_years))
+            or fit._model.years != first._model.years
+        ):
+            raise DataError(
+                f"'{name}' and '{first_name}' have maxima in different years, so they cannot be resampled alike"
+            )
+        if not np.array_equal(region_names(fit), region_names(first)):
+            raise DataError(f"'{name}' and '{first_name}' have different regions")
+
+
+def degrees_between(fit: GevFit, control: Sequence[int], future: Sequence[int]) -> float:
+    before, after = fit.mean_covariate(control), fit.mean_covariate(future)
+    if before is None or after is None:
+        raise DataError("a fit without a covariate does not change")
+    return after - before
+
+
+def region_names(fit: GevFit) -> np.ndarray:
+    regions = fit._model.design.regions
+    return np.array([ALL_SITES]) if regions is None else regions
+
+
+def regional_quantities(fit: GevFit, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
+    """Over (sample, region, quantity): the mean location, the dispersion, the shape and the mean return levels."""
+    model = fit._model
+    own = np.concatenate([parameters["location"][:, None], model.levels(parameters, periods)], axis=1)
+    means = np.stack(
+        [own[..., model.design.region_of_site == region].mean(axis=-1) for region in range(len(model.design.columns))],
+        axis=1,
+    )
+    shared = [parameters[name].reshape(*means.shape[:2], 1) for name in PARTS[1:]]
+    return np.concatenate([means[..., :1], *shared, means[..., 1:]], axis=-1)
+
+
+def quantity_labels(fit: GevFit, periods: np.ndarray) -> pd.DataFrame:
+    """The rows that go with `regional_quantities`, flattened."""
+    quantities = [*((part, np.nan) for part in PARTS), *((RETURN_LEVEL, period) for period in periods)]
+    rows = [(region, *quantity) for region in region_names(fit) for quantity in quantities]
+    return pd.DataFrame(rows, columns=["region", "quantity", "return_period"])
+
+
+def changes_of(
+    bootstraps: Mapping[str, tuple[GevFit, Bootstrap]],
+    control: Sequence[int],
+    future: Sequence[int],
+    return_periods: Sequence[float],
+    warming: Mapping[str, float | None],
+) -> pd.DataFrame:
+    periods, found = np.asarray(return_periods, dtype=float), {}
+    for name, (fit, bootstrap) in bootstraps.items():
+        degrees = warming.get(name) or degrees_between(fit, control, future)
+        # The estimate rides along as sample 0. A change does not depend on the sites' locations, even missing ones.
+        both = {key: np.concatenate([fit._parameters[key], bootstrap._parameters[key]]) for key in fit._parameters}
+        both |= {key: np.broadcast_to(fit._parameters[key], both[key].shape) for key in ("location", "dry_share")}
+        before, after = (_period_mean(fit, both, period, periods) for period in (control, future))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            change = 100 * (after / before - 1)
+            change[..., 2] = (after - before)[..., 2]
+            change[failures(both)] = np.nan
+            found[name] = np.stack([change, change / degrees], axis=1).reshape(len(change), -1)
+    if len(found) > 1:
+        found[ENSEMBLE_MEAN] = np.mean(list(found.values()), axis=0)
+    labels = pd.concat(
+        [quantity_labels(fit, periods).assign(per_degree=per) for per in (False, True)], ignore_index=True
+    )
+    tables = []
+    for name, values in found.items():
+        bands = quantiles_of_known(values[1:], [percentile / 100 for percentile in PERCENTILES])
+        failed = int(np.isnan(values[1:]).all(axis=1).sum())
+        tables.append(labels.assign(change=values[0], **dict(zip(BANDS, bands, strict=True)), failed=failed))
+        tables[-1].insert(0, "name", name)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _period_mean(fit: GevFit, parameters: Parameters, period: Sequence[int], periods: np.ndarray) -> np.ndarray:
+    assert fit._covariate is not None
+    values = covariate_in(fit._covariate, years_of(period))
+    return sum(regional_quantities(fit, fit._model.at(parameters, value), periods) for value in values) / np.array(
+        len(values)
+    )

@@ -1,0 +1,277 @@
+"""The likelihood of the regional index-flood GEV model (Hanel, Buishand & Ferro 2009, eqs 5 to 11).
+
+The optimiser sees the logarithms of locations and dispersions, and a covariate that is centred and scaled,
+so that it takes the same steps in any units. `Parameters` are in the user's units, at a covariate of 0.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from evaluation.arrays import counts_of, ratio
+from evaluation.errors import DataError
+from evaluation.extremes.design import PARTS, SLOTS, Design
+from evaluation.extremes.kernels import Derivatives, add_maxima, zero_derivatives
+from evaluation.extremes.model import Parameters, growth, times_drawn
+from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
+
+_VALUES_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class RegionalGEV:
+    """Maxima over (row, site), and the `covariate` of each row. The rows are the years of one member after another."""
+
+    maxima: np.ndarray
+    sites: np.ndarray
+    design: Design
+    covariate: np.ndarray | None = None
+    members: int = 1
+
+    @property
+    def years(self) -> int:
+        return len(self.maxima) // self.members
+
+    @property
+    def observed_years(self) -> int:
+        return len(self.maxima)
+
+    @property
+    def covariate_range(self) -> tuple[float, float] | None:
+        return None if self.covariate is None else (float(self.covariate.min()), float(self.covariate.max()))
+
+    def at_sites(self, kept: np.ndarray) -> Self:
+        return replace(self, maxima=self.maxima[:, kept], sites=self.sites[kept], design=self.design.at_sites(kept))
+
+    def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
+        weights = np.tile(weights, self.members)
+        drawn = times_drawn(first_years, weights, len(self.maxima))
+        counts = [np.einsum("by,ys->bs", drawn, kind) for kind in self._kinds]
+        return self._fit(self._table, np.zeros(len(weights), dtype=np.int64), first_years, weights, near, *counts)
+
+    def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
+        if self.covariate is None:
+            return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
+        return self.refit(self.residuals(near), near, self.rows_of(drawn))
+
+    def rows_of(self, drawn: np.ndarray) -> np.ndarray:
+        """The rows (sample, row) of years `drawn` (sample, year): the same years in every member."""
+        return (drawn[:, None] + self.years * np.arange(self.members)[:, None]).reshape(len(drawn), -1)
+
+    def refit(self, residuals: np.ndarray, parameters: Parameters, rows: np.ndarray) -> Parameters:
+        """Fit to samples that take these `rows` (sample, row) of Gumbel `residuals`, put back with `parameters`."""
+        parts = []
+        for part in np.array_split(rows, min(len(rows), -(-rows.size * len(self.sites) // _VALUES_AT_ONCE))):
+            values = self.values_of(residuals[part], parameters)
+            counts = np.isfinite(values).sum(axis=1), np.isneginf(residuals[part]).sum(axis=1)
+            whole = np.zeros(len(part), dtype=np.int64), np.ones(part.shape)
+            parts.append(self._fit(values.take(self._order, axis=2), np.arange(len(part)), *whole, parameters, *counts))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def residuals(self, parameters: Parameters, values: np.ndarray | None = None) -> np.ndarray:
+        """Standard Gumbel residuals (eq. 10) of the maxima, -inf where dry; or of `values` (sample, row, site)."""
+        location, dispersion, shape = self._fields(parameters)
+        z = ((np.where(self.maxima > 0, self.maxima, np.nan) if values is None else values) / location - 1) / dispersion
+        with np.errstate(invalid="ignore", divide="ignore"):
+            found = np.where(shape == 0, z, np.log1p(shape * z) / shape)
+        return np.where(self.maxima == 0, -np.inf, found[0]) if values is None else found
+
+    def values_of(self, residuals: np.ndarray, parameters: Parameters) -> np.ndarray:
+        """The maxima (sample, row, site) that have these residuals (eq. 11); NaN where dry."""
+        location, dispersion, shape = self._fields(parameters)
+        return location * (1 + dispersion * growth(shape, np.where(np.isneginf(residuals), np.nan, residuals)))
+
+    def maxima_at(self, parameters: Parameters, covariate: float | None) -> np.ndarray:
+        """The maxima (row, site) as they would have been at one value of the covariate."""
+        values = replace(self, covariate=None).values_of(self.residuals(parameters), self.at(parameters, covariate))[0]
+        return np.where(self.maxima == 0, 0, values)
+
+    def log_likelihood(self, parameters: Parameters) -> float:
+        return -float(self._whole(parameters).value[0])
+
+    def standard_errors(self, parameters: Parameters) -> Parameters:
+        rows, vector = len(self.maxima), self._vector(parameters)
+        by_row = self._derivatives(
+            np.tile(vector, (rows, 1)), self._table, np.zeros(rows, np.int64), np.arange(rows), np.ones((rows, 1))
+        )
+        pulls = influences(self._whole(parameters), by_row.gradient.reshape(self.members, self.years, -1).sum(axis=0))
+        # On the logarithms the map to a covariate of 0 is linear, so it takes the pulls along exactly.
+        centre, moved = self._logarithms(vector[None]), self._logarithms(vector + pulls)
+        errors = {name: np.linalg.norm(moved[name] - centre[name], axis=0)[None] for name in centre}
+        return errors | {name: errors[name] * parameters[name] for name in PARTS[:2]}
+
+    def labelled(self, parameters: Parameters) -> xr.Dataset:
+        regional = ("sample",) if self.design.regions is None else ("sample", "region")
+        fields = {
+            name: (regional if name in SLOTS else ("sample", "site"), values.copy())
+            for name, values in parameters.items()
+        }
+        coords: dict[str, object] = {"site": self.sites}
+        if self.design.regions is not None:
+            coords |= {
+                "region": self.design.regions,
+                "site_region": ("site", self.design.regions[self.design.region_of_site]),
+            }
+        return xr.Dataset(fields, coords)
+
+    def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
+        if self.covariate_range is None:
+            if covariate is not None:
+                raise DataError("this fit has no covariate")
+            return parameters
+        low, high = self.covariate_range
+        if covariate is None and not 2 * low - high <= 0 <= 2 * high - low:
+            raise DataError(
+                f"the covariate runs from {low:.4g} to {high:.4g}, far from 0; "
+                "say at which covariate the levels are wanted"
+            )
+        value = covariate or 0.0
+        return parameters | {
+            "location": parameters["location"] * np.exp(self.by_site(parameters["location_trend"]) * value),
+            "dispersion": parameters["dispersion"] * np.exp(parameters["dispersion_trend"] * value),
+            "shape": parameters["shape"] + parameters["shape_trend"] * value,
+        }
+
+    def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
+        if (periods <= 1).any():
+            raise DataError("return periods of block maxima should be longer than 1 year")
+        exceedance = 1 / (periods[:, None] * (1 - np.minimum(parameters["dry_share"][:, None], 1 - 1e-12)))
+        dispersion, shape = (self.by_site(parameters[name])[:, None] for name in PARTS[1:])
+        curve = 1 + dispersion * growth(shape, -np.log(-np.log1p(-np.minimum(exceedance, 1 - 1e-12))))
+        return parameters["location"][:, None] * np.where(exceedance >= 1, 0, np.maximum(curve, 0))
+
+    def by_site(self, regional: np.ndarray) -> np.ndarray:
+        """A regional parameter in a form that broadcasts to (sample, site)."""
+        return regional[:, None] if regional.ndim == 1 else regional[:, self.design.region_of_site]
+
+    def centred_slots(self, parameters: Parameters) -> np.ndarray:
+        """Regional parameters as the optimiser has them, over (sample, region, 3, 2)."""
+        centre, spread = self._scaling
+        slots = np.zeros((len(parameters["shape"]), *self.design.columns.shape))
+        for name in SLOTS.keys() & parameters.keys():
+            values = np.log(parameters[name]) if name == "dispersion" else parameters[name]
+            slots[..., *SLOTS[name]] = values.reshape(slots.shape[:2])
+        slots[..., 1:, 0] += slots[..., 1:, 1] * centre
+        slots[..., 1] *= spread
+        return slots
+
+    def _fit(
+        self,
+        values: np.ndarray,
+        tables: np.ndarray,
+        first_years: np.ndarray,
+        weights: np.ndarray,
+        near: Parameters | None,
+        wet: np.ndarray,
+        dry: np.ndarray,
+    ) -> Parameters:
+        starts = self._starts if near is None else [self._vector(near), *self._starts]
+        minima = minimise(
+            lambda points, rows: self._derivatives(points, values, tables[rows], first_years[rows], weights[rows]),
+            [np.tile(start, (len(weights), 1)) for start in starts],
+            EXACT if near is None else FOR_SAMPLES,
+        )
+        found = self._logarithms(minima)
+        location = np.where(wet > 0, np.exp(found["location"]), np.nan)
+        return found | {
+            "location": location,
+            "dispersion": np.exp(found["dispersion"]),
+            "dry_share": ratio(dry, wet + dry),
+        }
+
+    def _logarithms(self, vectors: np.ndarray) -> Parameters:
+        """From the optimiser's vectors to the parameters at a covariate of 0, location and dispersion still as logs."""
+        (centre, spread), sites = self._scaling, len(self.sites)
+        slots = self.design.slots(vectors[:, sites:])
+        slots[..., 1] /= spread
+        slots[..., 0] -= slots[..., 1] * centre
+        slots[np.isnan(vectors[:, 0])] = np.nan
+        regional = slots[:, 0] if self.design.regions is None else slots
+        found = {
+            name: regional[..., *slot] for name, slot in SLOTS.items() if self.covariate is not None or not slot[1]
+        }
+        return {"location": vectors[:, np.argsort(self._order)] + slots[:, self.design.region_of_site, 0, 0], **found}
+
+    def _vector(self, parameters: Parameters) -> np.ndarray:
+        centred = self.at(parameters, None if self.covariate is None else self._scaling[0])
+        return np.append(
+            np.log(centred["location"][0, self._order]), self.design.free_of(self.centred_slots(parameters)[0])
+        )
+
+    def _fields(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Location, dispersion and shape, broadcastable to (sample, row, site)."""
+        x = np.zeros((1, 1)) if self.covariate is None else self.covariate[:, None]
+        trend = {
+            part: self.by_site(parameters[f"{part}_trend"])[:, None] * x if self.covariate is not None else x
+            for part in PARTS
+        }
+        dispersion, shape = (self.by_site(parameters[name])[:, None] for name in PARTS[1:])
+        return (
+            parameters["location"][:, None] * np.exp(trend["location"]),
+            dispersion * np.exp(trend["dispersion"]),
+            shape + trend["shape"],
+        )
+
+    @cached_property
+    def _scaling(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.covariate is None else (float(self.covariate.mean()), float(self.covariate.std()))
+
+    @cached_property
+    def _order(self) -> np.ndarray:
+        return np.argsort(self.design.region_of_site, kind="stable")
+
+    @cached_property
+    def _table(self) -> np.ndarray:
+        return np.ascontiguousarray(np.where(self.maxima > 0, self.maxima, np.nan)[None, :, self._order])
+
+    @cached_property
+    def _kinds(self) -> np.ndarray:
+        return np.array([self.maxima > 0, self.maxima == 0], dtype=np.int32)
+
+    @cached_property
+    def _starts(self) -> list[np.ndarray]:
+        """From quantiles, which an outlier does not move. All positive values are in the support of each."""
+        ranked, counts = np.sort(self._table[0], axis=0), self._kinds[0].sum(axis=0)[self._order]
+        locations = ranked[(counts * np.exp(-1)).astype(int), np.arange(len(counts))]
+        scaled = (ranked / locations)[np.isfinite(ranked)]
+        dispersion, widest_drop = (np.ptp(np.quantile(scaled, [0.25, 0.75])) or np.ptp(scaled)) / 1.57, 1 - scaled.min()
+        starts = []
+        for spread, shape in (
+            (max(dispersion, widest_drop / 3), 0.0),
+            (max(dispersion, widest_drop / 2), 0.4),
+            (scaled.std(), 0.0),
+        ):
+            slots = np.broadcast_to([[0, 0], [np.log(spread), 0], [shape, 0]], self.design.columns.shape)
+            starts.append(np.append(np.log(locations), self.design.free_of(slots)))
+        return starts
+
+    def _whole(self, parameters: Parameters) -> Derivatives:
+        zero = np.zeros(1, dtype=np.int64)
+        return self._derivatives(
+            self._vector(parameters)[None], self._table, zero, zero, np.ones((1, len(self.maxima)))
+        )
+
+    def _derivatives(
+        self, points: np.ndarray, values: np.ndarray, tables: np.ndarray, first_years: np.ndarray, weights: np.ndarray
+    ) -> Derivatives:
+        (centre, spread), sites, design = self._scaling, len(self.sites), self.design
+        covariate = np.zeros(len(self.maxima)) if self.covariate is None else (self.covariate - centre) / spread
+        region_starts = np.append(0, np.bincount(design.region_of_site).cumsum())
+        out = zero_derivatives(len(points), sites, design.free)
+        regional = design.slots(points[:, sites:])
+        add_maxima(
+            values,
+            tables,
+            covariate,
+            region_starts,
+            first_years,
+            weights,
+            points[:, :sites].copy(),
+            regional,
+            design.columns,
+            out,
+        )
+        return out

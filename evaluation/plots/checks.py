@@ -1,0 +1,110 @@
+"""The checks of one analysis: its test, its residuals, and its sites on their own."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from evaluation.plots import style
+from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC
+
+_MOST_NAMED_SITES = 30
+_AGAINST_ALTITUDE = {
+    "own_location": "Location, mm",
+    "own_dispersion": "Dispersion",
+    "own_shape": "Shape",
+    "own_location_trend": "Location trend",
+}
+
+
+@style.as_png
+def anderson_darling(sites: pd.DataFrame) -> Figure:
+    """Each site's statistic with its critical values."""
+    sites, named = sites.sort_values("region", kind="stable"), len(sites) <= _MOST_NAMED_SITES
+    figure, ((panel,),) = style.grid(1, 1, bottom=1.25 if named else 0.5)
+    places = np.arange(1, len(sites) + 1)
+    for column, line in (("local_critical", "--"), ("global_critical", "-")):
+        panel.hlines(sites[column], places - 0.5, places + 0.5, color=FAINT, lw=1.2, linestyles=line)
+    panel.scatter(
+        places, sites.anderson_darling, 16, np.where(sites.fails | sites.dropped, SYNTHETIC, RECORD), zorder=3
+    )
+    panel.set(ylabel="Anderson-Darling statistic", ylim=(0, None), xlabel="" if named else "site, by region")
+    if named:
+        panel.set_xticks(
+            places, [style.short(str(site), 20) for site in sites.site], rotation=40, ha="right", fontsize=8
+        )
+    marks = [
+        (Line2D([], [], marker="o", ms=4, ls="", color=colour), label)
+        for colour, label in ((RECORD, "site"), (SYNTHETIC, "failing site"))
+    ]
+    limits = [
+        (Line2D([], [], color=FAINT, ls=line), f"{kind} critical value")
+        for kind, line in (("local", "--"), ("global", "-"))
+    ]
+    style.legend(figure, marks + limits)
+    return figure
+
+
+@style.as_png
+def residuals(patterns: xr.Dataset) -> Figure:
+    """For each region, the mean normal residual through time, and the autocorrelation."""
+    figure, panels = style.grid(patterns.sizes["region"], 2, row_height=1.9)
+    for (in_time, by_lag), region in zip(panels, patterns.region.values, strict=True):
+        own = patterns.sel(region=region)
+        in_time.fill_between(own.year, -own.smooth_limit, own.smooth_limit, color=RECORD_BAND, lw=0)
+        in_time.plot(own.year, own["mean"], "o", color=FAINT, markersize=2.5)
+        in_time.plot(own.year, own.smooth, color=SYNTHETIC, lw=1.6)
+        in_time.set_title(f"Mean normal residual, {style.short(str(region))}")
+        by_lag.fill_between(own.lag, own.autocorrelation_low, own.autocorrelation_high, color=RECORD_BAND, lw=0)
+        by_lag.plot(own.lag, own.autocorrelation, "o-", color=SYNTHETIC, lw=1.2, markersize=3)
+        by_lag.set_title("Autocorrelation by lag in years")
+        for panel in (in_time, by_lag):
+            panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    entries = [
+        (Line2D([], [], color=SYNTHETIC), "loess smooth, or autocorrelation"),
+        (Patch(color=RECORD_BAND), "95% range for independent years"),
+    ]
+    style.legend(figure, entries)
+    return figure
+
+
+@style.as_png
+def dispersion_map(sites: pd.DataFrame) -> Figure:
+    """The dispersion of a stationary fit at each site."""
+    figure, ((panel,),) = style.grid(1, 1, row_height=3.6)
+    size = float(np.clip(6000 / len(sites), 12, 130))
+    dots = panel.scatter(sites.lon, sites.lat, size, sites.stationary_dispersion, cmap="viridis", edgecolors="white")
+    odd = sites[sites.discordant.eq(True)]
+    panel.scatter(odd.lon, odd.lat, 2.2 * size, facecolors="none", edgecolors=SYNTHETIC, linewidths=1.5)
+    for site in sites.itertuples() if len(sites) <= _MOST_NAMED_SITES else ():
+        panel.annotate(
+            style.short(str(site.site), 20), (site.lon, site.lat), (8, -2), textcoords="offset points", fontsize=7
+        )
+    panel.set(xlabel="longitude", ylabel="latitude")
+    panel.margins(0.1)
+    panel.set_aspect(1 / max(np.cos(np.radians(sites.lat.mean())), 0.1), adjustable="datalim")
+    figure.colorbar(dots, label="dispersion", fraction=0.04, pad=0.02).ax.grid(visible=False)
+    figure.subplots_adjust(right=0.93)
+    style.legend(figure, [(Line2D([], [], marker="o", ls="", mfc="none", ms=9, color=SYNTHETIC), "discordant site")])
+    return figure
+
+
+@style.as_png
+def against_altitude(sites: pd.DataFrame) -> Figure:
+    """The estimates of each site on its own."""
+    titles = {column: title for column, title in _AGAINST_ALTITUDE.items() if column in sites}
+    figure, (panels,) = style.grid(1, len(titles))
+    for panel, (column, title) in zip(panels, titles.items(), strict=True):
+        lines = [
+            panel.plot(own.elevation, own[column], "o", markersize=4)[0]
+            for _, own in sites[~sites.dropped].groupby("region", sort=False)
+        ]
+        panel.set(title=title, xlabel="elevation, m")
+    style.legend(
+        figure,
+        list(zip(lines, [style.short(str(name)) for name in sites.region[~sites.dropped].unique()], strict=True)),
+    )
+    return figure

@@ -1,0 +1,112 @@
+"""The analyses of a study side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from evaluation.comparison.curves import curve_of
+from evaluation.extremes.changes import ALL_SITES, RETURN_LEVEL, region_names, regional_quantities
+from evaluation.extremes.gumbel import reduced_variate
+from evaluation.extremes.resampling import bounds
+from evaluation.plots import style
+from evaluation.plots.extremes import RECORD_POINTS, panels_for, period_axis, place_of
+from evaluation.plots.style import FAINT, RECORD, RECORD_BAND
+from evaluation.study.study import Study
+
+_CASE = ["name", "season", "duration", "region"]
+_INNER_BAND = "#a9b8c6"
+_CURVE_PERIODS = np.geomspace(1.02, 1000, 40)
+
+
+@style.as_png
+def boxes(table: pd.DataFrame, value: str, titles: dict[str, str], from_zero: bool) -> Figure:
+    """A panel for each quantity in `titles`, with the bootstrap's 5th to 95th percentiles of every case."""
+    cases = table[_CASE].drop_duplicates()
+    labels = _labels(cases)
+    figure, panels = style.grid(
+        1, len(titles), row_height=0.65 + 0.3 * len(cases), left=0.5 + 0.068 * max(map(len, labels))
+    )
+    for panel, (quantity, title) in zip(panels[0], titles.items(), strict=True):
+        rows, places = cases.merge(table[table.quantity == quantity], how="left"), np.arange(len(cases))
+        panel.hlines(places, rows.p5, rows.p95, color=FAINT, lw=1.2)
+        panel.hlines(places, rows.p25, rows.p75, color=_INNER_BAND, lw=9)
+        panel.plot(rows[value], places, "o", color=RECORD, markersize=4)
+        if from_zero:
+            panel.axvline(0, color=RECORD, lw=0.8)
+        panel.set_yticks(places, labels if panel is panels[0, 0] else [""] * len(cases))
+        panel.set(title=title, ylim=(len(cases) - 0.5, -0.5))
+    entries = [
+        (Line2D([], [], marker="o", ls="", color=RECORD, ms=4), "estimate"),
+        (Patch(color=_INNER_BAND), "25th to 75th percentile of the bootstrap"),
+    ]
+    style.legend(figure, [*entries, (Line2D([], [], color=FAINT), "5th to 95th")])
+    return figure
+
+
+@style.as_png
+def quantile_plots(study: Study) -> Figure:
+    """Ranked maxima, taken to the control climate and averaged over each region, with the fitted curve."""
+    shown = [
+        (analysis, number, region)
+        for analysis in study.analyses
+        for number, region in enumerate(region_names(analysis.fit))
+    ]
+    figure, panels = panels_for(len(shown), 3)
+    titles = _labels(pd.DataFrame([{**analysis.subject.keys, "region": region} for analysis, _, region in shown]))
+    for panel, title, (analysis, number, _) in zip(panels, titles, shown, strict=True):
+        fit, covariate = analysis.fit, analysis.fit.mean_covariate(study.plan.control)
+        curve = curve_of(fit.detrended(study.plan.control).values[:, fit._model.design.region_of_site == number])
+        periods = _CURVE_PERIODS[: np.searchsorted(_CURVE_PERIODS, max(study.plan.return_periods)) + 1]
+
+        def measure(parameters: dict[str, np.ndarray]) -> np.ndarray:
+            return regional_quantities(fit, fit._model.at(parameters, covariate), periods)[:, number, 3:]  # noqa: B023
+
+        panel.plot(reduced_variate(curve.probabilities), curve.levels, **RECORD_POINTS)
+        panel.plot(place_of(periods), measure(fit._parameters)[0], color=RECORD, lw=1.2)
+        top = panel.get_ylim()[1]
+        panel.fill_between(place_of(periods), *bounds(analysis.bootstrap, measure), color=RECORD_BAND, lw=0)
+        panel.set(title=title, ylim=(0, min(panel.get_ylim()[1], 1.5 * top)))
+        period_axis(panel)
+    fitted = (Patch(color=RECORD_BAND), Line2D([], [], color=RECORD, lw=1.2))
+    style.legend(figure, [(Line2D([], [], **RECORD_POINTS), "maxima, averaged by rank"), (fitted, "fitted GEV, 95%")])
+    return figure
+
+
+@style.as_png
+def quantile_changes(changes: pd.DataFrame) -> Figure:
+    """The change of the return levels against their period."""
+    levels = changes[(changes.quantity == RETURN_LEVEL) & ~changes.per_degree]
+    figure, panels = panels_for(len(levels[_CASE].drop_duplicates()), 3, y_label="change, %")
+    titles = _labels(levels[_CASE].drop_duplicates())
+    for panel, title, (_, rows) in zip(panels, titles, levels.groupby(_CASE, sort=False), strict=True):
+        _bands(panel, place_of(rows.return_period), rows)
+        panel.set_title(title)
+        period_axis(panel)
+        panel.set_xlim(left=place_of(rows.return_period).min() - 0.2)
+    entries = [
+        (Line2D([], [], color=RECORD), "estimate"),
+        (Patch(color=_INNER_BAND), "25th to 75th percentile of the bootstrap"),
+    ]
+    style.legend(figure, [*entries, (Patch(color=RECORD_BAND), "5th to 95th")])
+    return figure
+
+
+def _bands(panel: Axes, places: np.ndarray, rows: pd.DataFrame) -> None:
+    panel.fill_between(places, rows.p5, rows.p95, color=RECORD_BAND, lw=0)
+    panel.fill_between(places, rows.p25, rows.p75, color=_INNER_BAND, lw=0)
+    panel.plot(places, rows.change, "o-", color=RECORD, lw=1.2, markersize=2.5)
+    panel.axhline(0, color=FAINT, lw=0.8)
+
+
+def _labels(cases: pd.DataFrame) -> Sequence[str]:
+    """Each case by what sets it apart from the others."""
+    telling = [key for key in _CASE if cases[key].nunique() > 1] or ["name"]
+    return [
+        ", ".join(style.short(str(part)) for part in row if part != ALL_SITES) or ALL_SITES
+        for row in cases[telling].to_numpy()
+    ]

@@ -1,0 +1,1 @@
+"""A regional study of block maxima: one data set, or several side by side."""

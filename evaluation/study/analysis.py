@@ -1,0 +1,170 @@
+"""One set of maxima, fitted, tested and resampled."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from evaluation.errors import FitError, FitWarning
+from evaluation.extremes import diagnostics
+from evaluation.extremes.changes import region_names
+from evaluation.extremes.design import Regions, Shared
+from evaluation.extremes.gev import GevFit, fit_gev, fit_regional_gev, unfit_sites
+from evaluation.extremes.goodness import Method, tested
+from evaluation.extremes.homogeneity import homogeneity
+from evaluation.extremes.regions import compare_regions
+from evaluation.extremes.resampling import Bootstrap
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all analyses of a study have in common."""
+
+    trends: Sequence[str]
+    shared: Shared
+    return_periods: Sequence[float]
+    control: Sequence[int] | None
+    future: Sequence[int] | None
+    samples: int
+    seed: int
+    test: Method
+    level: float
+    drop_failing: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """The `maxima` (year, site) of one data set, season and duration, with the sites' coordinates."""
+
+    name: str
+    season: str
+    duration: str
+    maxima: xr.DataArray
+    covariate: xr.DataArray | None
+    regions: Regions | None
+    in_ensemble: bool = False
+    warming: float | None = None
+    window_factor: float = np.nan
+
+    @property
+    def keys(self) -> dict[str, str]:
+        return {"name": self.name, "season": self.season, "duration": self.duration}
+
+    def __str__(self) -> str:
+        return f"{self.name}, {self.duration}, {self.season}"
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """`sites` has each site's test, own fit and discordancy, and whether it was `dropped`."""
+
+    subject: Subject
+    fit: GevFit
+    bootstrap: Bootstrap
+    sites: pd.DataFrame
+    patterns: xr.Dataset
+    pooling_gain: xr.DataArray
+    regions: pd.DataFrame
+    differences: pd.DataFrame | None
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, subject: Subject, plan: Plan) -> Self:
+        with warnings.catch_warnings():
+            # Each goes into the notes, under the name of its data set.
+            warnings.simplefilter("ignore", FitWarning)
+            fit, notes = first_fit(subject, plan)
+            test = first_test = tested(fit, plan.test, plan.samples, plan.level, plan.seed)
+            dropped = test.site.values[test.fails.values & plan.drop_failing]
+            if len(dropped) == test.sizes["site"]:
+                notes.append("every site fails the test, so none is dropped")
+                dropped = dropped[:0]
+            if len(dropped):
+                fit = fit.without_sites(dropped)
+                test = tested(fit, plan.test, plan.samples, plan.level, plan.seed)
+                notes.append(f"fitted again without {', '.join(map(str, dropped))}, which failed the test")
+            bootstrap = fit.bootstrap(plan.samples, seed=plan.seed)
+        alone = diagnostics.at_sites(fit, bootstrap, plan.seed)
+        regions, discordancy = _homogeneity(fit, plan, notes)
+        differences = compare_regions(fit, samples=plan.samples, seed=plan.seed) if len(regions) > 1 else None
+        notes += fit.cautions
+        for count, what in (
+            (bootstrap.failed, f"of {plan.samples} bootstrap samples"),
+            (test.attrs["failed"], f"of {plan.samples} regions simulated for the test"),
+            (0 if differences is None else differences.failed.sum(), "samples for the tests between regions"),
+            (int(alone["shape"].isnull().sum()), "sites on their own"),
+            (int(alone.failed.where(alone["shape"].notnull()).sum()), "bootstrap samples of single sites"),
+        ):
+            notes += [f"{count} {what} have no optimum, and are left out"] * bool(count)
+        sites = _site_table(subject, fit, test.combine_first(first_test).reindex(site=first_test.site), alone, dropped)
+        patterns = diagnostics.residual_patterns(fit, seed=plan.seed)
+        return cls(
+            subject,
+            fit,
+            bootstrap,
+            sites.join(discordancy, on="site"),
+            patterns,
+            alone.pooling_gain,
+            regions,
+            differences,
+            notes,
+        )
+
+
+def first_fit(subject: Subject, plan: Plan) -> tuple[GevFit, list[str]]:
+    """The fit to all sites that can take part, and notes on the others."""
+    maxima = subject.maxima
+    causes = unfit_sites(maxima.values, maxima.site.values)
+    if len(causes) == maxima.sizes["site"]:
+        raise FitError(f"no site can be fitted; '{maxima.site.values[0]}' {causes[maxima.site.values[0]]}")
+    notes = [f"site '{site}' is left out: it {cause}" for site, cause in causes.items()]
+    if missing := int(maxima.isnull().sum()):
+        notes.append(f"{missing} of {maxima.size} maxima are missing")
+    options = {"trends": plan.trends, "regions": subject.regions, "shared": plan.shared if subject.regions else ()}
+    return fit_regional_gev(maxima.drop_sel(site=list(causes)), covariate=subject.covariate, **options), notes  # type: ignore[arg-type]
+
+
+def _homogeneity(fit: GevFit, plan: Plan, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row for each region, and one for each site, from the maxima with their trend taken out."""
+    maxima, rows, sites = fit.detrended(), [], []
+    for number, region in enumerate(region_names(fit)):
+        own = maxima[:, fit._model.design.region_of_site == number].clip(min=0)
+        row = {"region": region, "sites": own.sizes["site"], **dict.fromkeys(("H1", "H2", "H3", "z_gev"), np.nan)}
+        table = pd.DataFrame({"discordancy": np.nan, "discordant": False}, own.site.values)
+        try:
+            if own.sizes["site"] > 1:
+                found = homogeneity(own, samples=plan.samples, seed=plan.seed)
+                row |= found.heterogeneity.to_series().to_dict() | {"z_gev": float(found.z.sel(distribution="GEV"))}
+                table = found[["discordancy", "discordant"]].to_pandas()
+        except FitError as error:
+            notes.append(f"the homogeneity of {region} is not known: {error}")
+        rows.append(row)
+        sites.append(table)
+    return pd.DataFrame(rows), pd.concat(sites)
+
+
+def _site_table(
+    subject: Subject, fit: GevFit, test: xr.Dataset, alone: xr.Dataset, dropped: np.ndarray
+) -> pd.DataFrame:
+    maxima = subject.maxima.sel(site=test.site)
+    table = pd.DataFrame({"site": test.site.values, "years": maxima.count("year").values})
+    names = region_names(fit)[fit._model.design.region_of_site]
+    table.insert(1, "region", table.site.map(dict(zip(fit._model.sites, names, strict=True))).fillna(""))
+    for coordinate in ("lat", "lon", "elevation"):
+        table[coordinate] = maxima[coordinate].values if coordinate in maxima.coords else np.nan
+    table = table.join(test.to_pandas().astype({"fails": bool}), on="site").assign(dropped=np.isin(table.site, dropped))
+    own = alone.drop_dims(["region", "parameter"]).drop_vars("failed").to_pandas().add_prefix("own_")
+    return table.join(own, on="site").assign(
+        stationary_dispersion=[_stationary_dispersion(column) for column in maxima.values.T]
+    )
+
+
+def _stationary_dispersion(maxima: np.ndarray) -> float:
+    try:
+        return float(fit_gev(maxima[:, None], np.array(["site"])).parameters.dispersion)
+    except FitError:
+        return np.nan

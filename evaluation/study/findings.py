@@ -1,0 +1,51 @@
+"""What a study found, in plain words."""
+
+from collections.abc import Iterator
+
+from evaluation.extremes.changes import ALL_SITES
+from evaluation.study.analysis import Analysis
+from evaluation.study.study import Study
+
+_HETEROGENEOUS = 2.0
+_DIFFERENT = 0.05
+
+
+def trends_of(study: Study, analysis: Analysis) -> str:
+    """The trends whose 95% interval excludes zero."""
+    if analysis.subject.covariate is None:
+        return "Fitted without trends."
+    table = study.estimates
+    rows = table[(table[list(analysis.subject.keys)] == list(analysis.subject.keys.values())).all(axis=1)]
+    clear = rows[rows.quantity.str.endswith("_trend") & ((rows.low > 0) | (rows.high < 0))]
+    parts = [
+        f"the {row.quantity.removesuffix('_trend')} {'rises' if row.estimate > 0 else 'falls'}"
+        + f" in {row.region}" * (row.region != ALL_SITES)
+        for row in clear.itertuples()
+    ]
+    return f"With the covariate, {'; '.join(parts)}." if parts else "No trend can be told from zero."
+
+
+def doubts_about(analysis: Analysis) -> Iterator[str]:
+    """Whatever speaks against the model."""
+    sites = analysis.sites[~analysis.sites.dropped]
+    for flagged, words in (
+        (sites.fails, "The model does not fit"),
+        (sites.discordant.astype(bool), "Discordant in their L-moments:"),
+    ):
+        if flagged.any():
+            names = list(map(str, sites.site[flagged]))
+            yield f"{words} {', '.join(names[:5])}{f' and {len(names) - 5} more' * (len(names) > 5)}."
+    for row in analysis.regions[analysis.regions.H1 > _HETEROGENEOUS].itertuples():
+        yield f"{'The region' if row.region == ALL_SITES else row.region} is heterogeneous (H = {row.H1:.1f})."
+    patterns = analysis.patterns.isel(lag=slice(1))
+    if (patterns.autocorrelation > patterns.autocorrelation_high).any():
+        yield "Successive years are alike, so the intervals are too narrow."
+    yield from (f"{caution[0].upper()}{caution[1:]}." for caution in analysis.fit.cautions)
+
+
+def differences_in(analysis: Analysis) -> str:
+    tests = analysis.differences
+    if tests is None or tests.empty:
+        return ""
+    names = [name.replace("_", " ") for name in tests.parameter[tests.p_value < _DIFFERENT]]
+    return f"The regions differ in {', '.join(names)}." if names else "The regions cannot be told apart."

@@ -1,0 +1,141 @@
+"""A covariate, such as the global mean temperature, as one value for each year or season."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from evaluation.seasons import MONTHS, Season
+from weathergen.dates import dates_of
+from weathergen.errors import InputError, listed, suggestion
+from weathergen.io.netcdf import decode_days, is_netcdf, open_undecoded
+from weathergen.io.record import File
+from weathergen.io.sources import Texts, expand
+from weathergen.io.text import number, read_rows, read_text
+from weathergen.options import Options
+
+_STAMP = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
+_MISSING_CODES = (-99.99, -99.9, -999.0, -999.9, -9999.0)
+_WHOLE_YEAR = 0
+
+
+class CovariateSource(Options):
+    """`variable` names a table's column or a NetCDF variable; `select` picks along its other dimensions."""
+
+    file: Texts
+    variable: str | None = None
+    select: dict[str, str | int | float | tuple[str | int | float, ...]] | None = None
+
+    def read(self, season: str | None, folder: Path | None = None) -> xr.DataArray:
+        path, *more = expand(self.file, "covariate", folder)
+        if more:
+            raise InputError(f"covariate: one file is needed, not {listed([path, *more])}")
+        return read_covariate(path, season=season, variable=self.variable, select=self.select)
+
+
+def read_covariate(
+    path: File, *, season: str | None = None, variable: str | None = None, select: Mapping[str, Any] | None = None
+) -> xr.DataArray:
+    """The mean of each complete season, over `year`; annual values stand for any season.
+
+    A table has a column of years, months or dates and one of values, or else a column for each month.
+    `variable` names the column or NetCDF variable. `select` picks labels along a NetCDF variable's other dimensions;
+    the series of a list of labels are joined, such as a historical run and its scenario.
+    """
+    file, months = Path(path).expanduser(), Season.named(season)
+    rows = _from_netcdf(file, variable, select or {}) if is_netcdf(file) else _from_table(file, variable)
+    rows = rows[np.isfinite(rows.value) & ~rows.value.isin(_MISSING_CODES)]
+    if len(rows) < 2:
+        raise InputError(f"{file} has no series of the covariate")
+    if not rows.year.duplicated().any():
+        means = rows.set_index("year").value.sort_index()
+    else:
+        repeats = rows.groupby(["year", "month"]).size()
+        for year, _ in repeats.index[(repeats > 1) & (repeats.median() < 20)][:1]:
+            raise InputError(f"{file} has two values of the covariate for one time in {year}")
+        monthly = rows.groupby(["year", "month"], as_index=False).value.mean()
+        year, place = np.divmod(12 * monthly.year + monthly.month - 1 - months.months_from_new_year, 12)
+        inside = monthly.value[place < months.months].groupby(year)
+        means = inside.mean()[inside.size() == months.months]
+        if means.empty:
+            raise InputError(f"{file} has no year with all months of the season {season or 'year'}")
+    return xr.DataArray(means.to_numpy(), {"year": means.index.to_numpy()}, name="covariate")
+
+
+def _from_table(path: Path, variable: str | None) -> pd.DataFrame:
+    first_lines = read_text(path).splitlines()[:20]
+    titles = next(
+        (at for at, line in enumerate(first_lines) if re.search(r"[,;\t]", line) and not line.startswith("#")), 0
+    )
+    header, rows = read_rows(path, titles)
+    lowered = [name.lower() for name in header]
+    if _STAMP.fullmatch(header[0]) or len(header) < 2:
+        raise InputError(f"{path}: the first line should name a column of years or dates, and one of values")
+    month_column = lowered.index("month") if lowered[0] == "year" and "month" in lowered[:-1] else None
+    if variable is not None and variable not in header:
+        raise InputError(f"{path} has no column '{variable}'; {suggestion(variable, header[1:])}")
+    columns = {_WHOLE_YEAR: header.index(variable) if variable else (month_column or 0) + 1}
+    if variable is None and all(month.lower() in lowered for month in MONTHS):
+        columns = {month: lowered.index(name.lower()) for month, name in enumerate(MONTHS, start=1)}
+    # Further columns of limits or errors are usual; any others could be meant just as well.
+    others = [
+        name
+        for name in header[max(columns.values()) + 1 :]
+        if not re.search(r"limit|uncert|error|lower|upper", name.lower())
+    ]
+    if variable is None and len(columns) == 1 and others:
+        raise InputError(f"{path} has several columns of values; choose one of {listed(header[1:])} with 'variable'")
+    found = []
+    for line, row in rows:
+        stamp = _STAMP.fullmatch(row[0].strip())
+        month = (
+            int(stamp[2] or 0)
+            if stamp and month_column is None
+            else number(row[month_column or 0], path, line, "month")
+            if stamp
+            else -1
+        )
+        if not stamp or month not in range(13):
+            raise InputError(f"{path}, line {line}: '{row[0][:40]}' is not a year, a month or a date such as 1961-01")
+        for own_month, column in columns.items():
+            value = number(row[column].strip("* "), path, line, header[column])
+            found.append((int(stamp[1]), own_month or int(month), value))
+    return pd.DataFrame(found, columns=["year", "month", "value"], dtype=float).astype({"year": int, "month": int})
+
+
+def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any]) -> pd.DataFrame:
+    with open_undecoded(path) as dataset:
+        axis = next((name for name in ("time", "year") if name in dataset.dims and name in dataset), None)
+        if axis is None:
+            raise InputError(f"{path} has no coordinate 'time' or 'year'")
+        bounds = dataset[axis].attrs.get("bounds")
+        names = [str(name) for name, field in dataset.data_vars.items() if axis in field.dims and name != bounds]
+        if variable not in names and (variable or len(names) != 1):
+            raise InputError(f"{path}: 'variable' should be one of {listed(names)}")
+        field = dataset[variable or names[0]]
+        for dimension, chosen in select.items():
+            if dimension not in field.dims:
+                raise InputError(
+                    f"{path}: 'select' has no use for '{dimension}'; {suggestion(dimension, map(str, field.dims))}"
+                )
+            labels, known = list(np.atleast_1d(chosen)), field[dimension].values.tolist()
+            for label in (label for label in labels if label not in known):
+                raise InputError(f"{path} has no {dimension} '{label}'; {suggestion(str(label), map(str, known))}")
+            parts = [field.isel({dimension: known.index(label)}, drop=True) for label in labels]
+            field = parts[0]
+            for part in parts[1:]:
+                field = field.fillna(part)
+        for dimension in (str(name) for name in field.dims if name != axis and field.sizes[name] > 1):
+            raise InputError(
+                f"{path}: 'select' should choose along '{dimension}', from {listed(field[dimension].values)}"
+            )
+        values = field.values.ravel().astype(float)
+        if axis == "year":
+            return pd.DataFrame({"year": dataset.year.values.astype(int), "month": _WHOLE_YEAR, "value": values})
+        starts = dataset[bounds].transpose(axis, ...).values.min(axis=1) if bounds in dataset else None
+        dates = xr.DataArray(dates_of(*decode_days(dataset[axis], path, starts))).dt
+        return pd.DataFrame({"year": dates.year.values, "month": dates.month.values, "value": values})
