@@ -11,7 +11,7 @@ Objective = Callable[[np.ndarray, np.ndarray], Derivatives]
 
 _MOST_EVALUATIONS = 300
 _LONGEST_STEP = 0.5
-_LOWEST_SHAPE = -0.99
+_SHAPE_LIMITS = (-0.99, 4.0)
 EXACT, FOR_SAMPLES = 1e-8, 1e-3
 """Twice what the log-likelihood may still gain. The estimates then lie within 0.0001 and 0.03 standard errors
 of the optimum, before a last step that gains most of the rest."""
@@ -21,7 +21,8 @@ def minimise(objective: Objective, starts: Sequence[np.ndarray], decrement: floa
     """Verified minima (problem, parameter), trying each of `starts` in turn; NaN where none was found.
 
     A minimum counts only where the gradient has vanished and the Hessian is positive definite.
-    Below a shape of -1 the likelihood has no maximum, so a search that runs into it is given up.
+    The likelihood grows without bound below a shape of -1 and toward huge shapes,
+    so a search that runs there is given up.
     """
     minima = np.full(starts[0].shape, np.nan)
     for start in starts:
@@ -48,7 +49,11 @@ def _descend(
         found = np.zeros(len(point), dtype=bool)
         found[better] = convex & (-(newton * trial.gradient[better]).sum(axis=1) < decrement)
         minima[problems[found]] = point[found] + step[found]
-        going = ~found & (np.abs(step).max(axis=1) > 1e-13) & ~(better & (trial.lowest_shape < _LOWEST_SHAPE))
+        going = (
+            ~found
+            & (np.abs(step).max(axis=1) > 1e-13)
+            & ~(better & (trial.lowest_shape != trial.lowest_shape.clip(*_SHAPE_LIMITS)))
+        )
         if not going.any():
             return
         point, value, step, problems = point[going], value[going], step[going], problems[going]

@@ -75,19 +75,20 @@ def residuals(patterns: xr.Dataset) -> Figure:
 def dispersion_map(sites: pd.DataFrame) -> Figure:
     """The dispersion of a stationary fit at each site."""
     figure, ((panel,),) = style.grid(1, 1, row_height=3.6)
-    size = float(np.clip(6000 / len(sites), 12, 130))
+    size = float(np.clip(5000 / len(sites), 12, 80))
     dots = panel.scatter(sites.lon, sites.lat, size, sites.stationary_dispersion, cmap="viridis", edgecolors="white")
     odd = sites[sites.discordant.eq(True)]
     panel.scatter(odd.lon, odd.lat, 2.2 * size, facecolors="none", edgecolors=SYNTHETIC, linewidths=1.5)
-    for site in sites.itertuples() if len(sites) <= _MOST_NAMED_SITES else ():
-        panel.annotate(
-            style.short(str(site.site), 20), (site.lon, site.lat), (8, -2), textcoords="offset points", fontsize=7
-        )
+    if len(sites) <= _MOST_NAMED_SITES:
+        for number, site in enumerate(sites.itertuples(), start=1):
+            panel.annotate(str(number), (site.lon, site.lat), (6, 3), textcoords="offset points", fontsize=7)
+            label = f"{number:2}  {style.short(str(site.site), 18)}  {site.stationary_dispersion:.2f}"
+            figure.text(0.66 + 0.17 * ((number - 1) // 15), 0.8 - 0.048 * ((number - 1) % 15), label, fontsize=7.5)
     panel.set(xlabel="longitude", ylabel="latitude")
     panel.margins(0.1)
     panel.set_aspect(1 / max(np.cos(np.radians(sites.lat.mean())), 0.1), adjustable="datalim")
     figure.colorbar(dots, label="dispersion", fraction=0.04, pad=0.02).ax.grid(visible=False)
-    figure.subplots_adjust(right=0.93)
+    figure.subplots_adjust(right=0.58 if len(sites) <= _MOST_NAMED_SITES else 0.93)
     style.legend(figure, [(Line2D([], [], marker="o", ls="", mfc="none", ms=9, color=SYNTHETIC), "discordant site")])
     return figure
 

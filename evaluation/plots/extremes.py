@@ -121,7 +121,7 @@ def panels_for(
     panels = list(grid.ravel())
     for unused in panels[count:]:
         unused.remove()
-    for panel in panels[:count][-columns:]:
+    for panel in panels[:count][(count - 1) // columns * columns :]:
         panel.set_xlabel(x_label)
     for panel in panels[:count:columns]:
         panel.set_ylabel(y_label)

@@ -24,7 +24,6 @@ from evaluation.extremes.resampling import Bootstrap
 class Plan:
     """What all analyses of a study have in common."""
 
-    trends: Sequence[str]
     shared: Shared
     return_periods: Sequence[float]
     control: Sequence[int] | None
@@ -45,6 +44,7 @@ class Subject:
     duration: str
     maxima: xr.DataArray
     covariate: xr.DataArray | None
+    trends: Sequence[str]
     regions: Regions | None
     in_ensemble: bool = False
     warming: float | None = None
@@ -79,10 +79,9 @@ class Analysis:
             warnings.simplefilter("ignore", FitWarning)
             fit, notes = first_fit(subject, plan)
             test = first_test = tested(fit, plan.test, plan.samples, plan.level, plan.seed)
-            dropped = test.site.values[test.fails.values & plan.drop_failing]
-            if len(dropped) == test.sizes["site"]:
-                notes.append("every site fails the test, so none is dropped")
-                dropped = dropped[:0]
+            failing, region_of_site = test.fails.values & plan.drop_failing, fit._model.design.region_of_site
+            # A region whose sites all fail stays, with its failure shown.
+            dropped = test.site.values[failing & np.isin(region_of_site, region_of_site[~failing])]
             if len(dropped):
                 fit = fit.without_sites(dropped)
                 test = tested(fit, plan.test, plan.samples, plan.level, plan.seed)
@@ -97,7 +96,10 @@ class Analysis:
             (test.attrs["failed"], f"of {plan.samples} regions simulated for the test"),
             (0 if differences is None else differences.failed.sum(), "samples for the tests between regions"),
             (int(alone["shape"].isnull().sum()), "sites on their own"),
-            (int(alone.failed.where(alone["shape"].notnull()).sum()), "bootstrap samples of single sites"),
+            (
+                int(alone.failed.where(alone["shape"].notnull()).sum()),
+                f"of {plan.samples * alone.sizes['site']} bootstrap samples of single sites",
+            ),
         ):
             notes += [f"{count} {what} have no optimum, and are left out"] * bool(count)
         sites = _site_table(subject, fit, test.combine_first(first_test).reindex(site=first_test.site), alone, dropped)
@@ -124,7 +126,7 @@ def first_fit(subject: Subject, plan: Plan) -> tuple[GevFit, list[str]]:
     notes = [f"site '{site}' is left out: it {cause}" for site, cause in causes.items()]
     if missing := int(maxima.isnull().sum()):
         notes.append(f"{missing} of {maxima.size} maxima are missing")
-    options = {"trends": plan.trends, "regions": subject.regions, "shared": plan.shared if subject.regions else ()}
+    options = {"trends": subject.trends, "regions": subject.regions, "shared": plan.shared if subject.regions else ()}
     return fit_regional_gev(maxima.drop_sel(site=list(causes)), covariate=subject.covariate, **options), notes  # type: ignore[arg-type]
 
 

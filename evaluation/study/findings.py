@@ -1,6 +1,6 @@
 """What a study found, in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from evaluation.extremes.changes import ALL_SITES
 from evaluation.study.analysis import Analysis
@@ -27,14 +27,15 @@ def trends_of(study: Study, analysis: Analysis) -> str:
 
 def doubts_about(analysis: Analysis) -> Iterator[str]:
     """Whatever speaks against the model."""
+    if analysis.sites.dropped.any():
+        yield f"Fitted without {_named(analysis.sites.site[analysis.sites.dropped])}, which failed the test."
     sites = analysis.sites[~analysis.sites.dropped]
     for flagged, words in (
         (sites.fails, "The model does not fit"),
         (sites.discordant.astype(bool), "Discordant in their L-moments:"),
     ):
         if flagged.any():
-            names = list(map(str, sites.site[flagged]))
-            yield f"{words} {', '.join(names[:5])}{f' and {len(names) - 5} more' * (len(names) > 5)}."
+            yield f"{words} {_named(sites.site[flagged])}."
     for row in analysis.regions[analysis.regions.H1 > _HETEROGENEOUS].itertuples():
         yield f"{'The region' if row.region == ALL_SITES else row.region} is heterogeneous (H = {row.H1:.1f})."
     patterns = analysis.patterns.isel(lag=slice(1))
@@ -49,3 +50,7 @@ def differences_in(analysis: Analysis) -> str:
         return ""
     names = [name.replace("_", " ") for name in tests.parameter[tests.p_value < _DIFFERENT]]
     return f"The regions differ in {', '.join(names)}." if names else "The regions cannot be told apart."
+
+
+def _named(sites: Collection[object]) -> str:
+    return ", ".join(list(map(str, sites))[:5]) + f" and {len(sites) - 5} more" * (len(sites) > 5)

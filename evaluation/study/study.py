@@ -165,7 +165,9 @@ def prepared(subjects: Sequence[Subject], plan: Plan) -> list[Subject]:
         except DataError as error:
             raise DataError(f"{subject.name}: {error}") from None
         if plan.future and subject.covariate is not None and not _reaches(subject, plan.future):
-            message = f"{subject.name} has no changes, as its maxima or its covariate do not cover the future period"
+            message = (
+                f"no changes are given for {subject.name}: its maxima or its covariate end before the future period"
+            )
             warnings.warn(message, stacklevel=2)
     for group in _ensembles(subjects):
         if members := {one.name: fits[id(one)] for one in group if id(one) in fits}:

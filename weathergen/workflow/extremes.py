@@ -43,9 +43,7 @@ def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Prog
     every_region = list(dict.fromkeys(region for subject in subjects for region in subject.regions or ()))
     shared = {name: regions for name, regions in options.shared.items() if regions}
     plan = Plan(
-        **options.model_dump(
-            include={"trends", "control", "future", "samples", "seed", "test", "level", "drop_failing"}
-        ),
+        **options.model_dump(include={"control", "future", "samples", "seed", "test", "level", "drop_failing"}),
         shared={name: shared.get(name, every_region) for name in options.shared} if shared else list(options.shared),
         return_periods=sorted(set(options.return_periods)),
     )
@@ -77,13 +75,24 @@ def _subjects(data: DataSet, treatment: Treatment, pr: xr.DataArray, config: Con
     if of_hours and ({hours_of(duration) for duration in treatment.durations} != {1} or treatment.area_average):
         raise InputError("daily maxima of hourly amounts can give only durations = ['1h'], and no area average")
     for season in dict.fromkeys(config.sections.extremes.seasons):
-        source = None if treatment.stationary else treatment.covariate
+        source = treatment.covariate if treatment.trends else None
         covariate = source.read(season, config.folder) if source else None
         for text, duration in durations.items():
             window = {"duration": 1 if of_hours else duration, "season": season}
             maxima = block_maxima(pr, windows=treatment.windows, **window) * data.factor  # type: ignore[arg-type]
             factor = float(window_factor(pr, **window).mean()) if maxima.count() else np.nan  # type: ignore[arg-type]
-            yield Subject(data.name, season, text, maxima, covariate, regions, data.ensemble, data.warming, factor)
+            yield Subject(
+                data.name,
+                season,
+                text,
+                maxima,
+                covariate,
+                treatment.trends,
+                regions,
+                data.ensemble,
+                data.warming,
+                factor,
+            )
 
 
 def _by_region(

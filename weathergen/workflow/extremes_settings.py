@@ -36,7 +36,7 @@ class Treatment(Options):
     durations: Durations = (1,)
     windows: Literal["sliding", "fixed"] = "sliding"
     covariate: Covariate | None = None
-    stationary: bool = False
+    trends: tuple[Trend, ...] = ("location", "dispersion", "shape")
     regions: dict[str, Texts] | None = None
     area_average: bool = False
 
@@ -61,7 +61,6 @@ class DataSet(Treatment):
 
 class ExtremesOptions(Treatment):
     seasons: tuple[SeasonName, ...] = Field((WHOLE_YEAR,), min_length=1, max_length=13)
-    trends: tuple[Trend, ...] = ("location", "dispersion", "shape")
     shared: Annotated[
         dict[Regional, Texts | None],
         BeforeValidator(lambda value: dict.fromkeys(value) if isinstance(value, list) else value),
