@@ -40,13 +40,12 @@ class Fits:
         """Whatever needs saying about the fits is added to `notes`."""
         record, synthetic = (_gev_fits if model == GEV else _pot_fits)(pair, case, notes)
         years, count = max(record.years, 1), synthetic._model.years
-        pieces = min(count // years, MOST_PIECES)
         draws = min(count, max(_MOST_DRAWS, 2 * years))
         fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if draws < count else samples
         fits = cls(
             Bootstrap.of(record._model, record._parameters, samples, seed, record._model.years),
             Bootstrap.of(synthetic._model, synthetic._parameters, fewer, seed, draws),
-            synthetic._model.estimate(np.arange(pieces) * years, np.ones((pieces, years)), synthetic._parameters),
+            _fit_pieces(record, synthetic, min(count // years, MOST_PIECES), years),
             record,
         )
         notes += [f"in the record, {caution}" for caution in record.cautions]
@@ -77,6 +76,19 @@ class Fits:
         pieces = measure(self.pieces)
         columns += [percentile_among(columns[0], pieces), *_range_of_a_piece(pieces)]
         return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
+
+
+def _fit_pieces(record: RegionalFit, synthetic: RegionalFit, pieces: int, years: int) -> Parameters:
+    """Each piece is fitted as the record was, with its trends if it has any, which widen the scatter."""
+    if (
+        pieces
+        and isinstance(record, gev.GevFit)
+        and isinstance(synthetic, gev.GevFit)
+        and record.mean_covariate() is not None
+    ):
+        maxima = synthetic._model.maxima[: pieces * years].reshape(pieces, years, -1)
+        return record._model.fit_to(np.where(maxima == 0, np.nan, maxima), maxima == 0, record._parameters)
+    return synthetic._model.estimate(np.arange(pieces) * years, np.ones((pieces, years)), synthetic._parameters)
 
 
 def _range_of_a_piece(pieces: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from evaluation.extremes.gumbel import FEWEST_MAXIMA
 from evaluation.extremes.maxima import years_by_site
 from evaluation.extremes.results import RegionalFit, announced, fitted
 
+_MOST_NEGATIVE = 0.04  # a GEV reaches just below zero, so samples drawn from one do now and then
 _RAREST_PLAUSIBLE = 1e-4
 
 
@@ -64,7 +65,7 @@ class GevFit(RegionalFit):
         """Over (year, site): standard Gumbel or standard normal if the model is right; NaN where missing or dry."""
         if kind not in ("gumbel", "normal"):
             raise DataError(f"kind = {kind!r}: should be 'gumbel' or 'normal'")
-        gumbel = np.where(self._model.maxima > 0, self._model.residuals(self._parameters), np.nan)
+        gumbel = np.where(self._model.maxima != 0, self._model.residuals(self._parameters), np.nan)
         return self._by_year(gumbel if kind == "gumbel" else ndtri_exp(-np.exp(-gumbel)))
 
     def mean_covariate(self, period: Sequence[int] | None = None) -> float | None:
@@ -107,10 +108,10 @@ def unfit_sites(values: np.ndarray, sites: np.ndarray) -> dict[str, str]:
     causes = {}
     for site, column in zip(sites, values.T, strict=True):
         positive = column[column > 0]
-        if (column < 0).any():
-            causes[site] = "has a negative maximum, but the index-flood model is for positive amounts"
-        elif len(positive) < FEWEST_MAXIMA:
+        if len(positive) < FEWEST_MAXIMA:
             causes[site] = f"has {len(positive)} positive maxima, and a fit needs at least {FEWEST_MAXIMA}"
+        elif (column < -np.median(positive) / 2).any() or (column < 0).sum() > _MOST_NEGATIVE * len(positive):
+            causes[site] = "has a negative maximum, but the index-flood model is for positive amounts"
         elif np.ptp(positive) <= 1e-12 * positive.max():
             causes[site] = "has the same maximum in every year"
     return causes
@@ -142,7 +143,11 @@ def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | Non
         raise DataError("the covariate is the same in every year, so it has no trend")
     dry = int((model.maxima == 0).sum())
     caution = f"{dry} maxima are zero; they are left out of the fit, and count as dry blocks in the levels"
-    parameters, cautions = fitted(model, [caution] * (dry > 0))
+    negative = [
+        f"site '{site}' has a negative maximum, which is fitted as it is; if it marks a gap, make it NaN"
+        for site in model.sites[(model.maxima < 0).any(axis=0)]
+    ]
+    parameters, cautions = fitted(model, [caution] * (dry > 0) + negative)
     if not (np.isfinite(parameters["location"]) & (parameters["location"] > 1e-200)).all():
         raise FitError("the parameters at a covariate of 0 are beyond all bounds; subtract the covariate's mean")
     residuals = model.residuals(parameters)

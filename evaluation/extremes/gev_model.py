@@ -55,26 +55,46 @@ class RegionalGEV:
     def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
         if self.covariate is None:
             return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
-        return self.refit(self.residuals(near), near, self.rows_of(drawn))
+        return self.refit(self.residuals(near), near, drawn)
 
-    def rows_of(self, drawn: np.ndarray) -> np.ndarray:
-        """The rows (sample, row) of years `drawn` (sample, year): the same years in every member."""
-        return (drawn[:, None] + self.years * np.arange(self.members)[:, None]).reshape(len(drawn), -1)
-
-    def refit(self, residuals: np.ndarray, parameters: Parameters, rows: np.ndarray) -> Parameters:
-        """Fit to samples that take these `rows` (sample, row) of Gumbel `residuals`, put back with `parameters`."""
+    def refit(self, residuals: np.ndarray, parameters: Parameters, drawn: np.ndarray) -> Parameters:
+        """Fit to the Gumbel `residuals` of the years `drawn` (sample, year), put back with `parameters`."""
         parts = []
-        for part in np.array_split(rows, min(len(rows), -(-rows.size * len(self.sites) // _VALUES_AT_ONCE))):
-            values = self.values_of(residuals[part], parameters)
-            counts = np.isfinite(values).sum(axis=1), np.isneginf(residuals[part]).sum(axis=1)
-            whole = np.zeros(len(part), dtype=np.int64), np.ones(part.shape)
-            parts.append(self._fit(values.take(self._order, axis=2), np.arange(len(part)), *whole, parameters, *counts))
+        for part in np.array_split(drawn, min(len(drawn), -(-len(drawn) * residuals.size // _VALUES_AT_ONCE))):
+            samples = self.redrawn(residuals, part)
+            parts.append(self.fit_to(self.values_of(samples, parameters), np.isneginf(samples), parameters))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def fit_to(self, values: np.ndarray, dry: np.ndarray, near: Parameters) -> Parameters:
+        """Fit to other maxima (sample, row, site), which are NaN where missing or `dry`."""
+        whole = np.zeros(len(values), dtype=np.int64), np.ones(values.shape[:2])
+        counts = np.isfinite(values).sum(axis=1), dry.sum(axis=1)
+        return self._fit(values.take(self._order, axis=2), np.arange(len(values)), *whole, near, *counts)
+
+    def redrawn(self, residuals: np.ndarray, drawn: np.ndarray) -> np.ndarray:
+        """The residuals (sample, row, site) of the years `drawn` (sample, year): the same years in every member.
+
+        Gaps stay in their own years, or a short record would seem to span the covariate's whole range. Sites that
+        lack a drawn year take the first that they have of further draws, which they share and so stay dependent.
+        """
+        found, gaps = residuals[self._rows_of(drawn)], np.isnan(residuals)
+        if gaps.any():
+            rng = np.random.default_rng(drawn[0])
+            sample, row, site = np.nonzero(np.isnan(found) & ~gaps)
+            while len(sample):
+                further = self._rows_of(rng.integers(self.years, size=drawn.shape))
+                found[sample, row, site] = residuals[further[sample, row], site]
+                lacking = np.isnan(found[sample, row, site])
+                sample, row, site = sample[lacking], row[lacking], site[lacking]
+            found[:, gaps] = np.nan
+        return found
 
     def residuals(self, parameters: Parameters, values: np.ndarray | None = None) -> np.ndarray:
         """Standard Gumbel residuals (eq. 10) of the maxima, -inf where dry; or of `values` (sample, row, site)."""
         location, dispersion, shape = self._fields(parameters)
-        z = ((np.where(self.maxima > 0, self.maxima, np.nan) if values is None else values) / location - 1) / dispersion
+        z = (
+            (np.where(self.maxima != 0, self.maxima, np.nan) if values is None else values) / location - 1
+        ) / dispersion
         with np.errstate(invalid="ignore", divide="ignore"):
             found = np.where(shape == 0, z, np.log1p(shape * z) / shape)
         return np.where(self.maxima == 0, -np.inf, found[0]) if values is None else found
@@ -182,6 +202,9 @@ class RegionalGEV:
             "dry_share": ratio(dry, wet + dry),
         }
 
+    def _rows_of(self, drawn: np.ndarray) -> np.ndarray:
+        return (drawn[:, None] + self.years * np.arange(self.members)[:, None]).reshape(len(drawn), -1)
+
     def _logarithms(self, vectors: np.ndarray) -> Parameters:
         """From the optimiser's vectors to the parameters at a covariate of 0, location and dispersion still as logs."""
         (centre, spread), sites = self._scaling, len(self.sites)
@@ -225,11 +248,11 @@ class RegionalGEV:
 
     @cached_property
     def _table(self) -> np.ndarray:
-        return np.ascontiguousarray(np.where(self.maxima > 0, self.maxima, np.nan)[None, :, self._order])
+        return np.ascontiguousarray(np.where(self.maxima != 0, self.maxima, np.nan)[None, :, self._order])
 
     @cached_property
     def _kinds(self) -> np.ndarray:
-        return np.array([self.maxima > 0, self.maxima == 0], dtype=np.int32)
+        return np.array([np.abs(self.maxima) > 0, self.maxima == 0], dtype=np.int32)
 
     @cached_property
     def _starts(self) -> list[np.ndarray]:

@@ -15,6 +15,7 @@ from evaluation.extremes.resampling import in_batches
 
 Method = Literal["mvn", "ht"]
 _VALUES_AT_ONCE = 500_000
+_RATE_TOLERANCE = 0.15
 
 
 def goodness_of_fit(
@@ -45,8 +46,7 @@ def tested(fit: GevFit, method: Method, samples: int, level: float, seed: int) -
     usable = simulated[np.isfinite(simulated).any(axis=1)]
     if len(usable) < 1 / level:
         raise FitError(f"only {len(usable)} of {samples} simulated regions have an optimum")
-    # A resampled site can be left without data; it then says nothing against the model.
-    usable, region_of_site = np.nan_to_num(usable), fit._model.design.region_of_site
+    region_of_site = fit._model.design.region_of_site
     local, overall = np.empty((2, usable.shape[1]))
     for region in np.unique(region_of_site):
         own = region_of_site == region
@@ -77,7 +77,13 @@ def critical_values(statistics: np.ndarray, level: float) -> tuple[np.ndarray, n
     highest = statistics.argsort(axis=0).argsort(axis=0).max(axis=1) + 1
     ranks = np.arange(local, samples + 1)
     rates = 1 - np.searchsorted(np.sort(highest), ranks) / samples
-    return ranked[local - 1], ranked[ranks[np.abs(rates - level).argmin()] - 1]
+    best = np.abs(rates - level).argmin()
+    if abs(rates[best] - level) <= _RATE_TOLERANCE * level:
+        return ranked[local - 1], ranked[ranks[best] - 1]
+    # With many sites for the samples no rank gives the level, but the largest of the scaled statistics does.
+    scale = np.median(statistics, axis=0)
+    overall = scale * np.sort((statistics / scale).max(axis=1))[local - 1]
+    return ranked[local - 1], np.maximum(overall, ranked[local - 1])
 
 
 def simulated_statistics(fit: GevFit, method: Method, samples: int, seed: int) -> np.ndarray:
@@ -94,17 +100,16 @@ def simulated_statistics(fit: GevFit, method: Method, samples: int, seed: int) -
             common = rng.standard_normal((count, rows, region_of_site.max() + 1))[..., region_of_site]
             normal = np.sqrt(correlation) * common + np.sqrt(1 - correlation) * rng.standard_normal(common.shape)
             return np.where(np.isnan(gumbel), np.nan, -np.log(-log_ndtr(normal)))
-        drawn = gumbel[model.rows_of(rng.integers(model.years, size=(count, model.years)))]
+        drawn = model.redrawn(gumbel, rng.integers(model.years, size=(count, model.years)))
         fresh = np.sort(np.where(np.isnan(drawn), np.nan, rng.gumbel(size=drawn.shape)), axis=1)
         return np.take_along_axis(fresh, drawn.argsort(axis=1, kind="stable").argsort(axis=1), axis=1)
 
     def work(rng: np.random.Generator, count: int) -> Parameters:
         found, step = [], max(1, _VALUES_AT_ONCE // gumbel.size)
         for start in range(0, count, step):
-            residuals = residuals_of(rng, min(step, count - start))
-            numbers = np.arange(len(residuals) * rows).reshape(-1, rows)
-            refits = model.refit(residuals.reshape(-1, gumbel.shape[1]), fit._parameters, numbers)
-            found.append(anderson_darling(model.residuals(refits, model.values_of(residuals, fit._parameters))))
+            values = model.values_of(residuals_of(rng, min(step, count - start)), fit._parameters)
+            refits = model.fit_to(values, np.zeros(values.shape, dtype=bool), fit._parameters)
+            found.append(anderson_darling(model.residuals(refits, values)))
         return {"statistics": np.vstack(found)}
 
     return in_batches(work, samples, seed)["statistics"]

@@ -35,7 +35,10 @@ def homogeneity_of(ratios: np.ndarray, counts: np.ndarray, samples: int, seed: i
     weights, rng = counts / counts.sum(), np.random.default_rng(seed)
     _, l_cv, l_skewness, l_kurtosis, _ = weights @ ratios
     kappa = Kappa.of(l_cv, l_skewness, l_kurtosis)
-    simulated = np.stack([l_moment_ratios(kappa.quantile(rng.random((samples, count)))) for count in counts], axis=1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        simulated = np.stack([l_moment_ratios(kappa.quantile(rng.random((samples, n)))) for n in counts], axis=1)
+    if not np.isfinite(simulated[..., 1:4]).all():
+        raise FitError("no kappa distribution is like these maxima, as when most of them are zero")
     spread, chance = _spreads(ratios, weights), _spreads(simulated, weights)
     errors = simulated[..., 3] @ weights - l_kurtosis
     z = {

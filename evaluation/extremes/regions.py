@@ -36,7 +36,7 @@ def _test(fit: GevFit, name: str, samples: int, seed: int) -> tuple[float, int]:
         return np.nan, samples
 
     def work(rng: np.random.Generator, count: int) -> Parameters:
-        return model.refit(residuals, null, model.rows_of(rng.integers(model.years, size=(count, model.years))))
+        return model.refit(residuals, null, rng.integers(model.years, size=(count, model.years)))
 
     spreads = model.centred_slots(in_batches(work, samples, seed))[..., *SLOTS[name]].var(axis=1)
     usable = spreads[np.isfinite(spreads)]

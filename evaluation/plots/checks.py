@@ -75,6 +75,7 @@ def residuals(patterns: xr.Dataset) -> Figure:
 def dispersion_map(sites: pd.DataFrame) -> Figure:
     """The dispersion of a stationary fit at each site."""
     figure, ((panel,),) = style.grid(1, 1, row_height=3.6)
+    figure.subplots_adjust(right=0.58 if len(sites) <= _MOST_NAMED_SITES else 0.93)
     size = float(np.clip(5000 / len(sites), 12, 80))
     dots = panel.scatter(sites.lon, sites.lat, size, sites.stationary_dispersion, cmap="viridis", edgecolors="white")
     odd = sites[sites.discordant.eq(True)]
@@ -88,7 +89,6 @@ def dispersion_map(sites: pd.DataFrame) -> Figure:
     panel.margins(0.1)
     panel.set_aspect(1 / max(np.cos(np.radians(sites.lat.mean())), 0.1), adjustable="datalim")
     figure.colorbar(dots, label="dispersion", fraction=0.04, pad=0.02).ax.grid(visible=False)
-    figure.subplots_adjust(right=0.58 if len(sites) <= _MOST_NAMED_SITES else 0.93)
     style.legend(figure, [(Line2D([], [], marker="o", ls="", mfc="none", ms=9, color=SYNTHETIC), "discordant site")])
     return figure
 

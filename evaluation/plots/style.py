@@ -60,9 +60,8 @@ def grid(
     height = rows * row_height + 0.25 + bottom
     figure = Figure((WIDTH, height))
     layout = {"left": left / WIDTH, "right": 0.985, "top": 1 - 0.7 / height, "bottom": bottom / height, "wspace": 0.24}
-    return figure, figure.subplots(
-        rows, columns, squeeze=False, gridspec_kw={**layout, "hspace": 0.62 / (row_height - 0.5)}
-    )
+    figure.subplots_adjust(**layout, hspace=0.62 / (row_height - 0.5))
+    return figure, figure.subplots(rows, columns, squeeze=False)
 
 
 def legend(figure: Figure, entries: Sequence[tuple[object, str]]) -> None:

@@ -1,7 +1,7 @@
 """One set of maxima, fitted, tested and resampled."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -53,6 +53,11 @@ class Subject:
     @property
     def keys(self) -> dict[str, str]:
         return {"name": self.name, "season": self.season, "duration": self.duration}
+
+    @property
+    def years(self) -> np.ndarray:
+        """Those with a maximum at any site."""
+        return self.maxima.dropna("year", how="all").year.values
 
     def __str__(self) -> str:
         return f"{self.name}, {self.duration}, {self.season}"
@@ -120,21 +125,27 @@ class Analysis:
 def first_fit(subject: Subject, plan: Plan) -> tuple[GevFit, list[str]]:
     """The fit to all sites that can take part, and notes on the others."""
     maxima = subject.maxima
+    if not len(subject.years):
+        raise FitError(f"every block of the season '{subject.season}' has too many gaps; do the data cover it?")
     causes = unfit_sites(maxima.values, maxima.site.values)
     if len(causes) == maxima.sizes["site"]:
         raise FitError(f"no site can be fitted; '{maxima.site.values[0]}' {causes[maxima.site.values[0]]}")
     notes = [f"site '{site}' is left out: it {cause}" for site, cause in causes.items()]
     if missing := int(maxima.isnull().sum()):
         notes.append(f"{missing} of {maxima.size} maxima are missing")
-    options = {"trends": subject.trends, "regions": subject.regions, "shared": plan.shared if subject.regions else ()}
+    shared = plan.shared if subject.regions else ()
+    if isinstance(shared, Mapping) and isinstance(subject.regions, Mapping):
+        left = [region for region, sites in subject.regions.items() if set(sites) - set(causes)]
+        shared = {name: [region for region in regions if region in left] for name, regions in shared.items()}
+    options = {"trends": subject.trends, "regions": subject.regions, "shared": shared}
     return fit_regional_gev(maxima.drop_sel(site=list(causes)), covariate=subject.covariate, **options), notes  # type: ignore[arg-type]
 
 
 def _homogeneity(fit: GevFit, plan: Plan, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row for each region, and one for each site, from the maxima with their trend taken out."""
-    maxima, rows, sites = fit.detrended(), [], []
+    """A row for each region, and one for each site, from the wet maxima with their trend taken out."""
+    maxima, rows, sites = fit.detrended().where(lambda values: values > 0), [], []
     for number, region in enumerate(region_names(fit)):
-        own = maxima[:, fit._model.design.region_of_site == number].clip(min=0)
+        own = maxima[:, fit._model.design.region_of_site == number]
         row = {"region": region, "sites": own.sizes["site"], **dict.fromkeys(("H1", "H2", "H3", "z_gev"), np.nan)}
         table = pd.DataFrame({"discordancy": np.nan, "discordant": False}, own.site.values)
         try:

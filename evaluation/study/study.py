@@ -22,7 +22,7 @@ from evaluation.extremes.changes import (
     require_ensemble,
 )
 from evaluation.extremes.design import SLOTS
-from evaluation.extremes.gev import covariate_in, years_of
+from evaluation.extremes.gev import GevFit, covariate_in, years_of
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.resampling import bounds
 from evaluation.study.analysis import Analysis, Plan, Subject, first_fit
@@ -142,7 +142,7 @@ def prepared(subjects: Sequence[Subject], plan: Plan) -> list[Subject]:
     """The subjects with each ensemble cut to its common years, once all that could stop the study has been checked."""
     ready = {id(subject): subject for subject in subjects}
     for group in _ensembles(subjects):
-        years = sorted(set.intersection(*(set(one.maxima.dropna("year", how="all").year.values) for one in group)))
+        years = sorted(set.intersection(*(set(one.years) for one in group)))
         if len(group) > 1 and not years:
             raise DataError(
                 f"the members of the ensemble, such as '{group[0].name}' and '{group[1].name}', share no year"
@@ -152,34 +152,48 @@ def prepared(subjects: Sequence[Subject], plan: Plan) -> list[Subject]:
                 f"the ensemble is cut to the years that all its members have, {years[0]} to {years[-1]}", stacklevel=2
             )
             ready |= {id(one): replace(one, maxima=one.maxima.sel(year=years)) for one in group}
-    fits = {}
-    for key, subject in ready.items():
-        try:
-            if subject.covariate is not None and plan.control:
-                covariate_in(subject.covariate, years_of(plan.control))
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", FitWarning)
-                fits[key] = first_fit(subject, plan)[0]
-        except FitError:
-            continue
-        except DataError as error:
-            raise DataError(f"{subject.name}: {error}") from None
-        if plan.future and subject.covariate is not None and not _reaches(subject, plan.future):
-            message = (
-                f"no changes are given for {subject.name}: its maxima or its covariate end before the future period"
-            )
-            warnings.warn(message, stacklevel=2)
-    for group in _ensembles(subjects):
-        if members := {one.name: fits[id(one)] for one in group if id(one) in fits}:
+    fits = {key: fit for key, subject in ready.items() if (fit := _checked_fit(subject, plan)) is not None}
+    for group in _ensembles(subjects) if plan.future else ():
+        members = {}
+        for key in map(id, group):
+            one = ready[key]
+            if key in fits and _reaches(one, plan.future) and len(region_names(fits[key])) == len(one.regions or [0]):
+                members[one.name] = fits[key]
+            elif len(group) > 1:
+                warnings.warn(f"the ensemble mean leaves out {one}, which has no change in some region", stacklevel=2)
+                ready[key] = replace(one, in_ensemble=False)
+        if members:
             require_ensemble(members)
     return list(ready.values())
 
 
-def _reaches(subject: Subject, period: Sequence[int]) -> bool:
-    """Whether a change up to this period rests on data, and not on a trend drawn out beyond them."""
+def _checked_fit(subject: Subject, plan: Plan) -> GevFit | None:
+    """None if there is no fit. Warns of periods that the subject's data do not cover."""
+    try:
+        if subject.covariate is not None and plan.control:
+            covariate_in(subject.covariate, years_of(plan.control))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            fit = first_fit(subject, plan)[0]
+    except FitError:
+        return None
+    except DataError as error:
+        raise DataError(f"{subject.name}: {error}") from None
+    if subject.covariate is not None and plan.control and not _reaches(subject, plan.control):
+        message = f"{subject.name} has maxima in under half of the control period, so its trends are extrapolated to it"
+        warnings.warn(message, stacklevel=3)
+    if subject.covariate is not None and plan.future and not _reaches(subject, plan.future):
+        message = f"no changes are given for {subject.name}: its maxima or its covariate do not cover the future period"
+        warnings.warn(message, stacklevel=3)
+    return fit
+
+
+def _reaches(subject: Subject, period: Sequence[int] | None) -> bool:
+    """Whether the fit in this period rests on data, and not on a trend drawn out beyond them."""
+    if period is None or subject.covariate is None:
+        return False
     years = years_of(period)
-    covered = subject.covariate is not None and bool(subject.covariate.reindex(year=years).notnull().all())
-    return covered and np.isin(years, subject.maxima.year).mean() >= 0.5
+    return bool(subject.covariate.reindex(year=years).notnull().all() and np.isin(years, subject.years).mean() >= 0.5)
 
 
 def _ensembles(items: Sequence) -> Iterator[list]:

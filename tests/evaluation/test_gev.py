@@ -176,6 +176,21 @@ def test_hopeless_data_are_named(values, message):
         fit_regional_gev(maxima_of(values))
 
 
+def test_a_draw_just_below_zero_is_fitted_with_a_warning():
+    values = genextreme(-0.05, 20, 9).ppf((np.arange(100) + 0.5) / 100)
+    values[0] = -0.5
+    with pytest.warns(FitWarning, match="site 's0' has a negative maximum"):
+        fit = fit_regional_gev(maxima_of(values))
+    found = fit.parameters.squeeze()
+    law = genextreme(-float(found["shape"]), float(found.location), float(found.location * found.dispersion))
+    assert fit.log_likelihood == pytest.approx(law.logpdf(values).sum())
+    assert float(found.dry_share) == 0
+    assert fit.residuals().notnull().all()
+    values[0] = -99
+    with pytest.raises(FitError, match="negative maximum"):
+        fit_regional_gev(maxima_of(values))
+
+
 def test_bad_arguments():
     with pytest.raises(DataError, match="longer than 1 year"):
         fit_regional_gev(region(1)).return_level(1)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.stats import gumbel_r, kappa4, lmoment
+from scipy.stats import gamma, gumbel_r, kappa4, lmoment
 from support import maxima_of, trending
 
 import evaluation
@@ -158,3 +158,17 @@ def test_a_mixed_region_is_heterogeneous_and_a_stray_site_discordant():
     assert evaluation.homogeneity(xr.where(alike.site == "s3", other, alike)).discordant[3]
     # Table 3.1 of Hosking & Wallis.
     assert evaluation.homogeneity(alike[:, :10]).critical_discordancy == pytest.approx(2.491, abs=0.001)
+
+
+@pytest.mark.parametrize(("sites", "samples"), [(17, 200), (100, 200), (300, 200), (3000, 1000)])
+def test_the_global_level_holds_with_many_sites_for_the_samples(sites, samples):
+    rng, scales = np.random.default_rng(1), np.linspace(0.5, 2, sites)
+    found = [critical_values(rng.gamma(4, scales, (samples, sites)), 0.1)[1] for _ in range(10)]
+    assert np.mean(1 - gamma.cdf(found, 4, scale=scales).prod(axis=1)) == pytest.approx(0.1, abs=0.035)
+
+
+@pytest.mark.parametrize("scale", [5, 10])
+def test_homogeneity_of_mostly_dry_seasons_is_refused(scale):
+    values = np.random.default_rng(1).gumbel(25, scale, (60, 6)) * (np.arange(60) % 4 == 0)[:, None]
+    with pytest.raises(evaluation.FitError, match="no kappa distribution"):
+        evaluation.homogeneity(maxima_of(values))

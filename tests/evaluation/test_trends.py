@@ -227,3 +227,28 @@ def test_bad_designs_are_named(options, message):
     maxima, covariate = trending(1)
     with pytest.raises(DataError, match=message):
         fit_regional_gev(maxima, **options(covariate))
+
+
+def test_sites_of_different_periods_leave_a_trend_as_uncertain_as_it_is():
+    def fit_of(seed):
+        maxima, covariate = trending(seed, years=60, sites=6)
+        maxima[30:, :3] = maxima[:30, 3:] = np.nan
+        return fit_regional_gev(maxima, covariate=covariate, trends=["location"])
+
+    true_spread = np.std([fit_of(seed).parameters.location_trend for seed in range(150)])
+    spreads = [fit_of(seed).bootstrap(100).parameters.location_trend.std() for seed in range(10)]
+    assert np.mean(spreads) == pytest.approx(true_spread, rel=0.2)
+
+
+def test_redrawn_years_keep_their_gaps_and_their_sites_together():
+    maxima, covariate = trending(1, years=40, sites=3)
+    maxima[:25, 1:] = np.nan
+    model = fit_regional_gev(maxima, covariate=covariate, trends=["location"])._model
+    years = np.where(maxima.isnull(), np.nan, np.arange(40.0)[:, None])
+    drawn = np.random.default_rng(1).integers(40, size=(500, 40))
+    found = model.redrawn(years, drawn)
+    assert (np.isnan(found) == np.isnan(years)).all()
+    np.testing.assert_array_equal(found[..., 0], drawn)
+    np.testing.assert_array_equal(found[..., 1], found[..., 2])
+    assert (found[:, 25:, 1] == drawn[:, 25:])[drawn[:, 25:] >= 25].all()
+    np.testing.assert_allclose(np.bincount(found[:, 25:, 1].astype(int).ravel())[25:], 500, rtol=0.2)

@@ -129,6 +129,9 @@ def test_a_record_with_a_trend_is_compared_at_a_reference_climate():
     assert early.record_low < early.synthetic < early.record_high
     assert row().record_low > early.synthetic
     assert late.record / early.record == pytest.approx(1.1**3, rel=0.1)
+    # At its end a trend is less sure than in its middle, in the pieces as in the record.
+    middle = row(covariate=WARMING, reference_period=[1981, 2060])
+    assert late.pieces_high / late.pieces_low > middle.pieces_high / middle.pieces_low
 
 
 def test_run_reports_the_fit_and_keeps_its_reference_climate(cli, warming):
@@ -160,3 +163,42 @@ def test_the_examples_of_studies_run_on_real_data(shared, path):
     done = subprocess.run([sys.executable, path, shared / "data"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "level" in done.stdout
+
+
+def test_gaps_cannot_pass_for_a_period_or_a_member(cli, warming):
+    text = """
+        [extremes]
+        covariate = "warming.csv"
+        trends = ["location"]
+        shared.shape = ["coast", "hills"]
+        control = [1981, 2000]
+        future = [2041, 2060]
+        samples = 20
+        regions = { coast = ["demo_coast"], hills = ["demo_hills"] }
+    """
+    whole = warming_record(1).sel(site=["demo_coast", "demo_hills"])
+    year = whole.time.dt.year
+    records = {
+        "whole": whole,
+        "other": whole * 2,
+        "no_hills": whole.where((whole.site == "demo_coast") | (year < 1983)),
+        "early": whole.where(year < 2030),
+        "late": whole.where(year > 2010),
+        "winters": whole.where(whole.time.dt.month < 4),
+    }
+    for name, record in records.items():
+        write_record(record, Path(name))
+        text += f'[[extremes.data]]\nname = "{name}"\nprecipitation = "{name}/precipitation.csv"\n'
+        text += "ensemble = true\n" * (name in ("whole", "other", "no_hills"))
+    Path("study.toml").write_text(text)
+    done = cli("extremes", "study.toml")
+    said = " ".join(done.stderr.split()) + Path("out/report.html").read_text(encoding="utf-8")
+    for message in (
+        "the ensemble mean leaves out no_hills",
+        "no changes are given for early",
+        "late has maxima in under half of the control period",
+        "has too many gaps",
+        "1981 to 2029",
+    ):
+        assert message in said
+    assert set(pd.read_csv("out/changes.csv").name) == {"whole", "other", "ensemble mean", "no_hills", "late"}

@@ -42,6 +42,9 @@ def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Prog
             raise InputError(f"{data.name}: {error}") from None
     every_region = list(dict.fromkeys(region for subject in subjects for region in subject.regions or ()))
     shared = {name: regions for name, regions in options.shared.items() if regions}
+    for parameter, regions in shared.items():
+        for region in set(regions) - set(every_region):
+            raise InputError(f"{parameter} cannot be shared by '{region}', which is no region")
     plan = Plan(
         **options.model_dump(include={"control", "future", "samples", "seed", "test", "level", "drop_failing"}),
         shared={name: shared.get(name, every_region) for name in options.shared} if shared else list(options.shared),

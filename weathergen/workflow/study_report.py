@@ -62,7 +62,7 @@ def _described(study: Study, analysis: Analysis) -> dict[str, Any]:
     return {
         "result": analysis,
         "subject": analysis.subject,
-        "years": analysis.subject.maxima.year.values,
+        "years": analysis.subject.years,
         "found": " ".join(filter(None, (findings.trends_of(study, analysis), findings.differences_in(analysis)))),
         "doubts": list(findings.doubts_about(analysis)),
         "figures": figures,
