@@ -37,9 +37,9 @@ def homogeneity_of(ratios: np.ndarray, counts: np.ndarray, samples: int, seed: i
     kappa = Kappa.of(l_cv, l_skewness, l_kurtosis)
     with np.errstate(invalid="ignore", divide="ignore"):
         simulated = np.stack([l_moment_ratios(kappa.quantile(rng.random((samples, n)))) for n in counts], axis=1)
-    if not np.isfinite(simulated[..., 1:4]).all():
-        raise FitError("no kappa distribution is like these maxima, as when most of them are zero")
     spread, chance = _spreads(ratios, weights), _spreads(simulated, weights)
+    if not (chance.std(axis=0) > 1e-9).all():
+        raise FitError("no kappa distribution is like these maxima, as when most of them are zero")
     errors = simulated[..., 3] @ weights - l_kurtosis
     z = {
         name: (value - l_kurtosis + errors.mean()) / errors.std(ddof=1)

@@ -76,7 +76,8 @@ class Tail:
         shapes = " and ".join(f"{shape:.2f} in {season}" for season, shape in self.shapes.items())
         return (
             f"The wettest days come from a generalised Pareto tail with a shape of {shapes}, "
-            f"whose only cap is the world record of {WORLD_RECORD_MM:.0f} mm."
+            f"whose only cap is the world record of {WORLD_RECORD_MM:.0f} mm. "
+            "It acts site by site, so one day's mean over a wide area may hardly pass the record's."
         ) + (
             f" It makes these observed days rarer than once in {_OUTLIER_YEARS} years: {listed(self.outliers)}."
         ) * bool(self.outliers)
