@@ -153,7 +153,7 @@ def test_the_shipped_studies_run_on_real_data(cli, shared, path):
     Path("study.toml").write_text(path.read_text().replace("../../../shared", shared.absolute().as_posix()))
     done = cli("extremes", "study.toml", "--set=extremes.samples=20", "--set=extremes.seasons=[JJA]")
     assert (done.exit_code, "Not fitted" in done.stdout) == (0, False)
-    levels = pd.read_csv("out/return_levels.csv").groupby(["name", "duration", "region", "site"]).level
+    levels = pd.read_csv("out/return_levels.csv").groupby(["name", "duration", "region", "site"])["level"]
     assert levels.is_monotonic_increasing.all()
     assert levels.first().between(8, 100).all()
 
