@@ -148,14 +148,25 @@ def test_run_reports_the_fit_and_keeps_its_reference_climate(cli, warming):
     assert Path("again/return_levels.csv").read_text() == Path("out/return_levels.csv").read_text()
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs" / "studies").glob("*.toml")), ids=lambda path: path.stem)
-def test_the_shipped_studies_run_on_real_data(cli, shared, path):
-    Path("study.toml").write_text(path.read_text().replace("../../../shared", shared.absolute().as_posix()))
+@pytest.mark.parametrize(
+    ("study", "file", "name", "duration"),
+    [
+        ("hourly_against_daily", "hourly/upper_main_hourly_2005-2021.csv.gz", "gauges", "1-hour"),
+        ("stations_and_model", "stations/dwd17_1961_2020/precipitation.csv", "DWD stations", "1-day"),
+    ],
+)
+def test_the_shipped_studies_run_on_real_data(cli, shared, study, file, name, duration):
+    text = (ROOT / "configs" / "studies" / f"{study}.toml").read_text()
+    Path("study.toml").write_text(text.replace("../../../shared", shared.absolute().as_posix()))
     done = cli("extremes", "study.toml", "--set=extremes.samples=20", "--set=extremes.seasons=[JJA]")
     assert (done.exit_code, "Not fitted" in done.stdout) == (0, False)
-    levels = pd.read_csv("out/return_levels.csv").groupby(["name", "duration", "region", "site"])["level"]
+    levels = pd.read_csv("out/return_levels.csv").groupby(["name", "duration", "site"])["level"]
     assert levels.is_monotonic_increasing.all()
-    assert levels.first().between(8, 100).all()
+    # The 2-year level is the median of the maxima.
+    amounts = pd.read_csv(shared / "data" / file, index_col=0, parse_dates=True)
+    summers = amounts[amounts.index.month.isin([6, 7, 8])]
+    medians = summers.groupby(summers.index.year).max().median()
+    assert (levels.first()[name, duration] / medians).mean() == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples" / "studies").glob("*.py")), ids=lambda path: path.stem)
