@@ -17,7 +17,7 @@ from scipy.special import ndtr
 from scipy.stats import genextreme
 
 import evaluation
-from evaluation.extremes.goodness import anderson_darling
+from evaluation.extremes.gev.goodness import anderson_darling
 
 TRUTH = {
     "location_trend": 0.00055,
@@ -53,7 +53,7 @@ def region(
     return maxima, xr.DataArray(x, {"year": maxima.year})
 
 
-def fitted(*arguments: object) -> evaluation.extremes.gev.GevFit:
+def fitted(*arguments: object) -> evaluation.extremes.gev.fit.GevFit:
     maxima, covariate = region(*arguments)
     return evaluation.fit_regional_gev(maxima, covariate=covariate)
 

@@ -10,14 +10,22 @@ from evaluation.comparison.extremes import compare_extremes
 from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import DataError, FitError, FitWarning
 from evaluation.extremes.changes import changes
+from evaluation.extremes.design_life import design_life_levels
 from evaluation.extremes.diagnostics import at_site_fits, residual_patterns
-from evaluation.extremes.gev import fit_regional_gev
-from evaluation.extremes.goodness import goodness_of_fit
-from evaluation.extremes.gumbel import maxima_statistics
-from evaluation.extremes.homogeneity import homogeneity
-from evaluation.extremes.maxima import block_maxima, window_factor
-from evaluation.extremes.pot import fit_regional_pot
-from evaluation.extremes.regions import compare_regions
+from evaluation.extremes.gev.fit import fit_regional_gev
+from evaluation.extremes.gev.goodness import goodness_of_fit
+from evaluation.extremes.gev.regions import compare_regions
+from evaluation.extremes.maxima.blocks import block_maxima, window_factor
+from evaluation.extremes.maxima.gumbel import maxima_statistics
+from evaluation.extremes.maxima.homogeneity import homogeneity
+from evaluation.extremes.monotone import monotone_trend
+from evaluation.extremes.pot.choice import cluster_lengths, mean_excess, threshold_choice
+from evaluation.extremes.pot.correction import correct_bias
+from evaluation.extremes.pot.fit import fit_regional_pot
+from evaluation.extremes.pot.through_time import levels_through_time
+from evaluation.extremes.process.fit import fit_point_process
+from evaluation.spatial.matern import fit_matern
+from evaluation.spatial.variogram import semivariogram
 
 __all__ = [
     "DataError",
@@ -28,15 +36,25 @@ __all__ = [
     "autocorrelation",
     "block_maxima",
     "changes",
+    "cluster_lengths",
     "compare_extremes",
     "compare_regions",
+    "correct_bias",
+    "design_life_levels",
+    "fit_matern",
+    "fit_point_process",
     "fit_regional_gev",
     "fit_regional_pot",
     "goodness_of_fit",
     "homogeneity",
+    "levels_through_time",
     "maxima_statistics",
+    "mean_excess",
+    "monotone_trend",
     "monthly_standard_deviation",
     "residual_patterns",
     "scorecard",
+    "semivariogram",
+    "threshold_choice",
     "window_factor",
 ]

@@ -1,7 +1,7 @@
 """Daily series of any length and calendar, read a stretch at a time so that memory stays small."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import cftime
@@ -54,7 +54,7 @@ class Daily:
             raise DataError(
                 f"{data.name or 'the series'} should be over time, and perhaps site and member, not {data.dims}"
             )
-        days, calendar = day_numbers(data.time.values)
+        days, calendar = day_numbers(data.coords.variables.get("time", data.variable).values)
         steps = 1
         if sub_daily and (np.diff(days) <= 0).any():
             days, steps = _step_numbers(data.time.values, days)
@@ -80,6 +80,9 @@ class Daily:
         padded = np.full((end - first, len(self.sites)), np.nan)
         padded[self.days[low:high] - first] = values
         return padded
+
+    def at_sites(self, kept: slice) -> Self:
+        return replace(self, data=self.data.isel(site=kept, missing_dims="ignore"), sites=self.sites[kept])
 
     def month_starts(self, months: np.ndarray) -> np.ndarray:
         """Day numbers of the first days of `months`, which count from January of year 0."""
@@ -132,7 +135,9 @@ def _step_numbers(times: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, int]
 
 def sites_of(data: xr.DataArray) -> np.ndarray:
     """The names of the sites; a lone series without a name is called "site"."""
-    return np.atleast_1d(data.site.values) if "site" in data.coords or "site" in data.dims else np.array(["site"])
+    if "site" in data.coords:
+        return np.atleast_1d(data.coords.variables["site"].values)
+    return np.arange(data.sizes["site"]) if "site" in data.dims else np.array(["site"])
 
 
 def window_totals(values: np.ndarray, duration: int) -> np.ndarray:

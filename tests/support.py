@@ -55,3 +55,16 @@ def trending(seed, years=60, sites=5, dependence=0.4, dispersion=0.3):
         genextreme(-0.08 - 0.02 * x, location, location * dispersion * np.exp(0.05 * x)).ppf(ndtr(normal))
     )
     return maxima, xr.DataArray(x[:, 0], {"year": maxima.year})
+
+
+def peaky(seed, years=60, sites=5, trends=(0.06, 0.04, 0.0), dependence=0.6, size=1.0, dispersion=0.4, shape=0.1):
+    """Days whose 97.5% quantile and the GPD above it have known trends, and a covariate that rises from 0 to 2."""
+    rng, x = np.random.default_rng(seed), np.linspace(0, 2, years)
+    days, z = 365 * years, np.repeat(x, 365)[:, None]
+    normal = dependence**0.5 * rng.normal(size=(days, 1)) + (1 - dependence) ** 0.5 * rng.normal(size=(days, sites))
+    log_rarity, shapes = np.log(0.025 / ndtr(-normal)), shape + trends[2] * z
+    excesses = (dispersion + trends[1] * z) * np.where(
+        log_rarity > 0, np.expm1(shapes * log_rarity) / shapes, log_rarity
+    )
+    values = size * np.linspace(12, 18, sites) * (1 + trends[0] * z) * np.maximum(1 + excesses, 0)
+    return daily(values, "1951-01-01", calendar="noleap"), xr.DataArray(x, {"year": 1951 + np.arange(years)})

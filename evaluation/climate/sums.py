@@ -11,7 +11,7 @@ import numpy as np
 from evaluation.arrays import ratio
 from evaluation.climate.kernels import month_sums
 from evaluation.daily import Blocks, Daily
-from evaluation.extremes.maxima import MOST_MISSING
+from evaluation.extremes.maxima.blocks import MOST_MISSING
 
 Sums = dict[str, np.ndarray]
 

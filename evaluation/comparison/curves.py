@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluation.arrays import mean_of_known, quantiles_of_known
 from evaluation.comparison.pair import pieces_like
-from evaluation.extremes.gumbel import FEWEST_MAXIMA, counted_levels, gumbel_fit, plotting_positions
+from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA, counted_levels, gumbel_fit, plotting_positions
 
 FEWEST_PIECES = 20
 _MOST_POINTS = 150

@@ -11,9 +11,9 @@ from evaluation.arrays import mean_of_known
 from evaluation.comparison.fits import COLUMNS, GEV, POT, Fits
 from evaluation.comparison.pair import DURATIONS, REGIONAL, SEASONS, SITE, Case, Pair, Reference
 from evaluation.errors import DataError, FitError, require_count
-from evaluation.extremes.gev import GevFit
-from evaluation.extremes.goodness import tested
-from evaluation.extremes.gumbel import counted_levels
+from evaluation.extremes.gev.fit import GevFit
+from evaluation.extremes.gev.goodness import tested
+from evaluation.extremes.maxima.gumbel import counted_levels
 from evaluation.extremes.model import Parameters
 
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -59,8 +59,8 @@ def compare_extremes(
     """Fit both regional models to the precipitation of both series, for each duration (days) and season.
 
     Intervals come from `samples` resamplings of whole years. POT thresholds leave up to two peaks in a mean season.
-    With a `covariate` over year, the record's GEV has these `trends`, and is compared at the covariate's mean over
-    `reference_period`. The POT model is stationary, and is then not fitted.
+    With a `covariate` over year, the record's fits have these `trends`, that of the location standing for the POT
+    threshold's, and are compared at the covariate's mean over `reference_period`.
     """
     if (covariate is None) != (reference_period is None):
         raise DataError("covariate and reference_period go together")
@@ -80,7 +80,7 @@ def extremes_of(
     require_count("seed", seed, 0)
     levels, parameters, notes, tests, at_reference = [], [], [], [], {}
     for case in pair.cases:
-        for model in (GEV,) if pair.reference else (GEV, POT):
+        for model in (GEV, POT):
             own_notes: list[str] = []
             try:
                 fits = Fits.of(pair, case, model, samples, seed, own_notes)
@@ -88,8 +88,8 @@ def extremes_of(
                 own_notes.append(f"not fitted: {error}")
             else:
                 keys = {"season": case.season, "duration": case.duration, "model": model}
-                levels += [table.assign(**keys) for table in _levels(pair, case, model, fits, periods)]
-                parameters.append(_parameters(fits, model).assign(scope=case.scope, **keys))
+                levels += [table.assign(**keys) for table in _levels(pair, case, fits, periods)]
+                parameters.append(_parameters(fits).assign(scope=case.scope, **keys))
                 if isinstance(fits.fit, GevFit):
                     tests += [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own_notes)]
                     if pair.reference:
@@ -121,26 +121,22 @@ def _test(fit: GevFit, samples: int, seed: int, notes: list[str]) -> Iterator[pd
     yield test.to_pandas().reset_index()
 
 
-def _levels(pair: Pair, case: Case, model: str, fits: Fits, periods: np.ndarray) -> Iterator[pd.DataFrame]:
-    # A level that is exceeded at a rate r per season is reached in a season with probability 1 - exp(-r).
-    own_periods = periods if model == GEV else -1 / np.log1p(-1 / periods)
+def _levels(pair: Pair, case: Case, fits: Fits, periods: np.ndarray) -> Iterator[pd.DataFrame]:
     maxima = pair.synthetic.maxima(case.variable, case.duration, case.season)[
         :, np.isin(pair.sites_of(case), fits.sites)
     ]
     counted = counted_levels(maxima, 1 - 1 / periods)
     counted[periods[:, None] * _FEWEST_EVENTS > np.isfinite(maxima).sum(axis=0) + 1] = np.nan
-    table = fits.table(lambda parameters: fits.levels(parameters, own_periods).mean(axis=-1))
+    table = fits.table(lambda parameters: fits.levels(parameters, periods).mean(axis=-1))
     yield table.assign(scope=case.scope, site="", return_period=periods, counted=counted.mean(axis=1))
     if case.scope == REGIONAL:
-        table = fits.table(
-            lambda parameters: fits.levels(parameters, own_periods).swapaxes(1, 2).reshape(-1, counted.size)
-        )
+        table = fits.table(lambda parameters: fits.levels(parameters, periods).swapaxes(1, 2).reshape(-1, counted.size))
         labels = {"site": np.repeat(fits.sites, len(periods)), "return_period": np.tile(periods, len(fits.sites))}
         yield table.assign(scope=SITE, counted=counted.T.ravel(), **labels)
 
 
-def _parameters(fits: Fits, model: str) -> pd.DataFrame:
-    index = "location" if model == GEV else "threshold"
+def _parameters(fits: Fits) -> pd.DataFrame:
+    index = fits.fit._model.index
 
     def measure(parameters: Parameters) -> np.ndarray:
         return np.column_stack([mean_of_known(parameters[index]), *(parameters[name] for name in _SHARED)])

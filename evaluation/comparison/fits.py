@@ -1,7 +1,7 @@
 """One model fitted to the record and to the synthetic series, at the sites where both can be fitted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,9 +11,12 @@ from scipy.special import stdtrit
 from evaluation.arrays import mean_of_known, percentile_among, ratio
 from evaluation.comparison.pair import MOST_PIECES, Case, Pair
 from evaluation.errors import FitError
-from evaluation.extremes import gev, pot
+from evaluation.extremes.covariates import covariate_in
+from evaluation.extremes.gev import fit as gev
 from evaluation.extremes.model import Parameters
-from evaluation.extremes.peaks import find_peaks
+from evaluation.extremes.pot.fit import PotFit, fit_pot
+from evaluation.extremes.pot.model import COMMON, RegionalPOT
+from evaluation.extremes.pot.peaks import find_peaks
 from evaluation.extremes.resampling import Bootstrap, bounds
 from evaluation.extremes.results import RegionalFit
 
@@ -64,7 +67,8 @@ class Fits:
         return self.record._model.sites
 
     def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
-        return self.record._model.levels(parameters, periods)
+        """Those that a season's maximum exceeds with probability 1 / `periods`."""
+        return self.record._model.levels(parameters, self.record._model.own_periods(periods))
 
     def table(self, measure: Callable[[Parameters], np.ndarray]) -> pd.DataFrame:
         """The `COLUMNS` of a quantity that `measure` gives over (sample, row)."""
@@ -88,6 +92,12 @@ def _fit_pieces(record: RegionalFit, synthetic: RegionalFit, pieces: int, years:
     ):
         maxima = synthetic._model.maxima[: pieces * years].reshape(pieces, years, -1)
         return record._model.fit_to(np.where(maxima == 0, np.nan, maxima), maxima == 0, record._parameters)
+    if pieces and isinstance(record, PotFit) and isinstance(synthetic, PotFit) and record._model.covariate is not None:
+        own, peaks = record._model.covariate, synthetic._model.peaks
+        covariate = np.tile(np.interp(np.linspace(0, len(own) - 1, years), np.arange(len(own)), own), pieces)
+        peaks = peaks.in_years(np.arange(len(peaks.observed)) < pieces * years)
+        model = replace(synthetic._model, peaks=peaks, covariate=covariate, trends=record._model.trends)
+        return model.estimate(np.arange(pieces) * years, np.ones((pieces, years)), record._parameters)
     return synthetic._model.estimate(np.arange(pieces) * years, np.ones((pieces, years)), synthetic._parameters)
 
 
@@ -108,7 +118,8 @@ def _gev_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
     )
     kept = _fit_sites(sites, gev.unfit_sites(record, sites), gev.unfit_sites(synthetic, sites), notes)
     reference = pair.reference
-    trend = (reference.anomaly_in(pair.record.block_years(case.season)), reference.trends) if reference else (None, ())
+    years = pair.record.block_years(case.season)
+    trend = (covariate_in(reference.anomaly, years), reference.trends) if reference else (None, ())
     return gev.fit_gev(record[:, kept], sites[kept], *trend), gev.fit_gev(synthetic[:, kept], sites[kept])
 
 
@@ -120,11 +131,13 @@ def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
     # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
     all_peaks = len(found[0].values) / max(found[0].observed.sum(), 1) * found[0].block_days
     rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))
-    models = [pot.RegionalPOT(peaks, 1 - rate / peaks.block_days) for peaks in found]
+    models = [RegionalPOT(peaks, 1 - rate / peaks.block_days) for peaks in found]
     kept = _fit_sites(models[0].sites, models[0].unfit_sites(), models[1].unfit_sites(), notes)
-    if not kept.all():
-        models = [pot.RegionalPOT(model.peaks.at_sites(kept), model.rule) for model in models]
-    return pot.fit_pot(models[0]), pot.fit_pot(models[1])
+    record, synthetic = ((model.peaks if kept.all() else model.peaks.at_sites(kept), model.rule) for model in models)
+    if pair.reference is None:
+        return fit_pot(*record), fit_pot(*synthetic)
+    trends = [COMMON if trend == "location" else trend for trend in pair.reference.trends]
+    return fit_pot(*record, pair.reference.anomaly, trends), fit_pot(*synthetic)
 
 
 def _fit_sites(sites: np.ndarray, record: dict[str, str], synthetic: dict[str, str], notes: list[str]) -> np.ndarray:

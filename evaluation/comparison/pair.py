@@ -14,8 +14,8 @@ import xarray as xr
 from evaluation.climate.areal import areal_mean
 from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
-from evaluation.extremes.gev import covariate_in, years_of
-from evaluation.extremes.maxima import MILLIMETRES_A_DAY, block_maxima, years_by_site
+from evaluation.extremes.covariates import covariate_in, years_of
+from evaluation.extremes.maxima.blocks import MILLIMETRES_A_DAY, block_maxima, years_by_site
 from evaluation.seasons import MONTHS, WHOLE_YEAR, Season
 
 DURATIONS = (1, 4, 10, 20)
@@ -48,9 +48,10 @@ class Reference:
     period: Sequence[int]
     trends: Sequence[str]
 
-    def anomaly_in(self, years: np.ndarray) -> np.ndarray:
+    @property
+    def anomaly(self) -> xr.DataArray:
         """The covariate, less its mean over the period; parameters at an anomaly of 0 are those of that climate."""
-        return covariate_in(self.covariate, years) - covariate_in(self.covariate, years_of(self.period)).mean()
+        return self.covariate - covariate_in(self.covariate, years_of(self.period)).mean()
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +141,7 @@ class Pair:
             )
         for season in seasons:
             if reference:
-                reference.anomaly_in(sides[0].block_years(season))
+                covariate_in(reference.anomaly, sides[0].block_years(season))
         return cls(sides[0], sides[1], durations, seasons, reference)
 
     @property

@@ -12,7 +12,7 @@ from evaluation.comparison.copying import copying_rows
 from evaluation.comparison.pair import AREAL, DURATIONS, SEASONS, Pair, pieces_like
 from evaluation.comparison.score import Score
 from evaluation.comparison.weather import WeatherComparison
-from evaluation.extremes.gumbel import STATISTICS, maxima_statistics, summaries
+from evaluation.extremes.maxima.gumbel import STATISTICS, maxima_statistics, summaries
 from evaluation.seasons import WHOLE_YEAR
 
 SITE_MAXIMA, AREAL_MAXIMA = "Precipitation maxima at the sites", "Areal precipitation maxima"

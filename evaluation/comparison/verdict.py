@@ -12,7 +12,7 @@ from evaluation.comparison.extremes import ExtremesComparison
 from evaluation.comparison.pair import Case, Pair
 from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LOW
 from evaluation.comparison.scorecard import AREAL_MAXIMA, SITE_MAXIMA
-from evaluation.extremes.gumbel import counted_levels, gumbel_fit
+from evaluation.extremes.maxima.gumbel import counted_levels, gumbel_fit
 from evaluation.seasons import WHOLE_YEAR
 
 JUDGED_PERIODS = (10, 100)

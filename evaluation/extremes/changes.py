@@ -1,4 +1,4 @@
-"""How the parameters and quantiles of regional GEV fits change between two periods."""
+"""How the parameters and quantiles of regional fits change between two periods."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,19 +7,20 @@ import pandas as pd
 
 from evaluation.arrays import quantiles_of_known
 from evaluation.errors import DataError
-from evaluation.extremes.design import PARTS
-from evaluation.extremes.gev import GevFit, covariate_in, years_of
+from evaluation.extremes.covariates import covariate_in, years_of
 from evaluation.extremes.model import Parameters, failures
 from evaluation.extremes.resampling import Bootstrap
+from evaluation.extremes.results import RegionalFit
 
 ENSEMBLE_MEAN, ALL_SITES = "ensemble mean", "all sites"
 PERCENTILES = (2.5, 5, 25, 50, 75, 95, 97.5)
 BANDS = [f"p{percentile:g}" for percentile in PERCENTILES]
 RETURN_LEVEL = "return level"
+_SHARED = ("dispersion", "shape")
 
 
 def changes(
-    fits: GevFit | Mapping[str, GevFit],
+    fits: RegionalFit | Mapping[str, RegionalFit],
     *,
     control: Sequence[int],
     future: Sequence[int],
@@ -30,9 +31,9 @@ def changes(
 ) -> pd.DataFrame:
     """The `change` of the mean over the years of each period, with percentiles of its bootstrap, for each region.
 
-    Locations, dispersions and return levels change in percent, the shape by its difference. Rows with `per_degree`
-    are divided by `warming`, which is by default the change in the covariate. Several fits, by name, are an
-    ensemble: they need the same years, which are resampled alike, and their mean is added.
+    Locations or thresholds, dispersions and return levels change in percent, the shape by its difference. Rows with
+    `per_degree` are divided by `warming`, which is by default the change in the covariate. Several fits, by name, are
+    an ensemble: they need the same years, which are resampled alike, and their mean is added.
     `failed` counts the samples without an optimum.
     """
     named = dict(fits) if isinstance(fits, Mapping) else {"fit": fits}
@@ -44,7 +45,7 @@ def changes(
     return changes_of(bootstraps, control, future, return_periods, own)
 
 
-def require_ensemble(fits: Mapping[str, GevFit]) -> None:
+def require_ensemble(fits: Mapping[str, RegionalFit]) -> None:
     (first_name, first), *others = fits.items()
     for name, fit in others:
         if (
@@ -54,43 +55,45 @@ def require_ensemble(fits: Mapping[str, GevFit]) -> None:
             raise DataError(
                 f"'{name}' and '{first_name}' have maxima in different years, so they cannot be resampled alike"
             )
+        if type(fit) is not type(first):
+            raise DataError(f"'{name}' and '{first_name}' are fits of different models")
         if not np.array_equal(region_names(fit), region_names(first)):
             raise DataError(f"'{name}' and '{first_name}' have different regions")
 
 
-def degrees_between(fit: GevFit, control: Sequence[int], future: Sequence[int]) -> float:
+def degrees_between(fit: RegionalFit, control: Sequence[int], future: Sequence[int]) -> float:
     before, after = fit.mean_covariate(control), fit.mean_covariate(future)
     if before is None or after is None:
         raise DataError("a fit without a covariate does not change")
     return after - before
 
 
-def region_names(fit: GevFit) -> np.ndarray:
-    regions = fit._model.design.regions
+def region_names(fit: RegionalFit) -> np.ndarray:
+    regions = fit._model.regions
     return np.array([ALL_SITES]) if regions is None else regions
 
 
-def regional_quantities(fit: GevFit, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
-    """Over (sample, region, quantity): the mean location, the dispersion, the shape and the mean return levels."""
-    model = fit._model
-    own = np.concatenate([parameters["location"][:, None], model.levels(parameters, periods)], axis=1)
-    means = np.stack(
-        [own[..., model.design.region_of_site == region].mean(axis=-1) for region in range(len(model.design.columns))],
-        axis=1,
-    )
-    shared = [parameters[name].reshape(*means.shape[:2], 1) for name in PARTS[1:]]
-    return np.concatenate([means[..., :1], *shared, means[..., 1:]], axis=-1)
+def regional_quantities(fit: RegionalFit, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
+    """Over (sample, region, quantity): the means of location or threshold, dispersion, shape and return levels."""
+    model, index = fit._model, parameters[fit._model.index]
+    shared = [np.broadcast_to(model.by_site(parameters[name]), index.shape)[:, None] for name in _SHARED]
+    own = np.concatenate([index[:, None], *shared, model.levels(parameters, periods)], axis=1)
+    regions = range(len(region_names(fit)))
+    return np.stack([own[..., fit._fitted & (model.region_of_site == one)].mean(axis=-1) for one in regions], axis=1)
 
 
-def quantity_labels(fit: GevFit, periods: np.ndarray) -> pd.DataFrame:
+def quantity_labels(fit: RegionalFit, periods: np.ndarray) -> pd.DataFrame:
     """The rows that go with `regional_quantities`, flattened."""
-    quantities = [*((part, np.nan) for part in PARTS), *((RETURN_LEVEL, period) for period in periods)]
+    quantities = [
+        *((part, np.nan) for part in (fit._model.index, *_SHARED)),
+        *((RETURN_LEVEL, period) for period in periods),
+    ]
     rows = [(region, *quantity) for region in region_names(fit) for quantity in quantities]
     return pd.DataFrame(rows, columns=["region", "quantity", "return_period"])
 
 
 def changes_of(
-    bootstraps: Mapping[str, tuple[GevFit, Bootstrap]],
+    bootstraps: Mapping[str, tuple[RegionalFit, Bootstrap]],
     control: Sequence[int],
     future: Sequence[int],
     return_periods: Sequence[float],
@@ -101,7 +104,7 @@ def changes_of(
         degrees = warming.get(name) or degrees_between(fit, control, future)
         # The estimate rides along as sample 0. A change does not depend on the sites' locations, even missing ones.
         both = {key: np.concatenate([fit._parameters[key], bootstrap._parameters[key]]) for key in fit._parameters}
-        both |= {key: np.broadcast_to(fit._parameters[key], both[key].shape) for key in ("location", "dry_share")}
+        both |= {key: np.broadcast_to(fit._parameters[key], both[key].shape) for key in _of_gev_sites(fit)}
         before, after = (_period_mean(fit, both, period, periods) for period in (control, future))
         with np.errstate(divide="ignore", invalid="ignore"):
             change = 100 * (after / before - 1)
@@ -122,7 +125,11 @@ def changes_of(
     return pd.concat(tables, ignore_index=True)
 
 
-def _period_mean(fit: GevFit, parameters: Parameters, period: Sequence[int], periods: np.ndarray) -> np.ndarray:
+def _of_gev_sites(fit: RegionalFit) -> tuple[str, ...]:
+    return ("location", "dry_share") if "dry_share" in fit._parameters else ()
+
+
+def _period_mean(fit: RegionalFit, parameters: Parameters, period: Sequence[int], periods: np.ndarray) -> np.ndarray:
     assert fit._covariate is not None
     values = covariate_in(fit._covariate, years_of(period))
     return sum(regional_quantities(fit, fit._model.at(parameters, value), periods) for value in values) / np.array(

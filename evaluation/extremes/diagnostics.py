@@ -1,24 +1,24 @@
-"""Checks of a regional GEV fit: its residuals through time, and each site on its own."""
+"""Checks of a regional fit: its residuals through time, and each site on its own."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from evaluation.arrays import mean_of_known, quantiles_of_known, ratio
-from evaluation.errors import FitWarning, require_count
+from evaluation.errors import DataError, FitWarning, require_count
 from evaluation.extremes.changes import region_names
-from evaluation.extremes.design import PARTS, SLOTS
-from evaluation.extremes.gev import GevFit
+from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.pot.fit import PotFit
 from evaluation.extremes.resampling import Bootstrap
+from evaluation.extremes.results import RegionalFit
 
 _SPAN, _LAGS, _SHUFFLES = 0.5, 10, 300
 _MOST_FAILED = 0.25
 
 
-def residual_patterns(fit: GevFit, *, seed: int = 1) -> xr.Dataset:
+def residual_patterns(fit: RegionalFit, *, seed: int = 1) -> xr.Dataset:
     """Whether the years are independent, as the errors and tests assume. Members are averaged.
 
     Over (region, year): the `mean` normal residual, its loess `smooth`, and the `smooth_limit` that chance passes with
@@ -26,12 +26,12 @@ def residual_patterns(fit: GevFit, *, seed: int = 1) -> xr.Dataset:
     `autocorrelation_low` to `autocorrelation_high` that holds it in 95% of shuffles of the years.
     """
     model, rng = fit._model, np.random.default_rng(seed)
-    observed = fit.residuals("normal").groupby("year").mean()
+    observed = fit._normal_by_year()
     normal = observed.reindex(year=np.arange(observed.year.min(), observed.year.max() + 1))
     years, lags = normal.year.values, np.arange(1, min(_LAGS, normal.sizes["year"] // 3) + 1)
     rows = []
-    for region in range(len(model.design.columns)):
-        own = normal.values[:, model.design.region_of_site == region]
+    for region in range(len(region_names(fit))):
+        own = normal.values[:, model.region_of_site == region]
         mean = mean_of_known(own)
         known = np.isfinite(mean)
         smoother = _loess(years[known], years)
@@ -54,14 +54,16 @@ def residual_patterns(fit: GevFit, *, seed: int = 1) -> xr.Dataset:
     return xr.Dataset(fields, {"region": region_names(fit), "year": years, "lag": lags})
 
 
-def at_site_fits(fit: GevFit, *, samples: int = 500, seed: int = 1) -> xr.Dataset:
+def at_site_fits(fit: GevFit | PotFit, *, samples: int = 500, seed: int = 1) -> xr.Dataset:
     """The same model fitted to each site alone, and what pooling gains on that (Table 1 of the 2009 paper).
 
     The parameters are over site, at the covariate's mean, and NaN without an optimum. `pooling_gain`
     (region, parameter) is the percentage by which the bootstrap's interquartile range is narrower in the regional fit
     than at its sites on average. `failed` (site) counts the samples without an optimum; a site where over a quarter
-    have none is left out of that average.
+    have none is left out of that average. A POT fit keeps its thresholds.
     """
+    if not isinstance(fit, GevFit | PotFit):
+        raise DataError("sites are fitted alone for a fit from fit_regional_gev or fit_regional_pot")
     require_count("samples", samples, 20)
     found = at_sites(fit, Bootstrap.of(fit._model, fit._parameters, samples, seed, fit._model.years), seed)
     if lacking := int(found["shape"].isnull().sum()):
@@ -69,14 +71,13 @@ def at_site_fits(fit: GevFit, *, samples: int = 500, seed: int = 1) -> xr.Datase
     return found
 
 
-def at_sites(fit: GevFit, regional: Bootstrap, seed: int) -> xr.Dataset:
+def at_sites(fit: GevFit | PotFit, regional: Bootstrap, seed: int) -> xr.Dataset:
     model, samples = fit._model, len(regional._parameters["shape"])
-    free = [name for name, slot in SLOTS.items() if model.design.columns[0, *slot] >= 0]
-    estimates = {name: np.full(len(model.sites), np.nan) for name in (PARTS[0], *free)}
+    free = list(model.centred(fit._parameters))
+    estimates = {name: np.full(len(model.sites), np.nan) for name in (model.index, *free)}
     ranges, failed = np.full((len(model.sites), len(free)), np.nan), np.full(len(model.sites), samples)
-    for site in range(len(model.sites)):
-        alone = model.at_sites(np.arange(len(model.sites)) == site)
-        alone = replace(alone, design=replace(alone.design, regions=None))
+    for site in np.flatnonzero(fit._fitted).tolist():
+        alone = model.alone(site, fit._parameters)
         parameters = alone.estimate(np.zeros(1, dtype=np.int64), np.ones((1, alone.years)), None)
         if failures(parameters)[0]:
             continue
@@ -86,20 +87,18 @@ def at_sites(fit: GevFit, regional: Bootstrap, seed: int) -> xr.Dataset:
         refits = Bootstrap.of(alone, parameters, samples, seed, alone.years)
         failed[site] = refits.failed
         if refits.failed <= _MOST_FAILED * samples:
-            ranges[site] = _quartile_ranges(alone.centred_slots(refits._parameters), free)[0]
-    regions = range(len(model.design.columns))
-    unpooled = np.array([mean_of_known(ranges[model.design.region_of_site == region], axis=0) for region in regions])
-    gain = 100 * (1 - ratio(_quartile_ranges(model.centred_slots(regional._parameters), free), unpooled))
+            ranges[site] = _quartile_ranges(alone.centred(refits._parameters))[0]
+    regions = range(len(region_names(fit)))
+    unpooled = np.array([mean_of_known(ranges[model.region_of_site == region], axis=0) for region in regions])
+    gain = 100 * (1 - ratio(_quartile_ranges(model.centred(regional._parameters)), unpooled))
     fields: Parameters = estimates | {"failed": failed}
     found = xr.Dataset({name: ("site", values) for name, values in fields.items()}, {"site": model.sites})
     return found.assign(pooling_gain=xr.DataArray(gain, {"region": region_names(fit), "parameter": free}))
 
 
-def _quartile_ranges(slots: np.ndarray, names: list[str]) -> np.ndarray:
-    """Over (region, name), from slots over (sample, region, 3, 2)."""
-    return np.stack(
-        [np.ptp(quantiles_of_known(slots[..., *SLOTS[name]], [0.25, 0.75]), axis=0) for name in names], axis=-1
-    )
+def _quartile_ranges(centred: Parameters) -> np.ndarray:
+    """Over (region, parameter), from each one's samples (sample, region)."""
+    return np.stack([np.ptp(quantiles_of_known(values, [0.25, 0.75]), axis=0) for values in centred.values()], axis=-1)
 
 
 def _autocorrelations(values: np.ndarray, lags: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from evaluation.extremes.kernels import Derivatives
+from evaluation.extremes.likelihood import Derivatives
 
 Objective = Callable[[np.ndarray, np.ndarray], Derivatives]
 """From parameters (problem, parameter) and the numbers of those problems."""
@@ -62,16 +62,21 @@ def _descend(
 def _newton_step(at: Derivatives) -> tuple[np.ndarray, np.ndarray]:
     """The step by the Schur complement, made downhill where the curvature is negative, and whether it is nowhere."""
     sites = at.diagonal.shape[1]
+    if not sites:
+        return _downhill(at.corner, -at.gradient)
     # A site without data in this sample has neither gradient nor curvature, and stays where it is.
     diagonal = np.where(at.diagonal == 0, 1, np.abs(at.diagonal))
     scaled = at.border / diagonal[..., None]
-    curvatures, axes = np.linalg.eigh(at.corner - np.einsum("bsi,bsj->bij", scaled, at.border))
     pull = np.einsum("bsi,bs->bi", scaled, at.gradient[:, :sites]) - at.gradient[:, sites:]
-    regional = np.einsum(
-        "bik,bk->bi", axes, np.einsum("bjk,bj->bk", axes, pull) / np.maximum(np.abs(curvatures), 1e-10)
-    )
+    regional, convex = _downhill(at.corner - np.einsum("bsi,bsj->bij", scaled, at.border), pull)
     own = -at.gradient[:, :sites] / diagonal - np.einsum("bsi,bi->bs", scaled, regional)
-    return np.hstack([own, regional]), (at.diagonal >= 0).all(axis=1) & (curvatures[:, 0] > 0)
+    return np.hstack([own, regional]), (at.diagonal >= 0).all(axis=1) & convex
+
+
+def _downhill(hessians: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    curvatures, axes = np.linalg.eigh(hessians)
+    along = np.einsum("bjk,bj->bk", axes, pulls) / np.maximum(np.abs(curvatures), 1e-10)
+    return np.einsum("bik,bk->bi", axes, along), curvatures[:, 0] > 0
 
 
 def influences(whole: Derivatives, scores: np.ndarray) -> np.ndarray:

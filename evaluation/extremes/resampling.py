@@ -57,7 +57,7 @@ class Refits:
                 raise DataError(f"the covariate should have one dimension, not {covariate.dims}")
             parts = [self._by_period(periods, value, reduce, leading) for value in covariate.values]
             return xr.concat(parts, covariate[covariate.dims[0]]).transpose(leading, ...)
-        years, model, value = _checked(periods), self._model, None if covariate is None else float(covariate)
+        years, model, value = checked_periods(periods), self._model, None if covariate is None else float(covariate)
         coords = {"return_period": np.atleast_1d(np.asarray(periods)), "site": model.sites}
         levels = xr.DataArray(
             reduce(lambda parameters: model.levels(model.at(parameters, value), years)), coords, (leading, *coords)
@@ -78,6 +78,12 @@ class Bootstrap(Refits):
             return model.resample(rng.integers(model.years, size=(count, draws)), estimate)
 
         return cls(model, in_batches(refit, samples, seed), estimate, draws)
+
+    @property
+    def failed(self) -> int:
+        """The samples without an optimum; where the sites are fitted apart, at any of those that have an estimate."""
+        fitted = ~np.isnan(self._estimate["shape"][0])
+        return int(failures({"shape": self._parameters["shape"][:, fitted]}).sum())
 
     def interval(
         self, periods: float | Sequence[float], *, level: float = 0.95, covariate: float | xr.DataArray | None = None
@@ -115,6 +121,24 @@ def in_batches(work: Callable[[np.random.Generator, int], Parameters], samples: 
     return {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
 
 
+def source_rows(
+    gaps: np.ndarray, drawn: np.ndarray, rows_of: Callable[[np.ndarray], np.ndarray] = lambda years: years
+) -> np.ndarray:
+    """The row (sample, row, site) whose residuals each place takes, for the years `drawn` (sample, year).
+
+    `gaps` (row, site) stay in their own years, or a short record would seem to span the covariate's whole range. Sites
+    that lack a drawn year take the first that they have of further draws, which they share and so stay dependent.
+    """
+    rows, rng = rows_of(drawn), np.random.default_rng(drawn[0])
+    sources = np.repeat(rows[..., None], gaps.shape[1], axis=2)
+    sample, row, site = np.nonzero(gaps[rows] & ~gaps)
+    while len(sample):
+        sources[sample, row, site] = rows_of(rng.integers(drawn.shape[1], size=drawn.shape))[sample, row]
+        lacking = gaps[sources[sample, row, site], site]
+        sample, row, site = sample[lacking], row[lacking], site[lacking]
+    return sources
+
+
 def bounds(bootstrap: Bootstrap, measure: Measure, level: float = 0.95) -> np.ndarray:
     """The interval (2, ...) of a quantity that `measure` gives over (sample, ...)."""
     if not 0 < level < 1:
@@ -135,7 +159,7 @@ def bounds(bootstrap: Bootstrap, measure: Measure, level: float = 0.95) -> np.nd
     return np.take_along_axis(np.sort(samples, axis=0), places, axis=0)
 
 
-def _checked(periods: float | Sequence[float]) -> np.ndarray:
+def checked_periods(periods: float | Sequence[float]) -> np.ndarray:
     years = np.atleast_1d(np.asarray(periods, dtype=float))
     if years.ndim > 1 or not (np.isfinite(years) & (years > 0)).all():
         raise DataError(f"return periods should be positive numbers of years, not {periods}")

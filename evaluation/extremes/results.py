@@ -1,20 +1,22 @@
 """What every regional model gives, in one vocabulary."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri_exp
 
-from evaluation.errors import FitError, FitWarning, require_count
+from evaluation.errors import DataError, FitError, FitWarning, require_count
+from evaluation.extremes.covariates import covariate_in, years_of
 from evaluation.extremes.model import Parameters, RegionalModel, failures
 from evaluation.extremes.resampling import Bootstrap, Refits
 
-_HEAVIEST_USUAL_SHAPE = 0.5
-_FEWEST_USUAL_YEARS = 15
+HEAVIEST_USUAL_SHAPE = 0.5
+FEWEST_USUAL_YEARS = 15
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +27,10 @@ class RegionalFit:
     _parameters: Parameters
     cautions: tuple[str, ...]
     """Why the results need care, if they do; each was also given as a FitWarning."""
+    _row_years: np.ndarray
+    _given_covariate: xr.DataArray | None
+    failed_sites: Mapping[str, str]
+    """Why each site that could not be fitted could not. Its parameters and levels are NaN."""
 
     def __repr__(self) -> str:
         shared = self.parameters.drop_dims("site")
@@ -40,7 +46,7 @@ class RegionalFit:
         """The number of years, or seasons, with data; parts of one count by their days."""
         return self._model.observed_years
 
-    @cached_property
+    @property
     def log_likelihood(self) -> float:
         """The independence log-likelihood: the sum over all sites and years."""
         return self._model.log_likelihood(self._parameters)
@@ -52,6 +58,12 @@ class RegionalFit:
         if _shapes(self._model, self._parameters).min() <= -0.5:
             errors = {name: np.full_like(values, np.nan) for name, values in errors.items()}
         return self._model.labelled(errors).isel(sample=0)
+
+    def mean_covariate(self, period: Sequence[int] | None = None) -> float | None:
+        """The covariate's mean over [first year, last year], or over the years fitted; None for a stationary fit."""
+        if self._covariate is None:
+            return None
+        return float(covariate_in(self._covariate, self._row_years if period is None else years_of(period)).mean())
 
     def return_level(
         self, periods: float | Sequence[float], *, covariate: float | xr.DataArray | None = None
@@ -65,7 +77,7 @@ class RegionalFit:
     def bootstrap(self, samples: int = 1000, *, seed: int = 1) -> Bootstrap:
         """Refit to whole years drawn with replacement, the same ones at every site.
 
-        With a covariate, the years' Gumbel residuals are drawn and given the trend again. Fits that have the same
+        With a covariate, the years' residuals are drawn and given the trend again. Fits that have the same
         years draw the same ones for a seed, so the members of an ensemble keep their dependence.
         """
         require_count("samples", samples)
@@ -74,6 +86,20 @@ class RegionalFit:
         if refits.failed:
             warnings.warn(f"{refits.failed} of {samples} bootstrap samples have no optimum", FitWarning, stacklevel=2)
         return refits
+
+    def _normal_by_year(self) -> xr.DataArray:
+        """The mean standard normal residual over (year, site)."""
+        raise DataError("this result has no residuals; use those of the fit that it came from")
+
+    @property
+    def _covariate(self) -> xr.DataArray | None:
+        """Over year, and perhaps beyond the years fitted."""
+        return self._given_covariate
+
+    @property
+    def _fitted(self) -> np.ndarray:
+        """Which sites have parameters."""
+        return ~np.isin(self._model.sites, list(self.failed_sites))
 
 
 AnyFit = TypeVar("AnyFit", bound=RegionalFit)
@@ -93,15 +119,47 @@ def fitted(model: RegionalModel, cautions: Sequence[str] = ()) -> tuple[Paramete
         cautions.append(
             f"the shape {verb} {shapes.min():.2f}: the values end abruptly, and below -0.5 standard errors do not exist"
         )
-    if shapes.max() >= _HEAVIEST_USUAL_SHAPE:
+    if shapes.max() >= HEAVIEST_USUAL_SHAPE:
         cautions.append(
             f"the shape {verb} {shapes.max():.2f}, so rare levels are huge and uncertain; look for an outlier"
         )
-    if model.observed_years < _FEWEST_USUAL_YEARS:
+    if model.observed_years < FEWEST_USUAL_YEARS:
         cautions.append(
             f"{model.observed_years} years are few: the shape, and every rare level with it, is very uncertain"
         )
     return parameters, tuple(cautions)
+
+
+def left_out(causes: Mapping[str, str], sites: np.ndarray) -> list[str]:
+    """A caution about the sites that cannot be fitted, or an error if none can."""
+    if len(causes) == len(sites):
+        raise FitError(f"site '{sites[0]}' {causes[sites[0]]}" + "; no other site can be fitted" * (len(sites) > 1))
+    named = [f"site '{site}' is left out: it {cause}" for site, cause in list(causes.items())[:_MOST_NAMED]]
+    return named + [f"so are {len(causes) - _MOST_NAMED} more sites"] * (len(causes) > _MOST_NAMED)
+
+
+def columns_of(known: np.ndarray, sites: str | Sequence[str]) -> np.ndarray:
+    """The places of `sites` among those of a fit."""
+    names, places = np.atleast_1d(np.asarray(sites)).tolist(), {site: at for at, site in enumerate(known.tolist())}
+    for name in (name for name in names if name not in places):
+        raise DataError(f"the fit has no site '{name}'")
+    if not names:
+        raise DataError("no site is named")
+    return np.array([places[name] for name in names])
+
+
+def by_peak(values: np.ndarray, sites: np.ndarray, years: np.ndarray, kind: str) -> xr.DataArray:
+    """Standard exponential residuals as a labelled array of the `kind` asked for."""
+    if kind not in ("exponential", "normal"):
+        raise DataError(f"kind = {kind!r}: should be 'exponential' or 'normal'")
+    found = values if kind == "exponential" else -ndtri_exp(-values)
+    return xr.DataArray(found, {"site": ("peak", sites), "year": ("peak", years)}, "peak")
+
+
+def means_by_year(residuals: xr.DataArray, sites: np.ndarray) -> xr.DataArray:
+    """From residuals over `peak` to their means over (year, site)."""
+    means = residuals.to_dataframe("mean").pivot_table("mean", "year", "site").reindex(columns=sites)
+    return xr.DataArray(means.to_numpy(), {"year": means.index.to_numpy(), "site": sites}, ("year", "site"))
 
 
 def announced(fit: AnyFit) -> AnyFit:

@@ -13,7 +13,7 @@ from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.curves import Curves
 from evaluation.comparison.fits import GEV, POT
 from evaluation.comparison.pair import SITE, Case
-from evaluation.extremes.gumbel import reduced_variate
+from evaluation.extremes.maxima.gumbel import reduced_variate
 from evaluation.plots import style
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC, SYNTHETIC_BAND
 from evaluation.seasons import WHOLE_YEAR
@@ -50,7 +50,7 @@ def return_levels(assessment: Assessment, scope: str) -> Figure:
                 "GEV of the synthetic series, 95%",
             ),
             (Line2D([], [], color=FAINT, lw=1.1, ls="--"), "POT of each"),
-        ][: 4 if assessment.reference else 5],
+        ],
     )
     return figure
 

@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from evaluation.comparison.curves import curve_of
 from evaluation.extremes.changes import ALL_SITES, RETURN_LEVEL, region_names, regional_quantities
-from evaluation.extremes.gumbel import reduced_variate
+from evaluation.extremes.maxima.gumbel import reduced_variate
 from evaluation.extremes.resampling import bounds
 from evaluation.plots import style
 from evaluation.plots.extremes import RECORD_POINTS, panels_for, period_axis, place_of

@@ -12,11 +12,11 @@ import xarray as xr
 from evaluation.errors import FitError, FitWarning
 from evaluation.extremes import diagnostics
 from evaluation.extremes.changes import region_names
-from evaluation.extremes.design import Regions, Shared
-from evaluation.extremes.gev import GevFit, fit_gev, fit_regional_gev, unfit_sites
-from evaluation.extremes.goodness import Method, tested
-from evaluation.extremes.homogeneity import homogeneity
-from evaluation.extremes.regions import compare_regions
+from evaluation.extremes.gev.design import Regions, Shared
+from evaluation.extremes.gev.fit import GevFit, fit_gev, fit_regional_gev, unfit_sites
+from evaluation.extremes.gev.goodness import Method, tested
+from evaluation.extremes.gev.regions import compare_regions
+from evaluation.extremes.maxima.homogeneity import homogeneity
 from evaluation.extremes.resampling import Bootstrap
 
 

@@ -21,8 +21,9 @@ from evaluation.extremes.changes import (
     regional_quantities,
     require_ensemble,
 )
-from evaluation.extremes.design import SLOTS
-from evaluation.extremes.gev import GevFit, covariate_in, years_of
+from evaluation.extremes.covariates import covariate_in, years_of
+from evaluation.extremes.gev.design import SLOTS
+from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.resampling import bounds
 from evaluation.study.analysis import Analysis, Plan, Subject, first_fit

@@ -12,7 +12,7 @@ from scipy.stats import bootstrap, genextreme, t
 from support import maxima_of
 
 from evaluation import DataError, FitError, FitWarning, fit_regional_gev
-from evaluation.extremes.kernels import _terms
+from evaluation.extremes.likelihood import terms
 
 
 def region(seed, years=40, sites=5, shape=0.1, dependence=0.5):
@@ -85,9 +85,11 @@ def test_scipy_agrees_on_the_likelihood_and_finds_none_higher(seed, shape, sites
 @pytest.mark.parametrize("maximum", [True, False])
 @pytest.mark.parametrize("shape", [-0.3, -4.99e-4, 0.0, 1e-9, 5e-4, 0.4])
 def test_derivatives_are_exact_through_a_shape_of_zero(shape, maximum):
-    step, at = 1e-5, np.array(_terms(2.0, shape, maximum))
-    by_z = (np.array(_terms(2 + step, shape, maximum)) - _terms(2 - step, shape, maximum)) / (2 * step)
-    by_shape = (np.array(_terms(2.0, shape + step, maximum)) - _terms(2.0, shape - step, maximum)) / (2 * step)
+    step, at = 1e-5, np.array(terms(2.0, shape, True, maximum))
+    by_z = (np.array(terms(2 + step, shape, True, maximum)) - terms(2 - step, shape, True, maximum)) / (2 * step)
+    by_shape = (np.array(terms(2.0, shape + step, True, maximum)) - terms(2.0, shape - step, True, maximum)) / (
+        2 * step
+    )
     np.testing.assert_allclose(at[1:], [by_z[0], by_shape[0], by_z[1], by_shape[1], by_shape[2]], atol=2e-5)
 
 

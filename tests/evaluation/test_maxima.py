@@ -8,7 +8,7 @@ from support import daily, maxima_of
 
 import evaluation
 from evaluation import DataError, block_maxima
-from evaluation.extremes.gumbel import _coefficients, linear_moments
+from evaluation.extremes.maxima.gumbel import _coefficients, linear_moments
 from evaluation.seasons import Season
 
 

@@ -9,9 +9,9 @@ from support import maxima_of, trending
 
 import evaluation
 from evaluation import fit_regional_gev
-from evaluation.extremes.goodness import anderson_darling, critical_values, mean_correlations
-from evaluation.extremes.homogeneity import homogeneity_of
-from evaluation.extremes.lmoments import Kappa, l_moment_ratios
+from evaluation.extremes.gev.goodness import anderson_darling, critical_values, mean_correlations
+from evaluation.extremes.maxima.homogeneity import homogeneity_of
+from evaluation.extremes.maxima.lmoments import Kappa, l_moment_ratios
 
 HALVES = {"west": ["s0", "s1", "s2"], "east": ["s3", "s4", "s5"]}
 

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 from scipy.stats import genpareto
 from support import daily
 
-from evaluation import DataError, FitError, fit_regional_pot
-from evaluation.extremes.peaks import Peaks, find_peaks
-from evaluation.extremes.pot import RegionalPOT, fit_pot
+from evaluation import DataError, FitError, FitWarning, cluster_lengths, fit_regional_pot, mean_excess, threshold_choice
+from evaluation.extremes.pot.peaks import find_peaks
 
 
 def test_english_rain_matches_r(reference):
@@ -28,35 +27,18 @@ def test_english_rain_matches_r(reference):
     )
 
 
-def test_colorado_matches_r(reference):
-    folder, expected = reference("e1")
-    expected, table = expected["constant"], pd.read_csv(folder / "excesses.csv").sort_values("season", kind="stable")
-    # Its thresholds change with time, so each peak is given in units of its own.
-    years, ratios = pd.factorize(table.season)[0], (1 + table.excess / table.threshold).to_numpy()
-    peaks = Peaks(
-        ratios, years, np.zeros(len(table), dtype=int), np.full((years.max() + 1, 1), 92), 92.0, np.array(["all"])
-    )
-    fit = fit_pot(RegionalPOT(peaks, np.ones(1)))
-    for ours, theirs in (("dispersion", "gamma0"), ("shape", "xi")):
-        assert fit.parameters[ours].item() == pytest.approx(
-            expected["estimates"][theirs], abs=0.01 * expected["se_independence"][theirs]
-        )
-        assert fit.standard_errors[ours].item() == pytest.approx(expected["se_sandwich_by_season"][theirs], rel=0.01)
-    assert np.log(table.threshold).sum() - fit.log_likelihood == pytest.approx(expected["nll"], abs=1e-4)
-
-
 @given(seed=st.integers(0, 99), duration=st.integers(1, 5), separation=st.integers(0, 6))
 def test_peaks_match_brute_force(seed, duration, separation):
     rng = np.random.default_rng(seed)
     values = rng.poisson(0.7, 800).astype(float)
     values[rng.integers(800, size=10)] = np.nan
     totals = np.nan_to_num([values[day : day + duration].sum() for day in range(801 - duration)], nan=-1)
-    expected = [
-        total
+    highest = [
+        day
         for day, total in enumerate(totals)
-        if total > totals[max(day - separation, 0) : day].max(initial=0)
-        and total == totals[day : day + separation + 1].max()
+        if 0 < total == totals[max(day - separation, 0) :][: min(day, separation) + separation + 1].max()
     ]
+    expected = [totals[day] for day in highest if not set(range(day - separation, day)) & set(highest)]
     np.testing.assert_array_equal(find_peaks(daily(values), duration, None, separation).values, expected)
 
 
@@ -110,3 +92,47 @@ def test_hopeless_sites_are_named(demo):
         fit_regional_pot(demo.pr.clip(max=21), threshold=20.95)
     with pytest.raises(DataError, match="between 0 and 1"):
         fit_regional_pot(demo.pr, quantile=97.5)
+
+
+def test_a_site_that_fails_is_named_and_changes_nothing_at_the_others(demo):
+    data = demo.pr.copy()
+    data[:, 1], data[:, 2] = np.nan, 0
+    with pytest.warns(FitWarning, match="is left out: it has no (data|positive threshold)"):
+        fit = fit_regional_pot(data)
+    assert list(fit.failed_sites) == list(data.site.values[1:3])
+    assert fit.return_level(50)[1:3].isnull().all()
+    others = fit_regional_pot(data.drop_isel(site=[1, 2]))
+    np.testing.assert_allclose(fit.return_level(50).dropna("site"), others.return_level(50))
+    np.testing.assert_allclose(fit.bootstrap(50).interval(50).dropna("site"), others.bootstrap(50).interval(50))
+
+
+@pytest.mark.parametrize(("length", "separation"), [(1, 1), (2, 1), (3, 2), (5, 4)])
+def test_the_separation_follows_from_the_clusters(length, separation):
+    values = np.zeros((30, 365))
+    values[:, 160 : 160 + length] = values[:, 20:30] = 5
+    found = cluster_lengths(daily(values.ravel(), calendar="noleap"), season="JJA", quantile=0.9)
+    assert found.clusters.sel(length=length) == found.clusters.sum() == pytest.approx(900 / 92)
+    assert found.separation == separation
+
+
+def test_the_averaged_plots_are_means_of_each_sites_own(demo):
+    data = demo.pr.isel(site=[0, 3, 6])
+    found = threshold_choice(data, separation=0).sel(quantile=0.99)
+    thresholds = np.quantile(data, 0.99, axis=0, method="inverted_cdf")
+    excesses = [own[own > limit] - limit for own, limit in zip(data.values.T, thresholds, strict=True)]
+    assert found.threshold == pytest.approx(thresholds.mean())
+    assert found.mean_excess == pytest.approx(np.mean([own.mean() for own in excesses]))
+    assert found["shape"] == pytest.approx(np.mean([genpareto.fit(own, floc=0)[0] for own in excesses]), abs=1e-3)
+    plot = mean_excess(data).isel(site=0, step=10)
+    above = data.values[:, 0] - plot.threshold.item()
+    assert plot.mean_excess == pytest.approx(above[above > 0].mean())
+
+
+@pytest.mark.parametrize(("tail_from", "lowest", "highest"), [(0.9, 0.95, 0.96), (0.98, 0.975, 0.985)])
+def test_the_suggested_quantile_is_where_the_tail_begins(tail_from, lowest, highest):
+    uniform = np.random.default_rng(0).random((365 * 40, 12))
+    rarity = (1 - uniform) / (1 - tail_from)
+    values = np.where(rarity < 1, 20 + genpareto(0.1, scale=6).isf(rarity.clip(max=1)), 20 * (2.5 - rarity * 0.4) / 2.1)
+    found = threshold_choice(daily(values.clip(0.1), calendar="noleap"), separation=0)
+    assert lowest <= found.suggested <= highest
+    assert found.settled

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from evaluation.comparison.pair import AREAL, DURATIONS, REGIONAL, SEASONS, Case, Side, checked_cases
 from evaluation.errors import require_count
-from evaluation.extremes.gumbel import counted_levels
+from evaluation.extremes.maxima.gumbel import counted_levels
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, has_tail, observed_years, plan_run, require_fit_without, without_years
 from weathergen.generator.settings import RunOptions

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from evaluation import DataError, areal_mean, block_maxima, window_factor
-from evaluation.extremes.maxima import duration_text, hours_of
+from evaluation.extremes.maxima.blocks import duration_text, hours_of
 from evaluation.study.analysis import Plan, Subject
 from evaluation.study.study import Study, prepared
 from weathergen.errors import InputError, InputWarning, listed, suggestion

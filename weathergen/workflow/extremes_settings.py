@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from evaluation.extremes.gev import years_of
-from evaluation.extremes.maxima import hours_of
+from evaluation.extremes.covariates import years_of
+from evaluation.extremes.maxima.blocks import hours_of
 from evaluation.seasons import WHOLE_YEAR, Season
 from weathergen.io.covariate import CovariateSource
 from weathergen.io.sources import Sources, Texts

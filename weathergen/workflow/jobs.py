@@ -11,6 +11,7 @@ import xarray as xr
 from evaluation.comparison.assessment import assess, steps_of
 from evaluation.comparison.pair import FEWEST_YEARS, Pair, Reference, Side
 from evaluation.comparison.verdict import Verdict
+from evaluation.extremes.covariates import covariate_in
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, configuration_of, outline, plan_run
 from weathergen.generator.run import Run
@@ -137,7 +138,7 @@ def _reference(options: EvaluationOptions, folder: Path, record: xr.Dataset) -> 
         return None
     reference = Reference(options.covariate.read(None, folder), options.reference_period, options.trends)
     for season in options.seasons if "pr" in record else ():
-        reference.anomaly_in(Side(record).block_years(season))
+        covariate_in(reference.anomaly, Side(record).block_years(season))
     return reference
 
 

@@ -117,6 +117,9 @@ def _law(pool: Pool, season: str, days: np.ndarray) -> _Law | None:
     except FitError as error:
         _warn(season, str(error))
         return None
+    for site, cause in fit.failed_sites.items():
+        _warn(season, f"site '{site}' {cause}")
+        return None
     fitted, error_of_shape = float(fit.parameters["shape"]), float(fit.standard_errors["shape"])
     trust = np.nan_to_num(_SHAPE_SPREAD**2 / (_SHAPE_SPREAD**2 + error_of_shape**2))
     shape = float(np.clip(_USUAL_SHAPE + trust * (fitted - _USUAL_SHAPE), *_SHAPE_LIMITS))

@@ -6,9 +6,9 @@ from scipy.special import fdtri
 
 from evaluation.daily import sites_of
 from evaluation.errors import FitError, require_count
-from evaluation.extremes.gev import unfit_sites
-from evaluation.extremes.lmoments import RATIOS, Kappa, gev_of, l_kurtoses, l_moment_ratios
-from evaluation.extremes.maxima import years_by_site
+from evaluation.extremes.gev.fit import unfit_sites
+from evaluation.extremes.maxima.blocks import years_by_site
+from evaluation.extremes.maxima.lmoments import RATIOS, Kappa, gev_of, l_kurtoses, l_moment_ratios
 
 
 def homogeneity(maxima: xr.DataArray, *, samples: int = 500, seed: int = 1) -> xr.Dataset:

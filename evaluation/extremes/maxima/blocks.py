@@ -8,7 +8,7 @@ import xarray as xr
 
 from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
-from evaluation.extremes.windows import largest_totals
+from evaluation.extremes.maxima.windows import largest_totals
 from evaluation.seasons import WHOLE_YEAR, Season
 
 MOST_MISSING = 0.1

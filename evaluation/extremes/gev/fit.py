@@ -10,10 +10,11 @@ from scipy.special import ndtri_exp
 
 from evaluation.daily import sites_of
 from evaluation.errors import DataError, FitError
-from evaluation.extremes.design import PARTS, Design, Regions, Shared
-from evaluation.extremes.gev_model import RegionalGEV
-from evaluation.extremes.gumbel import FEWEST_MAXIMA
-from evaluation.extremes.maxima import years_by_site
+from evaluation.extremes.covariates import covariate_in, require_spread
+from evaluation.extremes.gev.design import PARTS, Design, Regions, Shared
+from evaluation.extremes.gev.model import RegionalGEV
+from evaluation.extremes.maxima.blocks import years_by_site
+from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA
 from evaluation.extremes.results import RegionalFit, announced, fitted
 
 _MOST_NEGATIVE = 0.04  # a GEV reaches just below zero, so samples drawn from one do now and then
@@ -58,8 +59,6 @@ class GevFit(RegionalFit):
     """A fit of the regional GEV model. With several members, their years follow one another along `year`."""
 
     _model: RegionalGEV
-    _row_years: np.ndarray
-    _covariate: xr.DataArray | None
 
     def residuals(self, kind: Literal["gumbel", "normal"] = "gumbel") -> xr.DataArray:
         """Over (year, site): standard Gumbel or standard normal if the model is right; NaN where missing or dry."""
@@ -67,12 +66,6 @@ class GevFit(RegionalFit):
             raise DataError(f"kind = {kind!r}: should be 'gumbel' or 'normal'")
         gumbel = np.where(self._model.maxima != 0, self._model.residuals(self._parameters), np.nan)
         return self._by_year(gumbel if kind == "gumbel" else ndtri_exp(-np.exp(-gumbel)))
-
-    def mean_covariate(self, period: Sequence[int] | None = None) -> float | None:
-        """The covariate's mean over [first year, last year], or over the years fitted; None for a stationary fit."""
-        if self._covariate is None:
-            return None
-        return float(covariate_in(self._covariate, self._row_years if period is None else years_of(period)).mean())
 
     def detrended(self, period: Sequence[int] | None = None) -> xr.DataArray:
         """The maxima over (year, site) as they would have been at the mean covariate of `period`."""
@@ -87,6 +80,9 @@ class GevFit(RegionalFit):
         if not kept.any():
             raise FitError("no site would be left")
         return announced(_fitted(self._model.at_sites(kept), self._row_years, self._covariate))
+
+    def _normal_by_year(self) -> xr.DataArray:
+        return self.residuals("normal").groupby("year").mean()
 
     def _by_year(self, values: np.ndarray) -> xr.DataArray:
         return xr.DataArray(values, {"year": self._row_years, "site": self._model.sites}, ("year", "site"))
@@ -117,30 +113,11 @@ def unfit_sites(values: np.ndarray, sites: np.ndarray) -> dict[str, str]:
     return causes
 
 
-def years_of(period: Sequence[int]) -> np.ndarray:
-    if len(period) != 2 or period[0] > period[1]:
-        raise DataError(f"a period should be [first year, last year], not {list(period)}")
-    return np.arange(period[0], period[1] + 1)
-
-
-def covariate_in(covariate: xr.DataArray, years: np.ndarray) -> np.ndarray:
-    """The covariate's values in these years, all of which it must have."""
-    if not isinstance(covariate, xr.DataArray) or covariate.dims != ("year",) or "year" not in covariate.indexes:
-        raise DataError("the covariate should be an xarray.DataArray over a coordinate year")
-    if not covariate.indexes["year"].is_unique:
-        raise DataError("the covariate has a year twice")
-    values = covariate.to_series().reindex(years).to_numpy(dtype=float)
-    if lacking := sorted(set(years[~np.isfinite(values)].tolist())):
-        span = str(lacking[0]) if len(lacking) == 1 else f"{len(lacking)} years from {lacking[0]} to {lacking[-1]}"
-        raise DataError(f"the covariate has no value for {span}")
-    return values
-
-
 def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | None) -> GevFit:
     for site, cause in unfit_sites(model.maxima, model.sites).items():
         raise FitError(f"site '{site}' {cause}")
-    if model.covariate is not None and np.ptp(model.covariate) == 0:
-        raise DataError("the covariate is the same in every year, so it has no trend")
+    if model.covariate is not None:
+        require_spread(model.covariate)
     dry = int((model.maxima == 0).sum())
     caution = f"{dry} maxima are zero; they are left out of the fit, and count as dry blocks in the levels"
     negative = [
@@ -155,4 +132,4 @@ def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | Non
     if np.isfinite(residuals).sum() * np.exp(-residuals[row, column]) < _RAREST_PLAUSIBLE:
         value, site = model.maxima[row, column], model.sites[column]
         cautions += (f"{value:g} at site '{site}' lies far beyond the fit, and pulls it along; look for an outlier",)
-    return GevFit(model, parameters, cautions, years, covariate)
+    return GevFit(model, parameters, cautions, years, covariate, {})

@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from evaluation.arrays import ratio
 from evaluation.errors import DataError, FitError, FitWarning, require_count
-from evaluation.extremes.gev import GevFit
+from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.resampling import in_batches
 

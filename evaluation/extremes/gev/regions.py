@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from evaluation.errors import DataError, require_count
-from evaluation.extremes.design import SLOTS
-from evaluation.extremes.gev import GevFit
+from evaluation.extremes.gev.design import SLOTS
+from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.model import Parameters, failures
 from evaluation.extremes.resampling import in_batches
 

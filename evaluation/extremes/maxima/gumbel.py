@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.special import betaincinv, ndtr
 
 from evaluation.daily import sites_of
-from evaluation.extremes.maxima import years_by_site
+from evaluation.extremes.maxima.blocks import years_by_site
 
 STATISTICS = ("maximum", "upper_quintile_mean", "median")
 FEWEST_MAXIMA = 5

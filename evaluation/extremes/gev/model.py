@@ -13,10 +13,13 @@ import xarray as xr
 
 from evaluation.arrays import counts_of, ratio
 from evaluation.errors import DataError
-from evaluation.extremes.design import PARTS, SLOTS, Design
-from evaluation.extremes.kernels import Derivatives, add_maxima, zero_derivatives
-from evaluation.extremes.model import Parameters, growth, times_drawn
+from evaluation.extremes.covariates import wanted_covariate
+from evaluation.extremes.gev.design import PARTS, SLOTS, Design
+from evaluation.extremes.gev.kernels import add_maxima
+from evaluation.extremes.likelihood import Derivatives, zero_derivatives
+from evaluation.extremes.model import Parameters, growth, log_rarity, times_drawn
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
+from evaluation.extremes.resampling import source_rows
 
 _VALUES_AT_ONCE = 2_000_000
 
@@ -30,6 +33,19 @@ class RegionalGEV:
     design: Design
     covariate: np.ndarray | None = None
     members: int = 1
+    index = "location"
+
+    @property
+    def regions(self) -> np.ndarray | None:
+        return self.design.regions
+
+    @property
+    def region_of_site(self) -> np.ndarray:
+        return self.design.region_of_site
+
+    @property
+    def free(self) -> list[str]:
+        return [name for name, slot in SLOTS.items() if self.design.columns[0, *slot] >= 0]
 
     @property
     def years(self) -> int:
@@ -45,6 +61,10 @@ class RegionalGEV:
 
     def at_sites(self, kept: np.ndarray) -> Self:
         return replace(self, maxima=self.maxima[:, kept], sites=self.sites[kept], design=self.design.at_sites(kept))
+
+    def alone(self, site: int, parameters: Parameters) -> Self:
+        own = self.at_sites(np.arange(len(self.sites)) == site)
+        return replace(own, design=replace(own.design, regions=None))
 
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
         weights = np.tile(weights, self.members)
@@ -72,22 +92,12 @@ class RegionalGEV:
         return self._fit(values.take(self._order, axis=2), np.arange(len(values)), *whole, near, *counts)
 
     def redrawn(self, residuals: np.ndarray, drawn: np.ndarray) -> np.ndarray:
-        """The residuals (sample, row, site) of the years `drawn` (sample, year): the same years in every member.
-
-        Gaps stay in their own years, or a short record would seem to span the covariate's whole range. Sites that
-        lack a drawn year take the first that they have of further draws, which they share and so stay dependent.
-        """
-        found, gaps = residuals[self._rows_of(drawn)], np.isnan(residuals)
-        if gaps.any():
-            rng = np.random.default_rng(drawn[0])
-            sample, row, site = np.nonzero(np.isnan(found) & ~gaps)
-            while len(sample):
-                further = self._rows_of(rng.integers(self.years, size=drawn.shape))
-                found[sample, row, site] = residuals[further[sample, row], site]
-                lacking = np.isnan(found[sample, row, site])
-                sample, row, site = sample[lacking], row[lacking], site[lacking]
-            found[:, gaps] = np.nan
-        return found
+        """The residuals (sample, row, site) of the years `drawn` (sample, year): the same years in every member."""
+        gaps = np.isnan(residuals)
+        if not gaps.any():
+            return residuals[self._rows_of(drawn)]
+        sources = source_rows(gaps, drawn, self._rows_of)
+        return np.where(gaps, np.nan, residuals[sources, np.arange(len(self.sites))])
 
     def residuals(self, parameters: Parameters, values: np.ndarray | None = None) -> np.ndarray:
         """Standard Gumbel residuals (eq. 10) of the maxima, -inf where dry; or of `values` (sample, row, site)."""
@@ -138,22 +148,17 @@ class RegionalGEV:
         return xr.Dataset(fields, coords)
 
     def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
-        if self.covariate_range is None:
-            if covariate is not None:
-                raise DataError("this fit has no covariate")
+        value = wanted_covariate(self.covariate_range, covariate)
+        if value is None:
             return parameters
-        low, high = self.covariate_range
-        if covariate is None and not 2 * low - high <= 0 <= 2 * high - low:
-            raise DataError(
-                f"the covariate runs from {low:.4g} to {high:.4g}, far from 0; "
-                "say at which covariate the levels are wanted"
-            )
-        value = covariate or 0.0
         return parameters | {
             "location": parameters["location"] * np.exp(self.by_site(parameters["location_trend"]) * value),
             "dispersion": parameters["dispersion"] * np.exp(parameters["dispersion_trend"] * value),
             "shape": parameters["shape"] + parameters["shape_trend"] * value,
         }
+
+    def own_periods(self, periods: np.ndarray) -> np.ndarray:
+        return periods
 
     def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
         if (periods <= 1).any():
@@ -163,8 +168,17 @@ class RegionalGEV:
         curve = 1 + dispersion * growth(shape, -np.log(-np.log1p(-np.minimum(exceedance, 1 - 1e-12))))
         return parameters["location"][:, None] * np.where(exceedance >= 1, 0, np.maximum(curve, 0))
 
+    def rates(self, parameters: Parameters, levels: np.ndarray) -> np.ndarray:
+        dispersion, shape = (self.by_site(parameters[name])[:, None] for name in PARTS[1:])
+        rarity = log_rarity(shape, (levels / parameters["location"][:, None] - 1) / dispersion)
+        with np.errstate(divide="ignore", over="ignore"):
+            return -np.log1p((1 - parameters["dry_share"][:, None]) * np.expm1(-np.exp(-rarity)))
+
+    def centred(self, parameters: Parameters) -> Parameters:
+        slots = self.centred_slots(parameters)
+        return {name: slots[..., *SLOTS[name]] for name in self.free}
+
     def by_site(self, regional: np.ndarray) -> np.ndarray:
-        """A regional parameter in a form that broadcasts to (sample, site)."""
         return regional[:, None] if regional.ndim == 1 else regional[:, self.design.region_of_site]
 
     def centred_slots(self, parameters: Parameters) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The regional index-flood GEV model of block maxima."""

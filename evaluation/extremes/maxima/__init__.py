@@ -1,0 +1,1 @@
+"""Block maxima, and what can be said of them without a likelihood."""

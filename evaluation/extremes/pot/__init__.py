@@ -1,0 +1,1 @@
+"""The regional index-flood model of peaks over a threshold."""

@@ -1,0 +1,188 @@
+"""The compiled thresholds and likelihood of the regional POT model.
+
+The covariate x of each year is centred. A site's threshold is `level (1 + trend x)`.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from evaluation.extremes.likelihood import Derivatives, terms
+
+ABOVE = 1 + 1e-9
+"""A peak counts if it exceeds this multiple of its threshold: those on the line do not, whatever the rounding."""
+
+
+class Observations(NamedTuple):
+    """Peaks in the order of their years; those of year y are `year_starts[y]` up to `year_starts[y + 1]`.
+
+    `days` (year, site) counts the days observed, and `covariate` is over year.
+    """
+
+    values: np.ndarray
+    sites: np.ndarray
+    year_starts: np.ndarray
+    days: np.ndarray
+    covariate: np.ndarray
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _level(peaks: np.ndarray, trend: float, days: float, moment: float) -> tuple[float, float]:
+    """One site's best level for this trend, and the slope of its loss by the trend.
+
+    The columns of `peaks` are value, covariate, weight and room for a ratio; the rows are reordered. `days` are those
+    that the quantile leaves above it, and `moment` their sum of the covariate. The level is 0 if the peaks are fewer.
+    """
+    for row in range(len(peaks)):
+        peaks[row, 3] = peaks[row, 0] / (1 + trend * peaks[row, 1])
+    room, low, high = days + trend * moment + 1e-9, 0, len(peaks)
+    while low < high:
+        # Quickselect for a weighted quantile: above, equal to and below the pivot.
+        pivot = peaks[(low + high) // 2, 3]
+        above, row, below = low, low, high
+        count_above = moment_above = count_equal = moment_equal = 0.0
+        while row < below:
+            other = row
+            if peaks[row, 3] > pivot:
+                count_above, moment_above = count_above + peaks[row, 2], moment_above + peaks[row, 2] * peaks[row, 1]
+                other, above = above, above + 1
+            elif peaks[row, 3] < pivot:
+                other, below = below - 1, below - 1
+            else:
+                count_equal, moment_equal = count_equal + peaks[row, 2], moment_equal + peaks[row, 2] * peaks[row, 1]
+            for column in range(4):
+                peaks[row, column], peaks[other, column] = peaks[other, column], peaks[row, column]
+            row += not peaks[other, 3] < pivot
+        if count_above + trend * moment_above > room:
+            high = above
+            continue
+        room, moment = room - count_above - trend * moment_above, moment - moment_above
+        if count_equal + trend * moment_equal > room:
+            x = moment_equal / count_equal
+            return pivot, pivot * (moment - room * x / (1 + trend * x))
+        room, moment, low = room - count_equal - trend * moment_equal, moment - moment_equal, below
+    return 0.0, 0.0
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def regress_thresholds(
+    data: Observations,
+    first_years: np.ndarray,
+    weights: np.ndarray,
+    quantile: float,
+    limits: tuple[float, float],
+    halvings: int,
+    together: int,
+    levels: np.ndarray,
+    trends: np.ndarray,
+) -> None:
+    """Fill `levels` and `trends` (problem, site) by quantile regression (Roth et al. 2014, eqs 5 to 7).
+
+    Runs of `together` sites share a trend, which is found within `limits` by bisection on the slope of the profile.
+    Days without a peak lie below any threshold, so only their number matters.
+    """
+    sites = data.days.shape[1]
+    for b in range(len(weights)):
+        ends, days, moments = np.zeros(sites + 1, np.int64), np.zeros(sites), np.zeros(sites)
+        for year in range(first_years[b], first_years[b] + weights.shape[1]):
+            weight = weights[b, year - first_years[b]]
+            if weight > 0:
+                for row in range(data.year_starts[year], data.year_starts[year + 1]):
+                    ends[data.sites[row] + 1] += 1
+                for site in range(sites):
+                    days[site] += weight * data.days[year, site]
+                    moments[site] += weight * data.days[year, site] * data.covariate[year]
+        ends = np.cumsum(ends)
+        peaks, places = np.empty((ends[-1], 4)), ends[:-1].copy()
+        for year in range(first_years[b], first_years[b] + weights.shape[1]):
+            weight = weights[b, year - first_years[b]]
+            if weight > 0:
+                for row in range(data.year_starts[year], data.year_starts[year + 1]):
+                    place = places[data.sites[row]]
+                    peaks[place, 0], peaks[place, 1], peaks[place, 2] = data.values[row], data.covariate[year], weight
+                    places[data.sites[row]] += 1
+        for first in range(0, sites, together):
+            low, high = limits
+            for _ in range(halvings + 1):
+                trend, slope = (low + high) / 2, 0.0
+                for site in range(first, first + together):
+                    above, moment = days[site] - quantile * days[site], (1 - quantile) * moments[site]
+                    levels[b, site], own = _level(peaks[ends[site] : ends[site + 1]], trend, above, moment)
+                    trends[b, site], slope = trend, slope + own
+                if slope > 0:
+                    high = trend
+                else:
+                    low = trend
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def count_excesses(
+    data: Observations, first_years: np.ndarray, weights: np.ndarray, levels: np.ndarray, trends: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The peaks above the thresholds, and the days observed, each over (problem, site)."""
+    counts, days = np.zeros(levels.shape), np.zeros(levels.shape)
+    for b in range(len(weights)):
+        for year in range(first_years[b], first_years[b] + weights.shape[1]):
+            weight = weights[b, year - first_years[b]]
+            if weight > 0:
+                for site in range(levels.shape[1]):
+                    days[b, site] += weight * data.days[year, site]
+                for row in range(data.year_starts[year], data.year_starts[year + 1]):
+                    site = data.sites[row]
+                    if data.values[row] > ABOVE * levels[b, site] * (1 + trends[b, site] * data.covariate[year]):
+                        counts[b, site] += weight
+    return counts, days
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def add_excesses(
+    data: Observations,
+    first_years: np.ndarray,
+    weights: np.ndarray,
+    levels: np.ndarray,
+    trends: np.ndarray,
+    regional: np.ndarray,
+    columns: np.ndarray,
+    out: Derivatives,
+) -> None:
+    """Add up the GPD likelihood (eq. 9) of the peaks in units of their thresholds.
+
+    `regional` (problem, 4) holds log dispersion, its relative trend, the shape and its trend. `columns` gives the place
+    of each among the free parameters, or -1.
+    """
+    first, second, chain = np.empty(2), np.empty((2, 2)), np.ones(4)
+    for b in range(len(weights)):
+        total, lowest, centre_sharpness = 0.0, np.inf, math.exp(-regional[b, 0])
+        for year in range(first_years[b], first_years[b] + weights.shape[1]):
+            weight, x = weights[b, year - first_years[b]], data.covariate[year]
+            factor, shape = 1 + regional[b, 1] * x, regional[b, 2] + regional[b, 3] * x
+            if not factor > 0:
+                total = np.inf
+            if weight == 0 or not factor > 0:
+                continue
+            sharpness, lowest = centre_sharpness / factor, min(lowest, shape)
+            count = costs = by_g = by_s = by_gg = by_gs = by_ss = 0.0
+            for row in range(data.year_starts[year], data.year_starts[year + 1]):
+                threshold = levels[b, data.sites[row]] * (1 + trends[b, data.sites[row]] * x)
+                if not data.values[row] > ABOVE * threshold:
+                    continue
+                z = (data.values[row] / threshold - 1) * sharpness
+                if 1 + shape * z <= 0:
+                    total = np.inf
+                    continue
+                cost, d_z, d_s, d_zz, d_zs, d_ss = terms(z, shape, True, False)
+                count, costs, by_g, by_s = count + 1, costs + cost, by_g + 1 - z * d_z, by_s + d_s
+                by_gg, by_gs, by_ss = by_gg + z * (z * d_zz + d_z), by_gs - z * d_zs, by_ss + d_ss
+            total += weight * (costs + count * (regional[b, 0] + (math.log(factor) if factor != 1 else 0.0)))
+            first[0], first[1], chain[1], chain[3] = by_g, by_s, x / factor, x
+            second[0, 0], second[0, 1], second[1, 0], second[1, 1] = by_gg, by_gs, by_gs, by_ss
+            for i in range(4):
+                if columns[i] >= 0:
+                    out.gradient[b, columns[i]] += weight * first[i // 2] * chain[i]
+                    for j in range(4):
+                        if columns[j] >= 0:
+                            both = second[i // 2, j // 2] - (by_g if i == j == 1 else 0.0)
+                            out.corner[b, columns[i], columns[j]] += weight * both * chain[i] * chain[j]
+        out.value[b], out.lowest_shape[b] = total, lowest

@@ -1,0 +1,104 @@
+"""Each site's declustered exceedances, and the days on which it was watched (Tomassini & Jacob 2009, 2.2.1.2)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from numba import njit
+
+from evaluation.daily import Daily
+from evaluation.errors import DataError
+from evaluation.seasons import Season
+
+_YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
+_LONG_RECORD_YEARS = 400
+_VALUES_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """The peaks of site s are `values` on `days`, from `starts[s]` up to `starts[s + 1]`.
+
+    `watched` (site, day) counts the members that observed a day of the season. Over day, `time` is in years from
+    the first 1 January, `rows` numbers the year, and `covered` marks the season's months that have any data.
+    `years` names the rows, and `step` is a day in years.
+    """
+
+    sites: np.ndarray
+    thresholds: np.ndarray
+    values: np.ndarray
+    days: np.ndarray
+    starts: np.ndarray
+    watched: np.ndarray
+    time: np.ndarray
+    rows: np.ndarray
+    covered: np.ndarray
+    years: np.ndarray
+    step: float
+    months_without_data: int
+
+    @classmethod
+    def of(cls, data: xr.DataArray, season: str | None, rule: float | np.ndarray, decluster: bool) -> Self:
+        """`rule` is the quantile of each site's days in the season, or the thresholds."""
+        members, months = Daily.members(data), Season.named(season)
+        daily, blocks = members[0], members[0].blocks(months, whole=False)
+        if not len(blocks):
+            raise DataError(f"the series has no day in the season {season}")
+        days = np.arange(blocks.starts[0], blocks.ends[-1])
+        rows = np.repeat(np.arange(len(blocks)), np.diff(blocks.starts, append=blocks.ends[-1]))
+        inside = days < blocks.ends[rows]
+        watched = np.zeros((len(daily.sites), len(days)), dtype=np.min_scalar_type(len(members)))
+        thresholds, peaks = np.empty(len(daily.sites)), []
+        width = max(1, _VALUES_AT_ONCE // (len(days) * len(members)))
+        for first in range(0, len(daily.sites), width):
+            part = np.array(
+                [one.at_sites(slice(first, first + width)).read(days[0], days[-1] + 1).T for one in members]
+            )
+            if np.isinf(part).any():
+                raise DataError("the series holds an infinite value")
+            for site, series in enumerate(part.swapaxes(0, 1), start=first):
+                known = ~np.isnan(series) & inside
+                watched[site] = known.sum(axis=0)
+                thresholds[site] = rule[site] if isinstance(rule, np.ndarray) else _quantile(series[known], rule)
+                found = [cluster_peaks(one, thresholds[site], decluster) for one in np.ascontiguousarray(series)]
+                found = [own[inside[own]] for own in found]
+                peaks.append((np.concatenate(found), np.concatenate([series[m, own] for m, own in enumerate(found)])))
+
+        first_months = 12 * blocks.years[:, None] + months.months_from_new_year + np.arange(months.months)
+        lengths = np.diff(daily.month_starts(first_months).ravel(), append=blocks.ends[-1])
+        month = np.repeat(np.tile(np.arange(months.months), len(blocks)), lengths)
+        with_data = np.bincount(month, watched.any(axis=0), months.months) > 0
+        origin = daily.blocks(Season(), whole=False).starts[0]
+        # The paper's year of 365.25 days would drift through the seasons of a long Gregorian series.
+        year = _YEAR_DAYS.get(daily.calendar or "", 365.25 if len(blocks) <= _LONG_RECORD_YEARS else 365.2425)
+        peak_days, values = map(np.concatenate, zip(*peaks, strict=True))
+        starts = np.cumsum([0, *(len(own) for own, _ in peaks)])
+        timing = (days - origin) / year, rows, inside & with_data[month], blocks.years, 1 / year
+        return cls(daily.sites, thresholds, values, peak_days, starts, watched, *timing, int((~with_data).sum()))
+
+    def of_site(self, site: int) -> slice:
+        return slice(self.starts[site], self.starts[site + 1])
+
+
+@njit(cache=True, nogil=True)
+def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.ndarray:
+    """The day of each cluster's first maximum above the threshold.
+
+    Exceedances belong together if they follow one another, or have one day between them that is not known to be dry.
+    """
+    peaks, count, last = np.empty(len(series), np.int64), 0, -3
+    for day in range(len(series)):
+        if series[day] > threshold:
+            if not (decluster and (day - last == 1 or (day - last == 2 and not series[day - 1] <= 0))):
+                peaks[count], count = day, count + 1
+            elif series[day] > series[peaks[count - 1]]:
+                peaks[count - 1] = day
+            last = day
+    return peaks[:count].copy()
+
+
+def _quantile(values: np.ndarray, quantile: float) -> float:
+    """An observed value, as in the regional POT model."""
+    rank = max(int(np.ceil(quantile * len(values) - 1e-9)) - 1, 0)
+    return float(np.partition(values, rank)[rank]) if len(values) else np.nan

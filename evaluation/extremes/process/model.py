@@ -1,0 +1,355 @@
+"""The point process with a trend and seasonal harmonics (Tomassini & Jacob 2009, eqs 7 to 13).
+
+The optimiser sees logarithms of location and dispersion, and a trend's regressor that is centred and scaled.
+`Parameters` are over (sample, site), in the user's units, at a covariate of 0.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from evaluation.arrays import counts_of, ratio
+from evaluation.errors import DataError
+from evaluation.extremes.covariates import wanted_covariate
+from evaluation.extremes.likelihood import Derivatives, zero_derivatives
+from evaluation.extremes.model import OneRegion, Parameters, growth, level_at_rate, log_rarity
+from evaluation.extremes.newton import FOR_SAMPLES, minimise
+from evaluation.extremes.process.events import Events
+from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes
+
+FEWEST_PEAKS = 5
+"""For each parameter."""
+_KNOTS, _PHASES_PER_HARMONIC = 10, 36
+_SITES_AT_ONCE, _SMALL = 32, 1e-4
+Result = TypeVar("Result")
+
+
+class Problem(NamedTuple):
+    peaks: Sums
+    time: Sums
+
+
+class Curvature(NamedTuple):
+    """At each site's optimum: the log-likelihood, and roots (site, column, parameter) of two covariances."""
+
+    log_likelihood: np.ndarray
+    information: np.ndarray
+    sandwich: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class PointProcess(OneRegion):
+    """`covariate` is over the days of `events`, or None for no trend."""
+
+    events: Events
+    covariate: np.ndarray | None
+    harmonics: int
+    index = "location"
+
+    @property
+    def sites(self) -> np.ndarray:
+        return self.events.sites
+
+    @property
+    def free(self) -> list[str]:
+        return ["location_trend"] * (self.covariate is not None) + ["dispersion", "shape"]
+
+    @property
+    def size(self) -> int:
+        return 3 + (self.covariate is not None) + 2 * self.harmonics
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        """Those of the events' years that have data."""
+        return np.flatnonzero(np.bincount(self.events.rows, self._watched_anywhere))
+
+    @property
+    def years(self) -> int:
+        return len(self.rows)
+
+    @property
+    def observed_years(self) -> int:
+        return round(self.events.watched.max(axis=0).sum() / self._season_days)
+
+    @cached_property
+    def covariate_range(self) -> tuple[float, float] | None:
+        used = None if self.covariate is None else self.covariate[self._watched_anywhere]
+        return None if used is None else (float(used.min()), float(used.max()))
+
+    def unfit_sites(self) -> dict[str, str]:
+        """Why each site that has no hope of a fit has none."""
+        causes, fewest = {}, FEWEST_PEAKS * self.size
+        for column, (site, threshold) in enumerate(zip(self.sites, self.events.thresholds, strict=True)):
+            values = self.events.values[self.events.of_site(column)]
+            if not self.events.watched[column].any():
+                causes[site] = "has no data in the season"
+            elif not threshold > 0:
+                causes[site] = "has no positive threshold; a higher quantile may give one"
+            elif len(values) < fewest:
+                causes[site] = (
+                    f"has {len(values)} peaks above its threshold of {threshold:.4g}, "
+                    f"and a fit of {self.size} parameters needs at least {fewest}"
+                )
+            elif np.ptp(values) == 0:
+                causes[site] = "has the same value at every peak above its threshold"
+        return causes
+
+    def optimum(self, sites: np.ndarray) -> Parameters:
+        """The exact fit at these sites, and NaN at the others. The coarse grid brings Newton's method close first."""
+
+        def fit(part: np.ndarray) -> np.ndarray:
+            starts = list(np.array([self._starts(site) for site in part]).swapaxes(0, 1))
+            rough = self._minima([self.problem(site) for site in part], starts)
+            starts.insert(0, np.where(np.isnan(rough), starts[0], rough))
+            return self._minima([self.problem(site, exact=True) for site in part], starts)
+
+        points = np.full((len(self.sites), self.size), np.nan)
+        if len(sites):
+            points[sites] = np.concatenate(over_sites(fit, sites))
+        return self.parameters_of(points[None])
+
+    def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
+        assert near is not None
+        start, points = self.points_of(near), np.full((len(weights), len(self.sites), self.size), np.nan)
+        by_row = np.zeros((len(weights), len(self.events.years)))
+        by_row[:, self.rows] = weights
+        for site in np.flatnonzero(np.isfinite(start[:, -1])).tolist():
+            problems = [self.problem(site, own) for own in by_row]
+            starts = [np.tile(one, (len(weights), 1)) for one in (start[site], *self._starts(site))]
+            points[:, site] = self._minima(problems, starts)
+        return self.parameters_of(points)
+
+    def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
+        """Each year keeps its own time and its gaps."""
+        return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
+
+    def problem(self, site: int, years: np.ndarray | None = None, *, exact: bool = False) -> Problem:
+        """One site's terms, with each of the events' `years` taken so many times."""
+        events, own = self.events, self.events.of_site(site)
+        weights = events.watched[site] * (events.step if years is None else events.step * years[events.rows])
+        counts = np.ones(own.stop - own.start) if years is None else years[events.rows[events.days[own]]]
+        kept, regressors = counts > 0, self._regressors
+        peaks = Sums(regressors.take(events.days[own][kept], axis=1), counts[kept], events.values[own][kept])
+        if not exact:
+            regressors, weights = self._nodes, self._spread(weights).ravel()
+        return Problem(peaks, Sums(regressors, weights, np.full(len(weights), events.thresholds[site])))
+
+    def parameters_of(self, points: np.ndarray) -> Parameters:
+        """From the optimiser's points (sample, site, parameter)."""
+        location, dispersion = np.exp(points @ self.at_zero), np.exp(points[..., -2])
+        found = {
+            "location": location,
+            "scale": location * dispersion,
+            "dispersion": dispersion,
+            "shape": points[..., -1],
+        }
+        if self.covariate is not None:
+            found["location_trend"] = points[..., 1] / self._scaling[1]
+        if self.harmonics:
+            waves = points[..., -2 - 2 * self.harmonics : -2]
+            found |= {"cosine": waves[..., ::2], "sine": waves[..., 1::2]}
+        return found
+
+    def points_of(self, parameters: Parameters) -> np.ndarray:
+        """The inverse for one sample: over (site, parameter)."""
+        own = {name: values[0] for name, values in parameters.items()}
+        centre, spread = self._scaling
+        columns = [np.log(own["location"]) + own.get("location_trend", 0) * centre]
+        columns += [own["location_trend"] * spread] if self.covariate is not None else []
+        columns += [own[name][:, wave] for wave in range(self.harmonics) for name in ("cosine", "sine")]
+        return np.column_stack([*columns, np.log(own["dispersion"]), own["shape"]])
+
+    @cached_property
+    def at_zero(self) -> np.ndarray:
+        """What turns a point into the log location at a covariate of 0."""
+        centre, spread = self._scaling
+        return np.array([1.0, -centre / spread, *np.zeros(self.size - 2)])
+
+    def curvature(self, parameters: Parameters) -> Curvature:
+        points = self.points_of(parameters)
+        found = Curvature(*(np.full((len(points), *shape), np.nan) for shape in ((), *[(self.size, self.size)] * 2)))
+
+        def fill(part: np.ndarray) -> None:
+            for site in part:
+                scores, hessian = np.zeros((len(self.events.years), self.size)), np.zeros((self.size, self.size))
+                found.log_likelihood[site], days = 0, self.events.days[self.events.of_site(site)]
+                rows = self.events.rows[days], self.events.rows
+                for sums, peaks, years in zip(self.problem(site, exact=True), (True, False), rows, strict=True):
+                    work = np.empty((6, len(years)))
+                    found.log_likelihood[site] -= add_terms(
+                        sums, peaks, points[site], np.zeros(self.size), hessian, work
+                    )
+                    starts = np.flatnonzero(np.diff(years, prepend=-1))
+                    by_term = np.vstack([sums.regressors * work[0], work[1:3]])
+                    np.add.at(scores, years[starts], np.add.reduceat(by_term, starts, axis=1).T)
+                if points[site, -1] > -0.5:
+                    covariance = np.linalg.inv(hessian + np.triu(hessian, 1).T)
+                    pulls = np.vstack([scores @ covariance, np.zeros(hessian.shape)])
+                    found.information[site] = np.linalg.cholesky(covariance).T
+                    found.sandwich[site] = np.linalg.qr(pulls, mode="r")
+
+        over_sites(fill, np.flatnonzero(np.isfinite(points[:, -1])))
+        return found
+
+    def errors(
+        self, parameters: Parameters, roots: np.ndarray, measure: Callable[[Parameters], Parameters]
+    ) -> Parameters:
+        """Standard errors of what `measure` gives over (sample, ...), by the delta method."""
+        points = self.points_of(parameters)
+        centre, moved = (
+            measure(self.parameters_of(one)) for one in (points[None], points + _SMALL * roots.swapaxes(0, 1))
+        )
+        return {name: np.linalg.norm(moved[name] - centre[name], axis=0)[None] / _SMALL for name in centre}
+
+    def log_likelihood(self, parameters: Parameters) -> float:
+        return float(np.nansum(self.curvature(parameters).log_likelihood))
+
+    def standard_errors(self, parameters: Parameters) -> Parameters:
+        return self.errors(parameters, self.curvature(parameters).information, lambda same: same)
+
+    def residuals(self, parameters: Parameters) -> np.ndarray:
+        """The W statistic (eq. 15) of each of the events' peaks."""
+        events, points = self.events, self.points_of(parameters)
+        found = np.full(len(events.values), np.nan)
+        for site in np.flatnonzero(np.isfinite(points[:, -1])).tolist():
+            own, (*coefficients, log_dispersion, shape) = events.of_site(site), points[site]
+            location, threshold = np.exp(coefficients @ self._regressors[:, events.days[own]]), events.thresholds[site]
+            scale = location * np.exp(log_dispersion) + shape * (threshold - location)
+            found[own] = log_rarity(shape, (events.values[own] - threshold) / scale)
+        return found
+
+    @cached_property
+    def peak_rates(self) -> np.ndarray:
+        """Each site's peaks in a mean season."""
+        return ratio(np.diff(self.events.starts), self.events.watched.sum(axis=1, dtype=np.int64)) * self._season_days
+
+    def labelled(self, parameters: Parameters) -> xr.Dataset:
+        waves = {"harmonic": np.arange(1, self.harmonics + 1)} if self.harmonics else {}
+        return super().labelled(parameters).assign_coords(waves)
+
+    def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
+        value = wanted_covariate(self.covariate_range, covariate)
+        if value is None:
+            return parameters
+        factor = np.exp(parameters["location_trend"] * value)
+        return parameters | {name: parameters[name] * factor for name in ("location", "scale")}
+
+    def own_periods(self, periods: np.ndarray) -> np.ndarray:
+        return periods
+
+    def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
+        if (periods <= 1).any():
+            raise DataError("return periods of the point process should be longer than 1 year")
+        wanted, (weights, locations) = -np.log1p(-1 / periods)[:, None], self._through_the_year(parameters)
+        dispersion, shape = (parameters[name][:, None] for name in ("dispersion", "shape"))
+        curve = np.maximum(1 + dispersion * growth(shape, np.log(weights.sum() / wanted)), 0)
+        low, high = curve * locations.min(axis=0), curve * locations.max(axis=0)
+        levels = level_at_rate(lambda levels: self.rates(parameters, levels), wanted, low, high)
+        return np.where(levels >= self.events.thresholds, levels, np.nan)
+
+    def rates(self, parameters: Parameters, levels: np.ndarray) -> np.ndarray:
+        dispersion, shape = (parameters[name][:, None] for name in ("dispersion", "shape"))
+        total = np.zeros(levels.shape)
+        with np.errstate(over="ignore"):
+            for weight, location in zip(*self._through_the_year(parameters), strict=True):
+                total += weight * np.exp(-log_rarity(shape, (levels / location - 1) / dispersion))
+        return total
+
+    def _through_the_year(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray]:
+        """The share of a year that each phase of the season stands for, and its location (phase, sample, 1, site)."""
+        weights = self._spread(self.events.covered * (self.events.step / len(self.events.years))).sum(axis=0)
+        waves = self._nodes[len(self._nodes) - 2 * self.harmonics :, : self._phases].T[weights > 0]
+        logs = np.zeros((len(waves), 1, 1))
+        for first, name in enumerate(("cosine", "sine") * bool(self.harmonics)):
+            logs = logs + np.einsum("ph,bsh->pbs", waves[:, first::2], parameters[name])
+        return weights[weights > 0], (parameters["location"] * np.exp(logs))[:, :, None]
+
+    def _minima(self, problems: Sequence[Problem], starts: Sequence[np.ndarray]) -> np.ndarray:
+        work = np.empty((6, max(len(sums.weights) for problem in problems for sums in problem)))
+
+        def objective(points: np.ndarray, numbers: np.ndarray) -> Derivatives:
+            out = zero_derivatives(len(points), 0, self.size)
+            for b, (peaks, time) in enumerate(problems[number] for number in numbers):
+                terms = (points[b], out.gradient[b], out.corner[b], work)
+                out.value[b] = add_terms(peaks, True, *terms) + add_terms(time, False, *terms)
+            out.corner[:] += np.triu(out.corner, 1).swapaxes(1, 2)
+            return out._replace(lowest_shape=points[:, -1])
+
+        # The last step from there leaves under a thousandth of a standard error, and saves a pass over all days.
+        return minimise(objective, starts, FOR_SAMPLES)
+
+    def _starts(self, site: int) -> np.ndarray:
+        """Without trend or season: the laws of these shapes that have the peaks' rate and mean excess."""
+        events, shapes = self.events, np.array([0.1, 0.0, 0.3])
+        threshold, values = events.thresholds[site], events.values[events.of_site(site)]
+        log_rate = np.log(len(values) / (events.watched[site].sum(dtype=np.int64) * events.step))
+        scale = (values.mean() - threshold) * (1 - shapes)
+        location = np.maximum(threshold + scale * growth(shapes, log_rate), threshold / 2)
+        starts = np.zeros((len(shapes), self.size))
+        starts[:, 0], starts[:, -2], starts[:, -1] = (
+            np.log(location),
+            np.log(scale / location) + shapes * log_rate,
+            shapes,
+        )
+        return starts
+
+    @cached_property
+    def _watched_anywhere(self) -> np.ndarray:
+        return self.events.watched.max(axis=0) > 0
+
+    @property
+    def _season_days(self) -> float:
+        return max(float(self.events.covered.sum()), 1) / len(self.events.years)
+
+    @property
+    def _phases(self) -> int:
+        return max(_PHASES_PER_HARMONIC * self.harmonics, 1)
+
+    @cached_property
+    def _scaling(self) -> tuple[float, float]:
+        used = None if self.covariate is None else self.covariate[self._watched_anywhere]
+        return (0.0, 1.0) if used is None else (float(used.mean()), float(used.std()))
+
+    def _scaled(self, covariate: np.ndarray | None) -> np.ndarray:
+        return np.empty(0) if covariate is None else (covariate - self._scaling[0]) / self._scaling[1]
+
+    @cached_property
+    def _regressors(self) -> np.ndarray:
+        return regressors_at(self._scaled(self.covariate), self.events.time, self.events.step, self.harmonics)
+
+    @cached_property
+    def _nodes(self) -> np.ndarray:
+        """The regressors of the coarse grid: every phase of the year at each knot of the covariate."""
+        ends = self.covariate_range
+        knots = np.repeat(np.linspace(ends[0], ends[1], _KNOTS), self._phases) if ends else None
+        return regressors_at(
+            self._scaled(knots), np.arange(self._phases * self._knots) / self._phases, 1 / self._phases, self.harmonics
+        )
+
+    @property
+    def _knots(self) -> int:
+        return 1 if self.covariate is None else _KNOTS
+
+    @cached_property
+    def _across(self) -> np.ndarray:
+        if self.covariate is None or self.covariate_range is None:
+            return np.zeros(len(self.events.time))
+        return np.interp(self.covariate, self.covariate_range, (0, _KNOTS - 1))
+
+    def _spread(self, weights: np.ndarray) -> np.ndarray:
+        return spread_over_nodes(weights, self._across, self.events.time, self._knots, self._phases)
+
+
+def over_sites(work: Callable[[np.ndarray], Result], sites: np.ndarray, at_once: int = _SITES_AT_ONCE) -> list[Result]:
+    """The work on runs of the sites, on all cores."""
+    parts = [sites[first : first + at_once] for first in range(0, len(sites), at_once)]
+    if len(parts) < 2:
+        return list(map(work, parts))
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        return list(threads.map(work, parts))
