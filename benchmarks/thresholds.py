@@ -20,7 +20,7 @@ import weathergen
 from evaluation.extremes.process.events import cluster_peaks
 from evaluation.spatial.correlation import matern
 
-REGIONS, SAMPLES = 400, 199
+REGIONS, SAMPLES = 400, 99
 TRUTH = {"threshold_trend": 0.05, "dispersion": 0.4, "dispersion_trend": 0.03, "shape": 0.1}
 
 
@@ -62,11 +62,21 @@ def pot() -> None:
             data, covariate = pot_region(rng, years, correlation, null, memory=0.3)
             options = {"season": "JJA", "covariate": covariate}
             tests = evaluation.fit_regional_pot(data, **options).trend_tests(samples=SAMPLES, seed=seed)
-            shape = evaluation.fit_regional_pot(data, trends=["shape"], **options).trend_tests()
-            found.append([*(tests.p_value <= 0.05), shape.p_value[0] <= 0.05, tests.statistic[1] > 3.84])
-        return [years, correlation, *(f"{share:.1%}" for share in np.mean(found, axis=0))]
+            shape = evaluation.fit_regional_pot(data, trends=["shape"], **options).trend_tests(
+                samples=SAMPLES, seed=seed
+            )
+            found.append([*tests.p_value, shape.p_value[0], tests.asymptotic_p_value[1], shape.asymptotic_p_value[0]])
+        return [years, correlation, *(f"{share:.1%}" for share in np.mean(np.array(found) <= 0.05, axis=0))]
 
-    header = ["Summers", "Correlation", "Threshold", "Dispersion", "Shape", "Dispersion, plain likelihood ratio"]
+    header = [
+        "Summers",
+        "Correlation",
+        "Threshold",
+        "Dispersion",
+        "Shape",
+        "Dispersion, asymptotic",
+        "Shape, asymptotic",
+    ]
     print_table(header, (rejections(*case) for case in ((30, 0.8), (60, 0.4), (60, 0.8), (150, 0.8))))
 
     rng, found, corrected = np.random.default_rng(1), [], []
@@ -75,7 +85,7 @@ def pot() -> None:
     for seed in range(REGIONS // 2):
         data, covariate = pot_region(rng, 60, 0.8, TRUTH)
         fit = evaluation.fit_regional_pot(data, season="JJA", separation=0, covariate=covariate)
-        refits = fit.bootstrap(2 * SAMPLES, seed=seed)
+        refits = fit.bootstrap(400, seed=seed)
         intervals = refits.parameter_intervals()
         rows = [[fit.parameters[name], *intervals[name]] for name in TRUTH]
         found.append([*rows, [fit.return_level(50, covariate=2)[7], *refits.interval(50, covariate=2)[:, 7]]])

@@ -109,6 +109,7 @@ def changes_of(
         with np.errstate(divide="ignore", invalid="ignore"):
             change = 100 * (after / before - 1)
             change[..., 2] = (after - before)[..., 2]
+            change[np.abs(change) < 1e-10] = 0  # what rounding leaves of no trend
             change[failures(both)] = np.nan
             found[name] = np.stack([change, change / degrees], axis=1).reshape(len(change), -1)
     if len(found) > 1:

@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from evaluation.plots import style
+from evaluation.plots.maps import as_map
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC
 
 _MOST_NAMED_SITES = 30
@@ -85,9 +86,7 @@ def dispersion_map(sites: pd.DataFrame) -> Figure:
             panel.annotate(str(number), (site.lon, site.lat), (6, 3), textcoords="offset points", fontsize=7)
             label = f"{number:2}  {style.short(str(site.site), 18)}  {site.stationary_dispersion:.2f}"
             figure.text(0.66 + 0.17 * ((number - 1) // 15), 0.8 - 0.048 * ((number - 1) % 15), label, fontsize=7.5)
-    panel.set(xlabel="longitude", ylabel="latitude")
-    panel.margins(0.1)
-    panel.set_aspect(1 / max(np.cos(np.radians(sites.lat.mean())), 0.1), adjustable="datalim")
+    as_map(panel, sites.lat)
     figure.colorbar(dots, label="dispersion", fraction=0.04, pad=0.02).ax.grid(visible=False)
     style.legend(figure, [(Line2D([], [], marker="o", ls="", mfc="none", ms=9, color=SYNTHETIC), "discordant site")])
     return figure

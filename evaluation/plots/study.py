@@ -11,7 +11,9 @@ from matplotlib.patches import Patch
 
 from evaluation.comparison.curves import curve_of
 from evaluation.extremes.changes import ALL_SITES, RETURN_LEVEL, region_names, regional_quantities
-from evaluation.extremes.maxima.gumbel import reduced_variate
+from evaluation.extremes.gev.fit import GevFit
+from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA, reduced_variate
+from evaluation.extremes.pot.fit import PotFit
 from evaluation.extremes.resampling import bounds
 from evaluation.plots import style
 from evaluation.plots.extremes import RECORD_POINTS, panels_for, period_axis, place_of
@@ -49,10 +51,10 @@ def boxes(table: pd.DataFrame, value: str, titles: dict[str, str], from_zero: bo
 
 
 @style.as_png
-def quantile_plots(study: Study) -> Figure:
+def quantile_plots(study: Study, model: str) -> Figure:
     """Ranked maxima, taken to the control climate and averaged over each region, with the fitted curve."""
     shown = [
-        (analysis, number, region)
+        (analysis, number, analysis.subject.region or region)
         for analysis in study.analyses
         for number, region in enumerate(region_names(analysis.fit))
     ]
@@ -60,20 +62,26 @@ def quantile_plots(study: Study) -> Figure:
     titles = _labels(pd.DataFrame([{**analysis.subject.keys, "region": region} for analysis, _, region in shown]))
     for panel, title, (analysis, number, _) in zip(panels, titles, shown, strict=True):
         fit, covariate = analysis.fit, analysis.fit.mean_covariate(study.plan.control)
-        curve = curve_of(fit.detrended(study.plan.control).values[:, fit._model.design.region_of_site == number])
         periods = _CURVE_PERIODS[: np.searchsorted(_CURVE_PERIODS, max(study.plan.return_periods)) + 1]
+        own = fit._model.own_periods(periods)
 
         def measure(parameters: dict[str, np.ndarray]) -> np.ndarray:
-            return regional_quantities(fit, fit._model.at(parameters, covariate), periods)[:, number, 3:]  # noqa: B023
+            return regional_quantities(fit, fit._model.at(parameters, covariate), own)[:, number, 3:]  # noqa: B023
 
-        panel.plot(reduced_variate(curve.probabilities), curve.levels, **RECORD_POINTS)
+        if isinstance(fit, GevFit | PotFit):
+            maxima = fit.detrended(study.plan.control).values[:, fit._model.region_of_site == number]
+            if (enough := np.isfinite(maxima).sum(axis=0) >= FEWEST_MAXIMA).any():
+                curve = curve_of(maxima[:, enough])
+                panel.plot(reduced_variate(curve.probabilities), curve.levels, **RECORD_POINTS)
         panel.plot(place_of(periods), measure(fit._parameters)[0], color=RECORD, lw=1.2)
         top = panel.get_ylim()[1]
         panel.fill_between(place_of(periods), *bounds(analysis.bootstrap, measure), color=RECORD_BAND, lw=0)
         panel.set(title=title, ylim=(0, min(panel.get_ylim()[1], 1.5 * top)))
         period_axis(panel)
     fitted = (Patch(color=RECORD_BAND), Line2D([], [], color=RECORD, lw=1.2))
-    style.legend(figure, [(Line2D([], [], **RECORD_POINTS), "maxima, averaged by rank"), (fitted, "fitted GEV, 95%")])
+    style.legend(
+        figure, [(Line2D([], [], **RECORD_POINTS), "maxima, averaged by rank"), (fitted, f"fitted {model}, 95%")]
+    )
     return figure
 
 

@@ -1,1 +1,1 @@
-"""A regional study of block maxima: one data set, or several side by side."""
+"""Studies of extremes by each of the three models: one data set, or several side by side."""

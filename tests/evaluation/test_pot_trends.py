@@ -101,10 +101,10 @@ def test_the_regional_gpd_matches_r(reference, case, model, cluster):
         error = fit.standard_errors[ours] if cluster == "day" else np.linalg.norm(pulls[ours])
         assert error == pytest.approx(theirs[f"se_sandwich_by_{cluster}"][name], rel=0.01)
     if (model, cluster) == ("trend", "day"):
-        test, theirs = fit.trend_tests().iloc[0], expected["test_gamma1_zero"]
+        test, theirs = fit.trend_tests(samples=19).iloc[0], expected["test_gamma1_zero"]
         assert test.statistic == pytest.approx(theirs["W"], abs=2e-4)
         assert test.weight == pytest.approx(theirs["by_day"]["eigenvalue"], rel=0.02)
-        assert test.p_value == pytest.approx(theirs["by_day"]["p_rotnitzky_jewell"], abs=0.002)
+        assert test.asymptotic_p_value == pytest.approx(theirs["by_day"]["p_rotnitzky_jewell"], abs=0.002)
 
 
 def test_the_test_by_season_matches_r_from_the_daily_values(reference):
@@ -112,7 +112,7 @@ def test_the_test_by_season_matches_r_from_the_daily_values(reference):
     fit = fit_regional_pot(data, quantile=0.96, season="JJA", separation=0, covariate=covariate)
     test, theirs = fit.trend_tests(samples=19).iloc[1], reference("e1")[1]["test_gamma1_zero"]["by_season"]
     assert test.weight == pytest.approx(theirs["eigenvalue"], rel=0.02)
-    assert test.p_value == pytest.approx(theirs["p_rotnitzky_jewell"], abs=0.002)
+    assert test.asymptotic_p_value == pytest.approx(theirs["p_rotnitzky_jewell"], abs=0.002)
 
 
 @given(seed=st.integers(0, 999), digits=st.integers(0, 2))

@@ -118,12 +118,14 @@ def test_a_bad_study_gets_one_message(cli, warming, setting, message):
     assert message in done.stderr
 
 
-def test_a_record_with_a_trend_is_compared_at_a_reference_climate():
+@pytest.mark.parametrize("model", ["GEV", "POT"])
+def test_a_record_with_a_trend_is_compared_at_a_reference_climate(model):
     record, cold = warming_record(3), weathergen.demonstration_record(years=500, seed=50)[["pr"]]
     cases = {"durations": [1], "seasons": ["year"], "return_periods": [10], "samples": 100}
 
     def row(**reference):
-        return evaluation.compare_extremes(record, cold, **cases, **reference).return_levels.iloc[0]
+        levels = evaluation.compare_extremes(record, cold, **cases, **reference).return_levels
+        return levels[levels.model == model].iloc[0]
 
     early, late = (row(covariate=WARMING, reference_period=period) for period in ([1981, 1981], [2060, 2060]))
     assert early.record_low < early.synthetic < early.record_high

@@ -3,12 +3,15 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
+from pydantic import model_validator
 
+from evaluation.extremes.monotone import monotone_trend
 from evaluation.seasons import MONTHS, Season
 from weathergen.dates import dates_of
 from weathergen.errors import InputError, listed, suggestion
@@ -21,52 +24,84 @@ from weathergen.options import Options
 _STAMP = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
 _MISSING_CODES = (-99.99, -99.9, -999.0, -999.9, -9999.0)
 _WHOLE_YEAR = 0
+_TIME_YEARS = np.arange(1, 10_000)
 
 
 class CovariateSource(Options):
-    """`variable` names a table's column or a NetCDF variable; `select` picks along its other dimensions."""
+    """A `file` with the arguments of `read_covariate`, or `time`. A `monotone` one is replaced by its rising trend."""
 
-    file: Texts
+    file: Texts | None = None
     variable: str | None = None
     select: dict[str, str | int | float | tuple[str | int | float, ...]] | None = None
+    average: bool | None = None
+    monotone: bool | None = None
+    time: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.time and self.model_fields_set != {"time"}:
+            raise ValueError("time = true takes no other key")
+        if not self.time and not self.file:
+            raise ValueError("'file' is missing")
+        return self
 
     def read(self, season: str | None, folder: Path | None = None) -> xr.DataArray:
+        if not self.file:
+            return xr.DataArray((_TIME_YEARS - 2000) / 10, {"year": _TIME_YEARS}, name="covariate")
         path, *more = expand(self.file, "covariate", folder)
         if more:
             raise InputError(f"covariate: one file is needed, not {listed([path, *more])}")
-        return read_covariate(path, season=season, variable=self.variable, select=self.select)
+        series = read_covariate(
+            path, season=season, variable=self.variable, select=self.select, average=bool(self.average)
+        )
+        return monotone_trend(series) if self.monotone else series
 
 
 def read_covariate(
-    path: File, *, season: str | None = None, variable: str | None = None, select: Mapping[str, Any] | None = None
+    path: File,
+    *,
+    season: str | None = None,
+    variable: str | None = None,
+    select: Mapping[str, Any] | None = None,
+    average: bool = False,
 ) -> xr.DataArray:
     """The mean of each complete season, over `year`; annual values stand for any season.
 
     A table has a column of years, months or dates and one of values, or else a column for each month.
     `variable` names the column or NetCDF variable. `select` picks labels along a NetCDF variable's other dimensions;
-    the series of a list of labels are joined, such as a historical run and its scenario.
+    the series of a list of labels are joined, such as a historical run and its scenario. `average` takes the mean
+    over all columns or grid boxes, each about its own mean, so that a gap at a cold site does not pass for a warm year.
     """
     file, months = Path(path).expanduser(), Season.named(season)
-    rows = _from_netcdf(file, variable, select or {}) if is_netcdf(file) else _from_table(file, variable)
-    rows = rows[np.isfinite(rows.value) & ~rows.value.isin(_MISSING_CODES)]
-    if len(rows) < 2:
+    rows = (
+        _from_netcdf(file, variable, select or {}, average) if is_netcdf(file) else _from_table(file, variable, average)
+    )
+    values = rows.where(np.isfinite(rows) & ~rows.isin(_MISSING_CODES)).dropna(how="all")
+    if len(values) < 2:
         raise InputError(f"{file} has no series of the covariate")
-    if not rows.year.duplicated().any():
-        means = rows.set_index("year").value.sort_index()
+    if values.index.get_level_values("year").is_unique:
+        means = values.droplevel("month").sort_index()
     else:
-        repeats = rows.groupby(["year", "month"]).size()
+        repeats = values.groupby(["year", "month"]).size()
         for year, _ in repeats.index[(repeats > 1) & (repeats.median() < 20)][:1]:
             raise InputError(f"{file} has two values of the covariate for one time in {year}")
-        monthly = rows.groupby(["year", "month"], as_index=False).value.mean()
-        year, place = np.divmod(12 * monthly.year + monthly.month - 1 - months.months_from_new_year, 12)
-        inside = monthly.value[place < months.months].groupby(year)
-        means = inside.mean()[inside.size() == months.months]
+        monthly = values.groupby(["year", "month"]).mean()
+        numbers = np.array(monthly.index.tolist()) @ [12, 1] - 1
+        year, place = np.divmod(numbers - months.months_from_new_year, 12)
+        inside = monthly[place < months.months].groupby(year[place < months.months])
+        means = inside.mean().where(inside.count() == months.months).dropna(how="all")
         if means.empty:
             raise InputError(f"{file} has no year with all months of the season {season or 'year'}")
-    return xr.DataArray(means.to_numpy(), {"year": means.index.to_numpy()}, name="covariate")
+    mean = (means - means.mean()).mean(axis=1) + means.mean().mean() if average else means[0]
+    return xr.DataArray(mean.to_numpy(), {"year": mean.index.to_numpy()}, name="covariate")
 
 
-def _from_table(path: Path, variable: str | None) -> pd.DataFrame:
+def _by_month(years: ArrayLike, months: ArrayLike, values: np.ndarray) -> pd.DataFrame:
+    """`values` (row, series) under their year and month."""
+    return pd.DataFrame(values, pd.MultiIndex.from_arrays(np.broadcast_arrays(years, months), names=["year", "month"]))
+
+
+def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame:
     first_lines = read_text(path).splitlines()[:20]
     titles = next(
         (at for at, line in enumerate(first_lines) if re.search(r"[,;\t]", line) and not line.startswith("#")), 0
@@ -87,8 +122,9 @@ def _from_table(path: Path, variable: str | None) -> pd.DataFrame:
         for name in header[max(columns.values()) + 1 :]
         if not re.search(r"limit|uncert|error|lower|upper", name.lower())
     ]
-    if variable is None and len(columns) == 1 and others:
+    if variable is None and len(columns) == 1 and others and not average:
         raise InputError(f"{path} has several columns of values; choose one of {listed(header[1:])} with 'variable'")
+    width = len(header) - columns[_WHOLE_YEAR] if average and variable is None and len(columns) == 1 else 1
     found = []
     for line, row in rows:
         stamp = _STAMP.fullmatch(row[0].strip())
@@ -102,12 +138,13 @@ def _from_table(path: Path, variable: str | None) -> pd.DataFrame:
         if not stamp or month not in range(13):
             raise InputError(f"{path}, line {line}: '{row[0][:40]}' is not a year, a month or a date such as 1961-01")
         for own_month, column in columns.items():
-            value = number(row[column].strip("* "), path, line, header[column])
-            found.append((int(stamp[1]), own_month or int(month), value))
-    return pd.DataFrame(found, columns=["year", "month", "value"], dtype=float).astype({"year": int, "month": int})
+            values = [number(row[at].strip("* "), path, line, header[at]) for at in range(column, column + width)]
+            found.append((int(stamp[1]), own_month or int(month), *values))
+    table = np.array(found, dtype=float).reshape(-1, 2 + width)
+    return _by_month(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2:])
 
 
-def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any]) -> pd.DataFrame:
+def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any], average: bool) -> pd.DataFrame:
     with open_undecoded(path) as dataset:
         axis = next((name for name in ("time", "year") if name in dataset.dims and name in dataset), None)
         if axis is None:
@@ -129,13 +166,14 @@ def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any]) ->
             field = parts[0]
             for part in parts[1:]:
                 field = field.fillna(part)
-        for dimension in (str(name) for name in field.dims if name != axis and field.sizes[name] > 1):
+        for dimension in (str(name) for name in field.dims if name != axis and field.sizes[name] > 1 and not average):
             raise InputError(
-                f"{path}: 'select' should choose along '{dimension}', from {listed(field[dimension].values)}"
+                f"{path}: 'select' should choose along '{dimension}', from {listed(field[dimension].values)}, "
+                "or 'average' take the mean"
             )
-        values = field.values.ravel().astype(float)
+        values = field.transpose(axis, ...).values.reshape(field.sizes[axis], -1).astype(float)
         if axis == "year":
-            return pd.DataFrame({"year": dataset.year.values.astype(int), "month": _WHOLE_YEAR, "value": values})
+            return _by_month(dataset.year.values.astype(int), _WHOLE_YEAR, values)
         starts = dataset[bounds].transpose(axis, ...).values.min(axis=1) if bounds in dataset else None
         dates = xr.DataArray(dates_of(*decode_days(dataset[axis], path, starts))).dt
-        return pd.DataFrame({"year": dates.year.values, "month": dates.month.values, "value": values})
+        return _by_month(dates.year.values, dates.month.values, values)

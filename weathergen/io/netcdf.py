@@ -94,6 +94,8 @@ def read_netcdf(path: Path, variable: str, *, hourly: bool = False) -> list[Seri
             for name in dataset.variables
             if (coordinate := coordinate_named(str(name))) and set(dataset[name].dims) <= set(places.dims)
         }
+        if "lat" not in coordinates and (true := _unrotated(dataset, places)):
+            coordinates |= {name: dict(zip(sites, own.tolist(), strict=True)) for name, own in true.items()}
     kept = np.flatnonzero(~np.isnan(values).all(axis=0) | (places.ndim < 2))
     return [Series(str(path), days, calendar, [sites[column] for column in kept], values[:, kept], coordinates, hourly)]
 
@@ -133,6 +135,21 @@ def _daily_field(
 
 def _flat(coordinate: xr.DataArray, places: xr.DataArray) -> np.ndarray:
     return coordinate.variable.set_dims(dict(places.sizes)).transpose(*places.dims).values.ravel()
+
+
+def _unrotated(dataset: xr.Dataset, places: xr.DataArray) -> dict[str, np.ndarray]:
+    """True latitude and longitude of a rotated grid that gives only its pole."""
+    pole = next((one.attrs for one in dataset.variables.values() if "grid_north_pole_latitude" in one.attrs), None)
+    axes = {dataset[name].attrs.get("standard_name", name): name for name in dataset.variables}
+    names = [axes.get(standard, short) for standard, short in (("grid_latitude", "rlat"), ("grid_longitude", "rlon"))]
+    if pole is None or not all(name in dataset for name in names):
+        return {}
+    north, east = (np.radians(_flat(dataset[name], places).astype(float)) for name in names)
+    east -= np.radians(float(pole.get("north_pole_grid_longitude", 0)))
+    tilt = np.radians(float(pole["grid_north_pole_latitude"]))
+    x, y, z = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    lon = np.degrees(np.arctan2(y, x * np.sin(tilt) - z * np.cos(tilt))) + float(pole["grid_north_pole_longitude"])
+    return {"lat": np.degrees(np.arcsin(x * np.cos(tilt) + z * np.sin(tilt))), "lon": lon % 360 - 180}
 
 
 def _site_names(dataset: xr.Dataset, places: xr.DataArray) -> list[str]:

@@ -14,6 +14,7 @@ COORDINATES = {
     "area_km2": {"long_name": "area", "units": "km2"},
 }
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "altitude": "elevation", "alt": "elevation", "elev": "elevation"}
+_SPELLINGS |= {"orog": "elevation"}
 _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000), "area_km2": (0, 1e8)}
 
 
@@ -27,7 +28,7 @@ def read_sites(path: Path) -> tuple[list[str], dict[str, dict[str, float]]]:
     """The sites listed, and each coordinate by site. Other columns are the user's own, and are passed over."""
     header, rows = read_rows(path)
     lowered = [name.lower() for name in header]
-    site_column = next((lowered.index(name) for name in (*SITE_COLUMNS, "name") if name in lowered), None)
+    site_column = next((lowered.index(name) for name in (*SITE_COLUMNS, "name", "id") if name in lowered), None)
     if site_column is None:
         raise InputError(f"{path}: no column is named 'site'")
     columns = {coordinate: column for column, name in enumerate(header) if (coordinate := coordinate_named(name))}

@@ -1,68 +1,142 @@
-"""The job `extremes`: a regional study with no generator."""
+"""The job `extremes`: a study by one of the three models, with no generator."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from evaluation import DataError, areal_mean, block_maxima, window_factor
 from evaluation.extremes.maxima.blocks import duration_text, hours_of
-from evaluation.study.analysis import Plan, Subject
-from evaluation.study.study import Study, prepared
+from evaluation.study.gev_analysis import GevPlan, GevSubject
+from evaluation.study.gev_study import GevStudy, prepared
+from evaluation.study.pot_analysis import PotPlan, PotSubject
+from evaluation.study.pot_study import PotStudy
+from evaluation.study.process_study import ProcessPlan, ProcessStudy, ProcessSubject
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.io.hourly import read_hourly_sources
 from weathergen.io.record import read_sources
 from weathergen.workflow import output
 from weathergen.workflow.config import Config
-from weathergen.workflow.extremes_settings import DataSet, Treatment
+from weathergen.workflow.extremes_settings import DataSet, ExtremesOptions, Treatment
 from weathergen.workflow.jobs import Progress
 from weathergen.workflow.output import Output
 
-_FILES = {table: f"{table}.csv" for table in ("parameters", "return_levels", "changes", "regions")} | {
-    "sites": output.SITE_CHECKS
-}
+_TABLES = ("parameters", "return_levels", "changes", "regions", "thresholds", "trend_tests", "levels_through_time")
+_TABLES_OF_SOME = ("design_lives", "posterior", "semivariogram", "matern")
+_FILES = {table: f"{table}.csv" for table in _TABLES + _TABLES_OF_SOME} | {"sites": output.SITE_CHECKS}
+AnyStudy = GevStudy | PotStudy | ProcessStudy
+Work = Callable[[Callable[[], None]], AnyStudy]
 
 
-def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Study:
+class _Source(NamedTuple):
+    """One data set as it is to be studied, with its covariate for each season."""
+
+    data: DataSet
+    treatment: Treatment
+    pr: xr.DataArray
+    regions: dict[str, list[str]] | None
+    covariates: dict[str, xr.DataArray | None]
+
+    def cases(self) -> Iterator[tuple[dict[str, Any], int | str]]:
+        """What all subjects have, and the duration."""
+        for season, covariate in self.covariates.items():
+            for text, duration in {duration_text(duration): duration for duration in self.treatment.durations}.items():
+                yield {"name": self.data.name, "season": season, "duration": text, "covariate": covariate}, duration
+
+    def by_region(self) -> dict[str, xr.DataArray]:
+        return {name: self.pr.sel(site=sites) for name, sites in (self.regions or {}).items()} or {"": self.pr}
+
+
+def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Progress) -> AnyStudy:
     from weathergen.workflow.study_report import render_study  # matplotlib is slow to import
 
     out = Output(folder, (*_FILES.values(), output.REPORT), overwrite)
     out.check()
     options = config.sections.extremes
-    subjects: list[Subject] = []
-    attributes: dict[str, object] = {}
+    sources, attributes = [], dict[str, object]()
     for data in options.data or (DataSet(name="record", precipitation=("[input]",)),):
         record = _read(data, config.folder) if options.data else config.read_record()
         attributes |= record.attrs
-        try:
-            subjects += _subjects(data, options.treatment_of(data), record.pr, config)
-        except (InputError, DataError) as error:
-            raise InputError(f"{data.name}: {error}") from None
-    every_region = list(dict.fromkeys(region for subject in subjects for region in subject.regions or ()))
-    shared = {name: regions for name, regions in options.shared.items() if regions}
-    for parameter, regions in shared.items():
-        for region in set(regions) - set(every_region):
-            raise InputError(f"{parameter} cannot be shared by '{region}', which is no region")
-    plan = Plan(
-        **options.model_dump(include={"control", "future", "samples", "seed", "test", "level", "drop_failing"}),
-        shared={name: shared.get(name, every_region) for name in options.shared} if shared else list(options.shared),
-        return_periods=sorted(set(options.return_periods)),
-    )
-    subjects = prepared(subjects, plan)
+        with _named(data):
+            treatment = options.treatment_of(data)
+            source = treatment.covariate if treatment.trends else None
+            covariates = {season: source.read(season, config.folder) if source else None for season in options.seasons}
+            sources.append(_Source(data, treatment, *_by_region(record.pr, treatment, data), covariates))
+    sites = [str(site) for source in sources for site in source.pr.site.values]
+    for site in (site for site in options.show or () if site not in sites):
+        raise InputError(f"extremes.show: there is no site '{site}'; {suggestion(site, sites)}")
+    count, work = {"gev": _gev, "pot": _pot, "point_process": _process}[options.model](sources, options)
     with out.staged() as staging:
-        advance = progress.stage(
-            f"Fitting and testing {len(subjects)} set{'s' * (len(subjects) > 1)} of maxima", len(subjects)
-        )
-        study = Study.of(subjects, plan, lambda: advance(1))
+        advance = progress.stage(f"Fitting and testing {count} case{'s' * (count > 1)}", count)
+        study = work(lambda: advance(1))
         advance = progress.stage("Writing the report", 1)
         for name, file in _FILES.items():
-            if (table := getattr(study, name)) is not None:
+            if (table := getattr(study, name, None)) is not None:
                 output.write_table(table, staging / file)
         (staging / output.REPORT).write_text(render_study(study, attributes, progress.warnings), encoding="utf-8")
         advance(1)
     return study
+
+
+def _gev(sources: Sequence[_Source], options: ExtremesOptions) -> tuple[int, Work]:
+    subjects: list[GevSubject] = []
+    for source in sources:
+        with _named(source.data):
+            subjects += _maxima(source)
+    every_region = list(dict.fromkeys(region for subject in subjects for region in subject.regions or ()))
+    named = {name: regions for name, regions in options.shared.items() if regions}
+    for parameter, regions in named.items():
+        for region in set(regions) - set(every_region):
+            raise InputError(f"{parameter} cannot be shared by '{region}', which is no region")
+    shared: Any = {name: named.get(name, every_region) for name in options.shared} if named else list(options.shared)
+    plan = GevPlan(**_settings(GevPlan, options) | {"shared": shared})
+    return len(subjects), partial(GevStudy.of, prepared(subjects, plan), plan)
+
+
+def _pot(sources: Sequence[_Source], options: ExtremesOptions) -> tuple[int, Work]:
+    subjects = [
+        PotSubject(
+            **case,
+            **source.treatment.model_dump(include={"trends", "quantile", "separation"}),
+            **source.data.model_dump(include={"warming", "correct_to"}),
+            region=region,
+            data=pr,
+            days=hours_of(duration) // 24,
+        )
+        for source in sources
+        for case, duration in source.cases()
+        for region, pr in source.by_region().items()
+    ]
+    return len(subjects), partial(PotStudy.of, subjects, PotPlan(**_settings(PotPlan, options)))
+
+
+def _process(sources: Sequence[_Source], options: ExtremesOptions) -> tuple[int, Work]:
+    subjects = [
+        ProcessSubject(**case, region=region, data=pr, quantile=source.treatment.quantile)
+        for source in sources
+        for case, _ in source.cases()
+        for region, pr in source.by_region().items()
+    ]
+    return len(subjects), partial(ProcessStudy.of, subjects, ProcessPlan(**_settings(ProcessPlan, options)))
+
+
+def _settings(plan: type, options: ExtremesOptions) -> dict[str, Any]:
+    tidied = {"return_periods": sorted(set(options.return_periods)), "show": options.show or ()}
+    return {field.name: tidied.get(field.name, getattr(options, field.name)) for field in fields(plan)}
+
+
+@contextmanager
+def _named(data: DataSet) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, DataError) as error:
+        raise InputError(f"{data.name}: {error}") from None
 
 
 def _read(data: DataSet, folder: Path) -> xr.Dataset:
@@ -71,31 +145,23 @@ def _read(data: DataSet, folder: Path) -> xr.Dataset:
     return read_sources(data.sources, folder, "extremes.data")
 
 
-def _subjects(data: DataSet, treatment: Treatment, pr: xr.DataArray, config: Config) -> Iterator[Subject]:
-    pr, regions = _by_region(pr, treatment, data)
+def _maxima(source: _Source) -> Iterator[GevSubject]:
+    data, treatment, pr = source[:3]
     of_hours = data.resolution == "daily_maximum_of_hourly"
-    durations = {duration_text(duration): duration for duration in treatment.durations}
     if of_hours and ({hours_of(duration) for duration in treatment.durations} != {1} or treatment.area_average):
         raise InputError("daily maxima of hourly amounts can give only durations = ['1h'], and no area average")
-    for season in dict.fromkeys(config.sections.extremes.seasons):
-        source = treatment.covariate if treatment.trends else None
-        covariate = source.read(season, config.folder) if source else None
-        for text, duration in durations.items():
-            window = {"duration": 1 if of_hours else duration, "season": season}
-            maxima = block_maxima(pr, windows=treatment.windows, **window) * data.factor  # type: ignore[arg-type]
-            factor = float(window_factor(pr, **window).mean()) if maxima.count() else np.nan  # type: ignore[arg-type]
-            yield Subject(
-                data.name,
-                season,
-                text,
-                maxima,
-                covariate,
-                treatment.trends,
-                regions,
-                data.ensemble,
-                data.warming,
-                factor,
-            )
+    for case, duration in source.cases():
+        window = {"duration": 1 if of_hours else duration, "season": case["season"]}
+        maxima = block_maxima(pr, windows=treatment.windows, **window) * data.factor
+        yield GevSubject(
+            **case,
+            maxima=maxima,
+            trends=treatment.trends or (),
+            regions=source.regions,
+            in_ensemble=data.ensemble,
+            warming=data.warming,
+            window_factor=float(window_factor(pr, **window).mean()) if maxima.count() else np.nan,
+        )
 
 
 def _by_region(

@@ -1,6 +1,6 @@
 """Fitting the regional index-flood model of peaks over a threshold (Roth et al. 2014)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -12,7 +12,7 @@ from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.covariates import covariate_in, require_spread, values_in
 from evaluation.extremes.maxima.blocks import MOST_MISSING
 from evaluation.extremes.pot import significance
-from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, Thresholds
+from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, Thresholds, shares_of
 from evaluation.extremes.pot.peaks import Peaks, find_peaks
 from evaluation.extremes.results import RegionalFit, announced, by_peak, fitted, left_out, means_by_year
 
@@ -70,11 +70,22 @@ class PotFit(RegionalFit):
         peaks, residuals = self._model.excesses(self._parameters)
         return by_peak(residuals, peaks.sites[peaks.columns], peaks.labels[peaks.years], kind)
 
+    def detrended(self, period: Sequence[int] | None = None) -> xr.DataArray:
+        """Each season's largest peak over (year, site), as it would have been at the mean covariate of `period`."""
+        model, peaks = self._model, self._model.peaks
+        climate = model.at(self._parameters, self.mean_covariate(period))
+        shares = shares_of(model.residuals(self._parameters), climate["dispersion"], climate["shape"])
+        maxima = np.zeros(peaks.observed.shape)
+        np.maximum.at(maxima, (peaks.years, peaks.columns), climate["threshold"][0, peaks.columns] * (1 + shares))
+        maxima[peaks.observed < (1 - MOST_MISSING) * peaks.block_days] = np.nan
+        return xr.DataArray(maxima, {"year": peaks.labels, "site": model.sites}, ("year", "site"))
+
     def trend_tests(self, *, samples: int = 1000, seed: int = 1) -> pd.DataFrame:
         """For each regional trend that was fitted, its `estimate` and the `p_value` of the hypothesis that it is zero.
 
-        The threshold's comes from `samples` resamplings of whole seasons, of which `failed` gave no trend. The others
-        come from the composite likelihood ratio: `statistic` / `weight` is chi-square with one degree of freedom.
+        It comes from `samples` resamplings of whole seasons without that trend, of which `failed` had no optimum.
+        Dispersion and shape also have the composite likelihood ratio test, which takes `statistic` / `weight` as
+        chi-square; its `asymptotic_p_value` is too small for records of usual length.
         """
         self._require_test(samples, seed)
         return significance.trend_tests(self._model, self._parameters, samples, seed)

@@ -67,6 +67,26 @@ def _level(peaks: np.ndarray, trend: float, days: float, moment: float) -> tuple
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
+def _level_near(
+    peaks: np.ndarray, trend: float, days: float, moment: float, guess: float, reach: float, near: np.ndarray
+) -> tuple[float, float]:
+    """The same from the few peaks within a factor `reach` of a `guess`, copied to `near`; or else from all."""
+    count, rest, rest_moment = 0, days, moment
+    for row in range(len(peaks)):
+        line = guess * (1 + trend * peaks[row, 1])
+        if peaks[row, 0] > line * reach:
+            rest, rest_moment = rest - peaks[row, 2], rest_moment - peaks[row, 2] * peaks[row, 1]
+        elif peaks[row, 0] * reach > line:
+            near[count, 0], near[count, 1], near[count, 2] = peaks[row, 0], peaks[row, 1], peaks[row, 2]
+            count += 1
+    if rest + trend * rest_moment >= 0:
+        level, slope = _level(near[:count], trend, rest, rest_moment)
+        if level > 0:
+            return level, slope
+    return _level(peaks, trend, days, moment)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def regress_thresholds(
     data: Observations,
     first_years: np.ndarray,
@@ -103,13 +123,20 @@ def regress_thresholds(
                     place = places[data.sites[row]]
                     peaks[place, 0], peaks[place, 1], peaks[place, 2] = data.values[row], data.covariate[year], weight
                     places[data.sites[row]] += 1
+        near = np.empty((len(peaks) if halvings else 0, 4))
         for first in range(0, sites, together):
             low, high = limits
-            for _ in range(halvings + 1):
-                trend, slope = (low + high) / 2, 0.0
+            for halving in range(halvings + 1):
+                trend, slope, reach = (low + high) / 2, 0.0, 1.01 + (high - low) / 2
                 for site in range(first, first + together):
                     above, moment = days[site] - quantile * days[site], (1 - quantile) * moments[site]
-                    levels[b, site], own = _level(peaks[ends[site] : ends[site + 1]], trend, above, moment)
+                    own_peaks = peaks[ends[site] : ends[site + 1]]
+                    if halving:
+                        levels[b, site], own = _level_near(
+                            own_peaks, trend, above, moment, levels[b, site], reach, near
+                        )
+                    else:
+                        levels[b, site], own = _level(own_peaks, trend, above, moment)
                     trends[b, site], slope = trend, slope + own
                 if slope > 0:
                     high = trend

@@ -148,17 +148,12 @@ class RegionalPOT(OneRegion):
         return found | {"rate": rate} | self._regional(minima)
 
     def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
-        """With a covariate, peaks travel between years as exponential residuals, and the others as shares."""
         if self.covariate is None:
             return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
-        thresholds, dispersion, shape = self.fields(near)
-        shares = self.peaks.values / thresholds[self.peaks.years, self.peaks.columns] - 1
-        own = self.peaks.years
-        residuals = np.where(shares > 0, log_rarity(shape[own], np.maximum(shares, 0) / dispersion[own]), shares)
-        parts = []
-        for moved, runs in self.redrawn(residuals, drawn):
-            years, values = moved.peaks.years % self.years, moved.peaks.values
-            shares = np.where(values > 0, dispersion[years] * growth(shape[years], values), values)
+        (thresholds, dispersion, shape), parts = self.fields(near), []
+        for moved, runs in self.redrawn(self.residuals(near), drawn):
+            years = moved.peaks.years % self.years
+            shares = shares_of(moved.peaks.values, dispersion[years], shape[years])
             peaks = replace(moved.peaks, values=thresholds[years, moved.peaks.columns] * (1 + shares))
             parts.append(replace(moved, peaks=peaks).estimate(*runs, near))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -192,12 +187,17 @@ class RegionalPOT(OneRegion):
         x = self._observations.covariate
         return levels * (1 + trends * x[:, None]), np.exp(log_dispersion) * (1 + relative * x), shape + shape_trend * x
 
+    def residuals(self, parameters: Parameters) -> np.ndarray:
+        """Of every peak: standard exponential above its threshold, and below it the negative share that it lacks."""
+        (thresholds, dispersion, shape), years = self.fields(parameters), self.peaks.years
+        shares = self.peaks.values / thresholds[years, self.peaks.columns] - 1
+        above = log_rarity(shape[years], np.maximum(shares, 0) / dispersion[years])
+        return np.where(shares > ABOVE - 1, above, np.minimum(shares, 0))
+
     def excesses(self, parameters: Parameters) -> tuple[Peaks, np.ndarray]:
-        """The peaks above the thresholds, and their standard exponential residuals."""
-        thresholds, dispersion, shape = self.fields(parameters)
-        own = self.peaks.where(self.peaks.values > ABOVE * thresholds[self.peaks.years, self.peaks.columns])
-        shares = own.values / thresholds[own.years, own.columns] - 1
-        return own, log_rarity(shape[own.years], shares / dispersion[own.years])
+        """The peaks above the thresholds, and their residuals."""
+        residuals = self.residuals(parameters)
+        return self.peaks.where(residuals > 0), residuals[residuals > 0]
 
     def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
         value = wanted_covariate(self.covariate_range, covariate)
@@ -340,3 +340,8 @@ class RegionalPOT(OneRegion):
         out = zero_derivatives(len(points), 0, points.shape[1])
         add_excesses(self._observations, first_years, weights, *thresholds, self._slots(points), self._columns, out)
         return out
+
+
+def shares_of(residuals: np.ndarray, dispersion: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """The inverse of `RegionalPOT.residuals`: how far peaks lie above their thresholds, as shares of those."""
+    return np.where(residuals > 0, dispersion * growth(shape, residuals), residuals)

@@ -9,9 +9,9 @@ from scipy.special import chdtrc
 
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.model import BY_SITE, RegionalPOT
-from evaluation.extremes.resampling import in_batches
+from evaluation.extremes.resampling import Bootstrap, in_batches
 
-_COLUMNS = ["parameter", "estimate", "statistic", "weight", "p_value", "failed"]
+_COLUMNS = ["parameter", "estimate", "statistic", "weight", "asymptotic_p_value", "p_value", "failed"]
 
 
 def trend_tests(model: RegionalPOT, parameters: Parameters, samples: int, seed: int) -> pd.DataFrame:
@@ -19,9 +19,9 @@ def trend_tests(model: RegionalPOT, parameters: Parameters, samples: int, seed: 
     for name in (name for name in model.free if name.endswith("_trend")):
         if name == "threshold_trend":
             p_values, failed = _block_bootstrap(model, samples, seed)
-            test = (np.nan, np.nan, p_values[0], failed[0])
+            test = (np.nan, np.nan, np.nan, p_values[0], failed[0])
         else:
-            test = _likelihood_ratio(model, parameters, name)
+            test = _of_excesses(model, parameters, name, samples, seed)
         rows.append((name, parameters[name][0], *test))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
@@ -48,11 +48,17 @@ def _block_bootstrap(model: RegionalPOT, samples: int, seed: int) -> tuple[np.nd
     return (steeper.sum(axis=0) + 1) / (samples + 1), np.isnan(trends).sum(axis=0)
 
 
-def _likelihood_ratio(model: RegionalPOT, parameters: Parameters, name: str) -> tuple[float, float, float, int]:
+def _of_excesses(
+    model: RegionalPOT, parameters: Parameters, name: str, samples: int, seed: int
+) -> tuple[float, float, float, float, int]:
+    """The composite likelihood ratio test, and the test that resamples the residuals of the fit without the trend."""
     null = replace(model, trends=[trend for trend in model.trends if f"{trend}_trend" != name])
     without = null.estimate(*null.whole, None)
     if np.isnan(without["shape"][0]):
-        return np.nan, np.nan, np.nan, 1
+        return np.nan, np.nan, np.nan, np.nan, samples
     statistic = max(2 * (model.log_likelihood(parameters) - null.log_likelihood(without)), 0.0)
     weight = float(model.standard_errors(parameters)[name][0] / model.independence_errors(parameters)[name]) ** 2
-    return statistic, weight, float(chdtrc(1, statistic / weight)), 0
+    trends = Bootstrap.of(model, without, samples, seed, model.years)._parameters[name]
+    usable = np.abs(trends[np.isfinite(trends)])
+    p_value = (np.sum(usable >= abs(parameters[name][0])) + 1) / (len(usable) + 1)
+    return statistic, weight, float(chdtrc(1, statistic / weight)), p_value, samples - len(usable)

@@ -22,11 +22,12 @@ class Events:
 
     `watched` (site, day) counts the members that observed a day of the season. Over day, `time` is in years from
     the first 1 January, `rows` numbers the year, and `covered` marks the season's months that have any data.
-    `years` names the rows, and `step` is a day in years.
+    `years` names the rows, `step` is a day in years, and `means` are of each site's days.
     """
 
     sites: np.ndarray
     thresholds: np.ndarray
+    means: np.ndarray
     values: np.ndarray
     days: np.ndarray
     starts: np.ndarray
@@ -49,7 +50,7 @@ class Events:
         rows = np.repeat(np.arange(len(blocks)), np.diff(blocks.starts, append=blocks.ends[-1]))
         inside = days < blocks.ends[rows]
         watched = np.zeros((len(daily.sites), len(days)), dtype=np.min_scalar_type(len(members)))
-        thresholds, peaks = np.empty(len(daily.sites)), []
+        (thresholds, means), peaks = np.full((2, len(daily.sites)), np.nan), []
         width = max(1, _VALUES_AT_ONCE // (len(days) * len(members)))
         for first in range(0, len(daily.sites), width):
             part = np.array(
@@ -60,7 +61,9 @@ class Events:
             for site, series in enumerate(part.swapaxes(0, 1), start=first):
                 known = ~np.isnan(series) & inside
                 watched[site] = known.sum(axis=0)
-                thresholds[site] = rule[site] if isinstance(rule, np.ndarray) else _quantile(series[known], rule)
+                if len(values := series[known]):
+                    thresholds[site] = rule[site] if isinstance(rule, np.ndarray) else _quantile(values, rule)
+                    means[site] = values.mean()
                 found = [cluster_peaks(one, thresholds[site], decluster) for one in np.ascontiguousarray(series)]
                 found = [own[inside[own]] for own in found]
                 peaks.append((np.concatenate(found), np.concatenate([series[m, own] for m, own in enumerate(found)])))
@@ -75,7 +78,7 @@ class Events:
         peak_days, values = map(np.concatenate, zip(*peaks, strict=True))
         starts = np.cumsum([0, *(len(own) for own, _ in peaks)])
         timing = (days - origin) / year, rows, inside & with_data[month], blocks.years, 1 / year
-        return cls(daily.sites, thresholds, values, peak_days, starts, watched, *timing, int((~with_data).sum()))
+        return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, int((~with_data).sum()))
 
     def of_site(self, site: int) -> slice:
         return slice(self.starts[site], self.starts[site + 1])
@@ -101,4 +104,4 @@ def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.n
 def _quantile(values: np.ndarray, quantile: float) -> float:
     """An observed value, as in the regional POT model."""
     rank = max(int(np.ceil(quantile * len(values) - 1e-9)) - 1, 0)
-    return float(np.partition(values, rank)[rank]) if len(values) else np.nan
+    return float(np.partition(values, rank)[rank])

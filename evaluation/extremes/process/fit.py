@@ -106,21 +106,23 @@ class PointProcessFit(RegionalFit):
     def site_trends(self) -> xr.Dataset:
         """Each site's `trend` with its `se`, `t` statistic and two-sided `p_value`.
 
-        `increase` is the growth of all extreme quantiles over the record (eq. 10), in percent. The paper's errors
-        take clusters as independent; `robust_se` and `robust_p_value` allow for wet and dry years, by a sandwich.
+        `increase` is the growth of all extreme quantiles over the record (eq. 10), in percent; NaN at a site with data
+        in under half of its years. The paper's errors take clusters as independent; `robust_se` and `robust_p_value`
+        allow for wet and dry years, by a sandwich.
         """
         if self._model.covariate_range is None:
             raise DataError("this fit has no trend")
         trend, se = self.parameters.location_trend, self.standard_errors.location_trend
         events = self._model.events
-        years = np.array([len(np.unique(events.rows[own > 0])) for own in events.watched])
+        years = np.array([np.count_nonzero(np.bincount(events.rows, own)) for own in events.watched])
         robust = self._errors(self._curvature.sandwich).location_trend * np.sqrt(ratio(years, years - 2))
         fields = {
             "trend": trend,
             "se": se,
             "t": trend / se,
             "p_value": 2 * ndtr(-abs(trend / se)),
-            "increase": 100 * np.expm1(trend * np.ptp(self._model.covariate_range)),
+            "increase": 100
+            * np.expm1(trend * np.ptp(self._model.covariate_range)).where(2 * years >= self._model.years),
             "robust_se": robust,
             "robust_p_value": 2 * stdtr(years - 2, -abs(trend / robust)),
         }
@@ -171,7 +173,7 @@ class PointProcessFit(RegionalFit):
         roots, errors = self._curvature.information, self.standard_errors
         return sampled(self._model, self._parameters, roots, errors, columns, steps, burn_in, chains, scale_prior, seed)
 
-    def level_errors(self, periods: np.ndarray, covariate: float | None) -> np.ndarray:
+    def _level_errors(self, periods: np.ndarray, covariate: float | None) -> np.ndarray:
         """Sandwich errors (period, site) of the logarithms of the return levels."""
         model = self._model
 

@@ -75,7 +75,7 @@ class PointProcess(OneRegion):
 
     @property
     def observed_years(self) -> int:
-        return round(self.events.watched.max(axis=0).sum() / self._season_days)
+        return round(self.events.watched.max(axis=0).sum() / self.season_days)
 
     @cached_property
     def covariate_range(self) -> tuple[float, float] | None:
@@ -227,7 +227,7 @@ class PointProcess(OneRegion):
     @cached_property
     def peak_rates(self) -> np.ndarray:
         """Each site's peaks in a mean season."""
-        return ratio(np.diff(self.events.starts), self.events.watched.sum(axis=1, dtype=np.int64)) * self._season_days
+        return ratio(np.diff(self.events.starts), self.events.watched.sum(axis=1, dtype=np.int64)) * self.season_days
 
     def labelled(self, parameters: Parameters) -> xr.Dataset:
         waves = {"harmonic": np.arange(1, self.harmonics + 1)} if self.harmonics else {}
@@ -304,7 +304,7 @@ class PointProcess(OneRegion):
         return self.events.watched.max(axis=0) > 0
 
     @property
-    def _season_days(self) -> float:
+    def season_days(self) -> float:
         return max(float(self.events.covered.sum()), 1) / len(self.events.years)
 
     @property

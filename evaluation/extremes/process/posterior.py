@@ -70,17 +70,19 @@ def sampled(
             start, moves = points[site] + 2 * moves[0], moves[1:] * 2.38 / np.sqrt(model.size)
             runs.append(run_chain(*model.problem(site), start, moves, 1 - rng.random(steps), model.at_zero, prior))
         after = np.array(runs)[:, burn_in:]
-        values = np.array(list(_flat(model.parameters_of(after)).values()))
+        values = np.array(list(flattened(model.parameters_of(after)).values()))
         accepted = (np.diff(after[..., -1]) != 0).mean()
         return _Site(np.array([_statistics(one) for one in values]), values[..., ::thinning].copy(), accepted)
 
     found = over_sites(sample, columns, 1)
-    estimates = _flat(parameters)
+    estimates = flattened(parameters)
     coords = {"parameter": list(estimates), "site": model.sites[columns]}
     table = np.array([one.statistics for one in found]).transpose(2, 1, 0)
     fields = dict(zip(_STATISTICS, table, strict=True)) | {
         "estimate": np.array(list(estimates.values()))[:, 0, columns],
-        "se": np.array(list(_flat({name: errors[name].values[None] for name in parameters}).values()))[:, 0, columns],
+        "se": np.array(list(flattened({name: errors[name].values[None] for name in parameters}).values()))[
+            :, 0, columns
+        ],
     }
     summary = xr.Dataset({name: (tuple(coords), values) for name, values in fields.items()}, coords)
     mixed = ((summary.r_hat < _MOST_R_HAT) & (summary.effective_size >= _FEWEST_EFFECTIVE)).all("parameter")
@@ -116,7 +118,7 @@ def _statistics(chains: np.ndarray) -> list[float]:
     return [chains.mean(), chains.std(ddof=1), low, high, effective_size(chains), split_r_hat(chains)]
 
 
-def _flat(parameters: Parameters) -> Parameters:
+def flattened(parameters: Parameters) -> Parameters:
     """With a name for each harmonic's coefficient, such as cosine_1."""
     flat: Parameters = {}
     for name, values in parameters.items():

@@ -1,16 +1,17 @@
-"""What a study found, in plain words."""
+"""What a study by the GEV model found, in plain words."""
 
 from collections.abc import Collection, Iterator
 
 from evaluation.extremes.changes import ALL_SITES
-from evaluation.study.analysis import Analysis
-from evaluation.study.study import Study
+from evaluation.study.gev_analysis import GevAnalysis
+from evaluation.study.gev_study import GevStudy
+from evaluation.study.study import sentences_of
 
 _HETEROGENEOUS = 2.0
 _DIFFERENT = 0.05
 
 
-def trends_of(study: Study, analysis: Analysis) -> str:
+def trends_of(study: GevStudy, analysis: GevAnalysis) -> str:
     """The trends whose 95% interval excludes zero."""
     if analysis.subject.covariate is None:
         return "Fitted without trends."
@@ -25,7 +26,7 @@ def trends_of(study: Study, analysis: Analysis) -> str:
     return f"With the covariate, {'; '.join(parts)}." if parts else "No trend can be told from zero."
 
 
-def doubts_about(analysis: Analysis) -> Iterator[str]:
+def doubts_about(analysis: GevAnalysis) -> Iterator[str]:
     """Whatever speaks against the model."""
     if analysis.sites.dropped.any():
         yield f"Fitted without {_named(analysis.sites.site[analysis.sites.dropped])}, which failed the test."
@@ -41,10 +42,10 @@ def doubts_about(analysis: Analysis) -> Iterator[str]:
     patterns = analysis.patterns.isel(lag=slice(1))
     if (patterns.autocorrelation > patterns.autocorrelation_high).any():
         yield "Successive years are alike, so the intervals are too narrow."
-    yield from (f"{caution[0].upper()}{caution[1:]}." for caution in analysis.fit.cautions)
+    yield from sentences_of(analysis.fit)
 
 
-def differences_in(analysis: Analysis) -> str:
+def differences_in(analysis: GevAnalysis) -> str:
     tests = analysis.differences
     if tests is None or tests.empty:
         return ""

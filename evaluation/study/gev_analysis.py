@@ -18,56 +18,38 @@ from evaluation.extremes.gev.goodness import Method, tested
 from evaluation.extremes.gev.regions import compare_regions
 from evaluation.extremes.maxima.homogeneity import homogeneity
 from evaluation.extremes.resampling import Bootstrap
+from evaluation.study.sites import PLACES
+from evaluation.study.study import Plan, Subject
 
 
-@dataclass(frozen=True)
-class Plan:
-    """What all analyses of a study have in common."""
-
+@dataclass(frozen=True, kw_only=True)
+class GevPlan(Plan):
     shared: Shared
-    return_periods: Sequence[float]
-    control: Sequence[int] | None
-    future: Sequence[int] | None
-    samples: int
-    seed: int
     test: Method
     level: float
     drop_failing: bool
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """The `maxima` (year, site) of one data set, season and duration, with the sites' coordinates."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class GevSubject(Subject):
+    """`maxima` are over (year, site), with the sites' coordinates."""
 
-    name: str
-    season: str
-    duration: str
     maxima: xr.DataArray
-    covariate: xr.DataArray | None
     trends: Sequence[str]
     regions: Regions | None
-    in_ensemble: bool = False
-    warming: float | None = None
     window_factor: float = np.nan
-
-    @property
-    def keys(self) -> dict[str, str]:
-        return {"name": self.name, "season": self.season, "duration": self.duration}
 
     @property
     def years(self) -> np.ndarray:
         """Those with a maximum at any site."""
         return self.maxima.dropna("year", how="all").year.values
 
-    def __str__(self) -> str:
-        return f"{self.name}, {self.duration}, {self.season}"
-
 
 @dataclass(frozen=True, eq=False)
-class Analysis:
+class GevAnalysis:
     """`sites` has each site's test, own fit and discordancy, and whether it was `dropped`."""
 
-    subject: Subject
+    subject: GevSubject
     fit: GevFit
     bootstrap: Bootstrap
     sites: pd.DataFrame
@@ -78,7 +60,7 @@ class Analysis:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, subject: Subject, plan: Plan) -> Self:
+    def of(cls, subject: GevSubject, plan: GevPlan) -> Self:
         with warnings.catch_warnings():
             # Each goes into the notes, under the name of its data set.
             warnings.simplefilter("ignore", FitWarning)
@@ -122,7 +104,7 @@ class Analysis:
         )
 
 
-def first_fit(subject: Subject, plan: Plan) -> tuple[GevFit, list[str]]:
+def first_fit(subject: GevSubject, plan: GevPlan) -> tuple[GevFit, list[str]]:
     """The fit to all sites that can take part, and notes on the others."""
     maxima = subject.maxima
     if not len(subject.years):
@@ -141,7 +123,7 @@ def first_fit(subject: Subject, plan: Plan) -> tuple[GevFit, list[str]]:
     return fit_regional_gev(maxima.drop_sel(site=list(causes)), covariate=subject.covariate, **options), notes  # type: ignore[arg-type]
 
 
-def _homogeneity(fit: GevFit, plan: Plan, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _homogeneity(fit: GevFit, plan: GevPlan, notes: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A row for each region, and one for each site, from the wet maxima with their trend taken out."""
     maxima, rows, sites = fit.detrended().where(lambda values: values > 0), [], []
     for number, region in enumerate(region_names(fit)):
@@ -161,13 +143,13 @@ def _homogeneity(fit: GevFit, plan: Plan, notes: list[str]) -> tuple[pd.DataFram
 
 
 def _site_table(
-    subject: Subject, fit: GevFit, test: xr.Dataset, alone: xr.Dataset, dropped: np.ndarray
+    subject: GevSubject, fit: GevFit, test: xr.Dataset, alone: xr.Dataset, dropped: np.ndarray
 ) -> pd.DataFrame:
     maxima = subject.maxima.sel(site=test.site)
     table = pd.DataFrame({"site": test.site.values, "years": maxima.count("year").values})
     names = region_names(fit)[fit._model.design.region_of_site]
     table.insert(1, "region", table.site.map(dict(zip(fit._model.sites, names, strict=True))).fillna(""))
-    for coordinate in ("lat", "lon", "elevation"):
+    for coordinate in PLACES:
         table[coordinate] = maxima[coordinate].values if coordinate in maxima.coords else np.nan
     table = table.join(test.to_pandas().astype({"fails": bool}), on="site").assign(dropped=np.isin(table.site, dropped))
     own = alone.drop_dims(["region", "parameter"]).drop_vars("failed").to_pandas().add_prefix("own_")
