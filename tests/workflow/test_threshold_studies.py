@@ -42,7 +42,7 @@ def test_a_pot_study_corrects_a_model_and_finds_its_known_change(cli):
     assert cli("extremes", "study.toml").exit_code == 0
     levels = pd.read_csv("out/return_levels.csv").pivot_table("level", ["site", "return_period"], "name")
     np.testing.assert_allclose(levels["model, corrected"], levels["observed"], rtol=1e-4)
-    assert (levels["model"] / levels["observed"]).min() > 1.2
+    assert (levels["model"] / levels["observed"]).xs(2, level=1).mean() == pytest.approx(1.036 / 0.8, rel=0.05)
     tests = pd.read_csv("out/trend_tests.csv").set_index("parameter")
     assert tests.kept.to_dict() == {"threshold_trend": True, "dispersion_trend": False}
     truth = 100 * (1 + 0.1 * covariate[50:].mean().item()) / (1 + 0.1 * covariate[:30].mean().item()) - 100
