@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from weathergen.generator.model import Model, fit
     from weathergen.io.covariate import read_covariate
     from weathergen.io.hourly import read_hourly
-    from weathergen.io.record import read
+    from weathergen.io.record import read, read_discharge
     from weathergen.snow import add_snow
     from weathergen.validation.compare import compare
     from weathergen.validation.jackknife import jackknife
@@ -31,6 +31,7 @@ __all__ = [
     "jackknife",
     "read",
     "read_covariate",
+    "read_discharge",
     "read_hourly",
     "tune",
 ]
@@ -46,6 +47,7 @@ _HOMES = {
     "jackknife": "validation.jackknife",
     "tune": "validation.tune",
     "read": "io.record",
+    "read_discharge": "io.record",
     "read_covariate": "io.covariate",
     "read_hourly": "io.hourly",
 }

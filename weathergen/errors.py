@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file, setting or argument cannot be used; the message names the place and the cause."""
 
 
+class LacksVariable(InputError):
+    """A file was understood, but does not have the variable."""
+
+
 class InputWarning(UserWarning):
     """The input was used, but not as it stands, or it looks doubtful."""
 

@@ -47,9 +47,10 @@ def _nested(annotation: Any) -> type[Options] | None:
 
 def _describe(model: type[Options], problem: ErrorDetails, section: str) -> str:
     key, owner = section, model
-    for part in problem["loc"]:
+    for place, part in enumerate(problem["loc"]):
         if isinstance(part, int):
-            key += f"[{part + 1}]"
+            # One file is held as a list of one, which the user never wrote.
+            key += f"[{part + 1}]" * bool(part or "file" not in owner.model_fields or not place)
             continue
         key += f".{part}" if key else part
         if part in owner.model_fields:

@@ -45,6 +45,8 @@ VARIABLES = {
     "S": Variable("southerly flow, per 10 degrees of latitude", "hPa", "level", _FLOW),
 }
 
+DISCHARGE = Variable("discharge", "m3 s-1", "amount", (0, 1e6), "water_volume_transport_in_river_channel")
+"""No weather, so never part of a record that is resampled."""
 SOURCE_DATE = {"long_name": "the observed day behind each synthetic one"}
 
 

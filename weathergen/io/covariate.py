@@ -1,7 +1,7 @@
 """A covariate, such as the global mean temperature, as one value for each year or season."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,9 +16,9 @@ from evaluation.seasons import MONTHS, Season
 from weathergen.dates import dates_of
 from weathergen.errors import InputError, listed, suggestion
 from weathergen.io.netcdf import decode_days, is_netcdf, open_undecoded
-from weathergen.io.record import File
-from weathergen.io.sources import Texts, expand
-from weathergen.io.text import number, read_rows, read_text
+from weathergen.io.sources import AnyPath, Texts, expand
+from weathergen.io.tables.numbers import number
+from weathergen.io.tables.sheet import Row, read_sheet, tidy
 from weathergen.options import Options
 
 _STAMP = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
@@ -58,7 +58,7 @@ class CovariateSource(Options):
 
 
 def read_covariate(
-    path: File,
+    path: AnyPath,
     *,
     season: str | None = None,
     variable: str | None = None,
@@ -101,15 +101,15 @@ def _by_month(years: ArrayLike, months: ArrayLike, values: np.ndarray) -> pd.Dat
     return pd.DataFrame(values, pd.MultiIndex.from_arrays(np.broadcast_arrays(years, months), names=["year", "month"]))
 
 
+def _header_among(rows: Sequence[Row]) -> int | None:
+    first = next((at for at, (_, row) in enumerate(rows) if len(row) > 1 and re.match(r"\d", tidy(row[0]))), 0)
+    return first - 1 if first else None
+
+
 def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame:
-    first_lines = read_text(path).splitlines()[:20]
-    titles = next(
-        (at for at, line in enumerate(first_lines) if re.search(r"[,;\t]", line) and not line.startswith("#")), 0
-    )
-    header, rows = read_rows(path, titles)
+    sheet = read_sheet(path, _header_among, "one of years or dates, and one of values")
+    header, rows = sheet.header, sheet.rows()
     lowered = [name.lower() for name in header]
-    if _STAMP.fullmatch(header[0]) or len(header) < 2:
-        raise InputError(f"{path}: the first line should name a column of years or dates, and one of values")
     month_column = lowered.index("month") if lowered[0] == "year" and "month" in lowered[:-1] else None
     if variable is not None and variable not in header:
         raise InputError(f"{path} has no column '{variable}'; {suggestion(variable, header[1:])}")
@@ -127,7 +127,7 @@ def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame
     width = len(header) - columns[_WHOLE_YEAR] if average and variable is None and len(columns) == 1 else 1
     found = []
     for line, row in rows:
-        stamp = _STAMP.fullmatch(row[0].strip())
+        stamp = _STAMP.fullmatch(tidy(row[0]))
         month = (
             int(stamp[2] or 0)
             if stamp and month_column is None

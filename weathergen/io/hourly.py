@@ -9,11 +9,10 @@ import xarray as xr
 
 from weathergen.dates import GREGORIAN, Axis
 from weathergen.errors import InputError
-from weathergen.io.netcdf import is_netcdf, read_netcdf
+from weathergen.io.files import Reader
 from weathergen.io.record import Files, selected_sites, site_coordinates, within_period
-from weathergen.io.series import Series, stamp_text
-from weathergen.io.sources import Sources, expand
-from weathergen.io.table import read_table
+from weathergen.io.series import stamp_text
+from weathergen.io.sources import AnyPath, Sources
 
 _MOST_IN_AN_HOUR_MM = 450.0
 
@@ -21,7 +20,7 @@ _MOST_IN_AN_HOUR_MM = 450.0
 def read_hourly(
     precipitation: Files,
     *,
-    sites: Files | None = None,
+    sites: AnyPath | Sequence[AnyPath] | None = None,
     select: str | Sequence[str] | None = None,
     period: Sequence[int] | None = None,
 ) -> xr.Dataset:
@@ -34,10 +33,7 @@ def read_hourly(
 
 
 def read_hourly_sources(sources: Sources, folder: Path | None = None) -> xr.Dataset:
-    files = expand(sources.precipitation or (), "precipitation", folder)
-    series = Series.merged(
-        [part for file in files for part in (read_netcdf if is_netcdf(file) else read_table)(file, "pr", hourly=True)]
-    )
+    series = Reader(folder).series(sources.precipitation or (), "pr", "precipitation", hourly=True)
     axis = within_period(Axis.spanning(series.days // 24, series.calendar), sources, series.origin)
     sites, rows = selected_sites(series.sites, sources, series.origin), series.days - 24 * axis.first
     inside = (rows >= 0) & (rows < 24 * axis.length)

@@ -1,16 +1,20 @@
 """Daily series from CF NetCDF."""
 
 import re
+import warnings
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 import cftime
 import numpy as np
 import xarray as xr
 
-from weathergen.dates import calendar_named, dates_of, day_numbers
-from weathergen.errors import InputError, listed
+from weathergen.dates import GREGORIAN, calendar_named, dates_of, day_numbers
+from weathergen.errors import InputError, InputWarning, LacksVariable, listed
+from weathergen.io.area import Area, Mask
 from weathergen.io.series import ONLY_SITE, Series, variable_named
 from weathergen.io.sites import coordinate_named
+from weathergen.io.sources import File
 from weathergen.io.units import convert
 from weathergen.variables import CIRCULATION, VARIABLES
 
@@ -19,6 +23,8 @@ _SECONDS = {"d": 86400, "h": 3600, "mi": 60, "s": 1}
 _PRECIPITATION = re.compile(r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(flux|rate|amount)")
 _ENSEMBLE = ("member", "realization", "realisation", "ensemble", "number")
 _ROUNDING_MM = 1e-3
+_FILL_VALUES_FROM = 1e19  # what NetCDF and climate models write where a file declares nothing
+MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 4_000_000
 
 
 def is_netcdf(path: Path) -> bool:
@@ -56,8 +62,12 @@ def decode_days(
         first = cftime.num2date(numbers.min(), units, calendar)
     except ValueError as error:
         raise InputError(f"{path}: the dates of '{time.name}' cannot be read: {error}") from None
-    if calendar in ("standard", "gregorian") and first.year <= 1582:
-        raise InputError(f"{path}: the standard calendar is Julian before 1583; declare it as proleptic_gregorian")
+    if calendar in ("standard", "gregorian") and (first.year, first.month, first.day) < (1582, 10, 15):
+        written, first = first, first.change_calendar(GREGORIAN, has_year_zero=True)
+        message = (
+            f"{path}: the standard calendar is Julian before 1583, so its first day, {written.strftime('%F')}, is read"
+        )
+        warnings.warn(f"{message} as the Gregorian {first.strftime('%F')}", InputWarning, stacklevel=2)
     (first_day,), calendar = day_numbers(np.array([first]))
     seconds = (numbers.astype(np.float64) - float(numbers.min())) * _SECONDS[step[1]]
     seconds += first.hour * 3600 + first.minute * 60 + first.second + 0.5
@@ -74,30 +84,93 @@ def variables_in(path: Path) -> list[str]:
     return [name for name in VARIABLES if name in meanings - unlikely]
 
 
-def read_netcdf(path: Path, variable: str, *, hourly: bool = False) -> list[Series]:
-    """One variable at a file's stations, or at those of its grid boxes that have data."""
+def read_netcdf(path: Path, variable: str, options: File, area: Area | None = None, *, hourly: bool = False) -> Series:
+    """One variable at a file's stations, or at those of its grid boxes that have data. Only the `area` is read."""
     with open_undecoded(path) as dataset:
-        field, days, calendar = _daily_field(dataset, path, variable, hourly)
+        field, days, calendar = _daily_field(dataset, path, variable, hourly, options.column)
         for dimension in set(field.dims) & set(_ENSEMBLE):
             raise InputError(f"{path}: '{field.name}' has several members along '{dimension}'; save one of them alone")
         places = field.isel({field.dims[0]: 0}, drop=True)
-        values = field.values.reshape(len(days), -1).astype(np.float64)
-        values = convert(values, variable, field.attrs.get("units"), f"{path}: '{field.name}'", hourly)
-        if variable == "pr":
-            # Models and packed files round a dry day to just below zero.
-            values[(values < 0) & (values > -_ROUNDING_MM)] = 0
+        if places.ndim > 2:
+            raise InputError(f"{path}: '{field.name}' is over {listed(field.dims)}, but should be over time and place")
         sites = [variable] if variable in CIRCULATION else _site_names(dataset, places)
-        if len(sites) != values.shape[1] or len(set(sites)) < len(sites):
-            raise InputError(f"{path}: the {values.shape[1]} series of '{field.name}' have no distinct names")
-        coordinates = {
-            coordinate: dict(zip(sites, _flat(dataset[name], places).astype(float).tolist(), strict=True))
-            for name in dataset.variables
-            if (coordinate := coordinate_named(str(name))) and set(dataset[name].dims) <= set(places.dims)
-        }
-        if "lat" not in coordinates and (true := _unrotated(dataset, places)):
-            coordinates |= {name: dict(zip(sites, own.tolist(), strict=True)) for name, own in true.items()}
-    kept = np.flatnonzero(~np.isnan(values).all(axis=0) | (places.ndim < 2))
-    return [Series(str(path), days, calendar, [sites[column] for column in kept], values[:, kept], coordinates, hourly)]
+        if len(sites) != places.size or len(set(sites)) < len(sites):
+            raise InputError(f"{path}: the {places.size} series of '{field.name}' have no distinct names")
+        coordinates = _coordinates(dataset, places)
+        wanted = np.ones(len(sites), dtype=bool)
+        if area and places.ndim == 2:
+            wanted = area.holds(sites, coordinates, str(path))
+        values, kept = _values_at(field, wanted.reshape(places.shape), path)
+        units = options.units or field.attrs.get("units")
+        for rows in np.array_split(values, values.size // _VALUES_AT_ONCE + 1):
+            rows[np.isin(rows, options.missing_numbers) | (np.abs(rows) > _FILL_VALUES_FROM)] = np.nan
+            rows[:] = convert(rows, variable, units, f"{path}: '{field.name}'", hourly)
+            # Models and packed files round a dry day to just below zero.
+            rows[(rows < 0) & (rows > -_ROUNDING_MM) & (variable == "pr")] = 0
+    if not len(kept):
+        raise LacksVariable(f"{path}: '{field.name}' has no values" + " in the area" * bool(area))
+    sites = [sites[column] for column in kept]
+    by_site = {name: dict(zip(sites, own[kept].tolist(), strict=True)) for name, own in coordinates.items()}
+    layout = f"{len(kept)} of {places.size} grid boxes" if places.ndim == 2 else "stations"
+    notes = (f"NetCDF, {layout}, {calendar} calendar", f"values from '{field.name}'", f"in {units}")
+    return Series(str(path), days, calendar, sites, values, by_site, hourly, True, notes, gridded=places.ndim == 2)
+
+
+def read_mask(path: Path, variable: Sequence[str] | None) -> Mask:
+    """The cells of a grid that are neither zero nor missing."""
+    if not is_netcdf(path):
+        raise InputError(f"mask: {path} should be NetCDF")
+    with open_undecoded(path) as dataset:
+        fields = {name: own.squeeze() for name, own in dataset.data_vars.items() if own.squeeze().ndim == 2}
+        names = [name for name in fields if not re.search(r"^(lat|lon)|bnds|bounds", str(name))]
+        names = [name for name in names if not variable or name in variable]
+        if len(names) != 1:
+            raise InputError(
+                f"mask: {path} should have one field of two dimensions; 'column' can name one of {listed(fields)}"
+            )
+        field = fields[names[0]]
+        inside = np.nan_to_num(field.values.astype(float)).ravel() != 0
+        return Mask(str(path), _site_names(dataset, field), _coordinates(dataset, field), inside)
+
+
+def _values_at(field: xr.DataArray, wanted: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The values (time, site) at the `wanted` places, and their flat numbers. A grid's empty boxes are dropped."""
+    window = tuple(slice(own.min(), own.max() + 1) for own in np.nonzero(wanted)) if wanted.ndim else ()
+    numbers, inside = np.arange(wanted.size).reshape(wanted.shape)[window].ravel(), wanted[window].ravel()
+    if len(field) * int(inside.sum()) > MOST_VALUES:
+        raise InputError(
+            f"{path}: {inside.sum()} sites by {len(field)} days are more than the {MOST_VALUES:,} values that are read "
+            "at once; pick fewer with 'box' or 'mask'"
+        )
+    values, filled = np.empty((len(field), inside.sum())), np.full(inside.sum(), wanted.ndim < 2)
+    step = max(1, _VALUES_AT_ONCE // len(inside))
+    try:
+        for first in range(0, len(field), step):
+            part = field.variable[(slice(first, first + step), *window)].values
+            values[first : first + step] = part = part.reshape(len(part), -1)[:, inside]
+            filled |= (np.abs(part) <= _FILL_VALUES_FROM).any(axis=0)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return values if filled.all() else values[:, filled], numbers[inside][filled]
+
+
+def _coordinates(dataset: xr.Dataset, places: xr.DataArray) -> dict[str, np.ndarray]:
+    """Each place's, flat. A grid that is not in latitude and longitude keeps its own axes too."""
+    found = {}
+    for name, own in dataset.variables.items():
+        coordinate = coordinate_named(str(name)) or coordinate_named(str(own.attrs.get("standard_name", "")))
+        if coordinate and set(own.dims) <= set(places.dims) and own.dtype.kind in "fiu":
+            found[coordinate] = _flat(dataset[name], places).astype(float)
+    if "lat" not in found:
+        found |= _unrotated(dataset, places)
+    if places.ndim == 2 and not any(coordinate_named(str(name)) for name in places.dims):
+        for name, dimension in zip(("grid_y", "grid_x"), _north_first(places), strict=True):
+            found[name] = _flat(dataset[dimension], places).astype(float)
+    return found
+
+
+def _north_first(places: xr.DataArray) -> list[Hashable]:
+    return sorted(places.dims, key=lambda name: "lat" not in str(name).lower() and name != "y")
 
 
 def read_pressure(path: Path) -> xr.DataArray:
@@ -108,24 +181,41 @@ def read_pressure(path: Path) -> xr.DataArray:
 
 def _meaning(field: xr.DataArray) -> str | None:
     standard_name = str(field.attrs.get("standard_name", ""))
-    return variable_named(str(field.name)) or ("pr" if _PRECIPITATION.fullmatch(standard_name) else None)
+    return variable_named(str(field.name)) or ("pr" if _PRECIPITATION.fullmatch(standard_name) else _temperature(field))
+
+
+def _temperature(field: xr.DataArray) -> str | None:
+    if field.attrs.get("standard_name") != "air_temperature":
+        return None
+    method = re.search(r"time: *(m..)imum", str(field.attrs.get("cell_methods", "")))
+    return f"tas{method[1]}" if method else "tas"
 
 
 def _daily_field(
-    dataset: xr.Dataset, path: Path, variable: str, hourly: bool = False
+    dataset: xr.Dataset, path: Path, variable: str, hourly: bool = False, column: Sequence[str] | None = None
 ) -> tuple[xr.DataArray, np.ndarray, str]:
     """The variable with time first, its day numbers and its calendar."""
-    times = [name for name in dataset.dims if name in dataset and " since " in str(dataset[name].attrs.get("units"))]
+    times = [
+        name for name, own in dataset.variables.items() if own.ndim == 1 and " since " in str(own.attrs.get("units"))
+    ]
+    times = [name for name in times if name in dataset.dims] or times
     if len(times) != 1:
         raise InputError(f"{path} should have one time coordinate, with units like 'days since 1961-01-01'")
+    dataset = dataset if times[0] in dataset.dims else dataset.swap_dims({dataset[times[0]].dims[0]: times[0]})
     time = dataset[times[0]]
     bounds = time.attrs.get("bounds")
     fields = [field for name, field in dataset.data_vars.items() if time.name in field.dims and name != bounds]
-    named = [field for field in fields if field.name == variable] or [f for f in fields if _meaning(f) == variable]
+    named = [field for field in fields if field.name == variable]
+    named = named or [field for field in fields if variable_named(str(field.name)) == variable]
+    named = named or [field for field in fields if _meaning(field) == variable]
     if not named and len(fields) == 1 and _meaning(fields[0]) is None:
         named = fields
+    if column:
+        named = [field for field in fields if field.name in column]
     if len(named) != 1:
-        raise InputError(f"{path}: no single variable is '{variable}'; it has {listed(field.name for field in fields)}")
+        raise (InputError if named or column else LacksVariable)(
+            f"{path}: no single variable is '{variable}'; 'column' can name one of {listed(one.name for one in fields)}"
+        )
     # A total stamped at the end of its day belongs to the day that its bounds start in.
     starts = dataset[bounds].transpose(time.name, ...).values.min(axis=1) if bounds in dataset else None
     field = named[0].transpose(time.name, ...)
@@ -161,8 +251,7 @@ def _site_names(dataset: xr.Dataset, places: xr.DataArray) -> list[str]:
     if not places.ndim:
         return [ONLY_SITE]
     # Latitude first, so that files with their dimensions in either order name a box alike.
-    dims = sorted(places.dims, key=lambda name: "lat" not in str(name).lower() and name != "y")
-    axes = [_flat(dataset[name], places) for name in dims]
+    axes = [_flat(dataset[name], places) for name in _north_first(places)]
     return ["_".join(_text(value) for value in place) for place in zip(*axes, strict=True)]
 
 

@@ -10,37 +10,64 @@ from weathergen.variables import VARIABLES
 
 _CODES = (999.0, 999.9)
 _WETTEST_USUAL_MEAN = 15.0
-_LONGEST_USUAL_DROUGHT = 365
+_WETTEST_IN_INCHES, _WET_DAY_IN_INCHES = 12.0, 0.45
+_LONGEST_USUAL_DROUGHT = _DAYS_TO_TELL = 365
+_VALUES_TO_TELL = 5_000_000
 
 
-def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], origin: str) -> None:
+def impossible(name: str, values: np.ndarray) -> np.ndarray:
+    """Which values no real weather has."""
+    low, high = VARIABLES[name].limits if name in VARIABLES else (-1e30, 1e30)
+    found = (values < low) | (values > high)
+    for code in _CODES if name == "pr" else ():
+        found |= values == code
+    return found
+
+
+def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], origin: str, units_known: bool) -> None:
     """Refuse `values` (time, site) that no real weather has, and warn of those that hardly any has."""
-    known = values[~np.isnan(values)]
-    if not known.size:
+    if np.isnan(values).all():
         raise InputError(f"{origin} has no values of {name} from {axis.text(0)} to {axis.text(axis.length - 1)}")
-    variable = VARIABLES.get(name)
-    low, high = variable.limits if variable else (-1e30, 1e30)
-    for day, column in np.argwhere((values < low) | (values > high) | (np.isin(values, _CODES) & (name == "pr")))[:1]:
-        value = values[day, column]
-        advice = "leave the cell empty if the value is missing"
-        if variable and variable.units == "degC" and np.median(known) > 35:
-            advice = "it should be in degC, not in kelvin, Fahrenheit or tenths"
-        meaning = f"{variable.long_name} in {variable.units}" if variable else "value"
+    check_units(name, values, origin, units_known)
+    for day, column in np.argwhere(impossible(name, values))[:1]:
+        meaning = f"{VARIABLES[name].long_name} in {VARIABLES[name].units}" if name in VARIABLES else "value"
         raise InputError(
-            f"{origin}: '{sites[column]}' has {value:g} on {axis.text(day)}, which is no real {meaning}; {advice}"
+            f"{origin}: '{sites[column]}' has {values[day, column]:g} on {axis.text(day)}, which is no real {meaning}; "
+            "leave the cell empty if the value is missing, or name its code in 'missing'"
         )
-    if name != "pr" or len(values) < 365:
+    if name == "pr" and len(values) >= _DAYS_TO_TELL:
+        _check_zeros(values, axis, sites, origin)
+
+
+def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -> None:
+    """Refuse `values` (time, site) that are plainly in other units, and warn of those that may be."""
+    sample = values[:, :: values.size // _VALUES_TO_TELL + 1]
+    known = sample[np.isfinite(sample)]
+    if name in VARIABLES and VARIABLES[name].units == "degC" and known.size:
+        hot = np.median(known) > 35 and (name == "tas" and not units_known and len(values) >= _DAYS_TO_TELL)
+        if hot or (known > VARIABLES[name].limits[1]).mean() > 0.05 + 1 / known.size or known.min() > 150:
+            raise InputError(
+                f"{origin}: {name} reaches {known.max():g}, but should be in degC, not in kelvin, Fahrenheit or tenths; "
+                "set units = 'K', 'Fahrenheit' or '0.1 degC'"
+            )
+    known = known[~impossible(name, known)]
+    if name != "pr" or len(values) < _DAYS_TO_TELL or not known.any():
         return
-    _check_zeros(values, axis, sites, origin)
-    if 0 < known.max() < 0.5:
-        raise InputError(f"{origin}: the wettest day has {known.max():.3g}, but precipitation should be in mm per day")
-    if known.mean() > _WETTEST_USUAL_MEAN or 0 < known.max() < 12:
-        warnings.warn(
-            f"{origin}: precipitation is taken as mm per day, but {365 * known.mean():.0f} mm a year with at most "
-            f"{known.max():g} mm a day suggests {'tenths of a mm' if known.max() > 12 else 'inches'}",
-            InputWarning,
-            stacklevel=4,
+    wettest, wet_mean = known.max(), known[known > 0].mean()
+    if wettest < 0.5:
+        raise InputError(
+            f"{origin}: the wettest day has {wettest:.3g}, but precipitation should be in mm per day; "
+            "set units, such as 'kg m-2 s-1' or 'm'"
         )
+    if units_known:
+        return
+    amounts = f"{365 * known.mean():.0f} a year with at most {wettest:g} a day"
+    if 4 * wet_mean < wettest < _WETTEST_IN_INCHES and wet_mean < _WET_DAY_IN_INCHES:
+        raise InputError(f"{origin}: precipitation of {amounts} looks like inches; set units = 'inches' or 'mm'")
+    if known.mean() > _WETTEST_USUAL_MEAN or wettest < _WETTEST_IN_INCHES:
+        other = "inches" if wettest < _WETTEST_IN_INCHES else "tenths of a mm"
+        message = f"{origin}: precipitation is taken as mm per day, but {amounts} suggests {other}; 'units' settles it"
+        warnings.warn(message, InputWarning, stacklevel=5)
 
 
 def _check_zeros(values: np.ndarray, axis: Axis, sites: list[str], origin: str) -> None:

@@ -1,9 +1,9 @@
 """From files to a record."""
 
 import warnings
-from collections.abc import Mapping, Sequence
-from os import PathLike
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,21 +11,23 @@ import xarray as xr
 from weathergen.airflow import airflow_indices
 from weathergen.dates import Axis, date_text, day_numbers, new_year
 from weathergen.errors import InputError, InputWarning, listed, suggestion
-from weathergen.io.netcdf import is_netcdf, read_netcdf, read_pressure, variables_in
+from weathergen.io.area import Area
+from weathergen.io.files import Reader
+from weathergen.io.netcdf import MOST_VALUES, is_netcdf, read_mask, read_pressure
 from weathergen.io.plausibility import check_values
 from weathergen.io.series import ONLY_SITE, Series
 from weathergen.io.sites import COORDINATES, read_sites
-from weathergen.io.sources import VARIABLE_KEYS, Sources, expand
+from weathergen.io.sources import VARIABLE_KEYS, AnyPath, File, Sources, expand
+from weathergen.io.steps import warn_of_shifted_days
 from weathergen.io.synthetic import is_synthetic, open_synthetic
-from weathergen.io.table import read_table
-from weathergen.variables import CIRCULATION, attributes_of
+from weathergen.io.units import name_and_units
+from weathergen.variables import CIRCULATION, DISCHARGE, attributes_of
 
-File = str | PathLike[str]
-Files = File | Sequence[File]
+Files = AnyPath | Mapping[str, Any] | Sequence[AnyPath | Mapping[str, Any]]
 
 
 def read(
-    path: File | None = None,
+    path: AnyPath | None = None,
     *,
     precipitation: Files | None = None,
     temperature: Files | None = None,
@@ -35,16 +37,18 @@ def read(
     radiation: Files | None = None,
     extra: Mapping[str, Files] | None = None,
     circulation: Files | None = None,
-    pressure: Files | None = None,
+    pressure: AnyPath | Sequence[AnyPath] | None = None,
     centre: Sequence[float] | None = None,
-    sites: Files | None = None,
+    sites: AnyPath | Sequence[AnyPath] | None = None,
+    box: Mapping[str, Sequence[float]] | None = None,
+    mask: Files | None = None,
     select: str | Sequence[str] | None = None,
     period: Sequence[int] | None = None,
 ) -> xr.Dataset:
     """Read a record or a synthetic series, with one row for every day and NaN for what is missing.
 
     The keywords are those of the configuration's [input] section. `path` is short for several of them: a NetCDF
-    file, a folder with precipitation.csv, temperature.csv and so on, or a table of precipitation.
+    or a provider's file, a folder with precipitation.csv, temperature.csv and so on, or a table.
     The result has `pr` (mm per day), `tas` (degC) and the like over (time, site), and `Z`, `W`, `S` over time.
     """
     given = {key: value for key, value in locals().items() if value is not None and key != "path"}
@@ -53,33 +57,62 @@ def read(
     file = Path(path).expanduser()
     if not file.exists():
         raise InputError(f"there is no file {file}")
+    optional: Collection[str] = ()
     if file.is_dir():
         keys = (*VARIABLE_KEYS.values(), "circulation", "sites")
         implied = {key: file / f"{key}.csv" for key in keys if (file / f"{key}.csv").exists()}
         if "precipitation" not in implied | given:
             raise InputError(f"the folder {file} has no precipitation.csv")
-    elif not is_netcdf(file):
-        implied = {"precipitation": file}
-    elif is_synthetic(file) and given.keys() <= {"select", "period"}:
+    elif is_netcdf(file) and is_synthetic(file) and given.keys() <= {"select", "period"}:
         return narrowed(open_synthetic(file), Sources.checked(given), str(file))
     else:
-        found = variables_in(file)
+        found = Reader().variables(file, File(file=(str(file),)))
         implied = {key: file for name, key in VARIABLE_KEYS.items() if name in found}
         implied |= {"circulation": file} if "Z" in found else {}
         implied = implied or {"precipitation": file}
+        # A table's further columns may be empty, or in units that only a setting can name.
+        optional = set() if is_netcdf(file) else implied.keys() - given.keys() - {next(iter(implied))}
     if "pressure" in given:
         implied.pop("circulation", None)
-    return read_sources(Sources.checked(implied | given))
+    return read_sources(Sources.checked(implied | given), optional=optional)
 
 
-def read_sources(sources: Sources, folder: Path | None = None, section: str = "input") -> xr.Dataset:
-    """The record that `sources` describe, with paths relative to `folder`. `section` is for messages."""
-    series = _read_series(sources, folder, section)
+def read_discharge(
+    files: Files, *, select: str | Sequence[str] | None = None, period: Sequence[int] | None = None
+) -> xr.DataArray:
+    """Daily discharge in m3 s-1 over (time, site), from files as `read` takes them."""
+    given = {key: value for key, value in (("select", select), ("period", period)) if value is not None}
+    discharge = read_sources(Sources.checked({"extra": {"discharge": files}, **given})).discharge
+    for day, site in np.argwhere(discharge.values < 0)[:1]:
+        raise InputError(
+            f"the discharge at '{discharge.site.values[site]}' is {discharge.values[day, site]:g} on "
+            f"{str(discharge.time.values[day])[:10]}; if that marks a gap, name it in 'missing'"
+        )
+    return discharge.assign_attrs(DISCHARGE.attributes)
+
+
+def read_sources(
+    sources: Sources, folder: Path | None = None, section: str = "input", optional: Collection[str] = ()
+) -> xr.Dataset:
+    """The record that `sources` describe, with paths relative to `folder`. `section` is for messages.
+
+    The keys that are `optional` are left out, with a warning, if they cannot be read.
+    """
+    area = area_of(sources, folder)
+    series = _read_series(sources, Reader(folder, area), section, optional)
     if not series:
         raise InputError("there is nothing to read; name a file, as in read(precipitation='precipitation.csv')")
     leading = next(iter(series.values()))
     axis = within_period(Axis.spanning(leading.days, leading.calendar), sources, leading.origin)
     sites = [] if next(iter(series)) in CIRCULATION else selected_sites(leading.sites, sources, leading.origin)
+    places = site_coordinates(leading, sites, sources, folder) if sites else {}
+    if area and sites and not leading.gridded:
+        kept = area.holds(sites, {name: own.values for name, own in places.items()}, leading.origin)
+        sites, places = np.array(sites)[kept].tolist(), {name: own[kept] for name, own in places.items()}
+    if axis.length * len(sites) > MOST_VALUES:
+        raise InputError(
+            f"{leading.origin}: {len(sites)} sites from {axis.text(0)} to {axis.text(axis.length - 1)} are over {MOST_VALUES:,} values"
+        )
     variables = {}
     for name, part in series.items():
         if part.calendar != axis.calendar:
@@ -88,7 +121,13 @@ def read_sources(sources: Sources, folder: Path | None = None, section: str = "i
             )
         columns = [name] if name in CIRCULATION else sites
         values = _aligned(part, axis, columns, leading)
-        check_values(name, values, axis, columns, part.origin)
+        try:
+            check_values(name, values, axis, columns, part.origin, part.units_known)
+        except InputError as error:
+            _left_out(VARIABLE_KEYS.get(name, "circulation"), error, optional)
+            continue
+        if name == "pr" and not part.gridded:
+            warn_of_shifted_days(values, sites, part.origin)
         dims = ("time",) if name in CIRCULATION else ("time", "site")
         variables[name] = xr.Variable(dims, values[:, 0] if name in CIRCULATION else values, attributes_of(name))
     if "tas" not in variables and {"tasmin", "tasmax"} <= variables.keys():
@@ -98,8 +137,13 @@ def read_sources(sources: Sources, folder: Path | None = None, section: str = "i
         variables["tas"] = xr.Variable(
             ("time", "site"), (variables["tasmin"] + variables["tasmax"]).values / 2, attributes_of("tas")
         )
-    coords = {"site": sites, **site_coordinates(leading, sites, sources, folder)} if sites else {}
+    coords = {"site": sites, **places} if sites else {}
     return xr.Dataset(variables, {"time": axis.dates(), **coords})
+
+
+def area_of(sources: Sources, folder: Path | None) -> Area | None:
+    mask = sources.mask and read_mask(expand(sources.mask[0].file, "mask", folder)[0], sources.mask[0].column)
+    return Area(sources.box, mask or None) if sources.box or mask else None
 
 
 def narrowed(series: xr.Dataset, sources: Sources, origin: str) -> xr.Dataset:
@@ -113,19 +157,24 @@ def narrowed(series: xr.Dataset, sources: Sources, origin: str) -> xr.Dataset:
     return series
 
 
-def _read_series(sources: Sources, folder: Path | None, section: str) -> dict[str, Series]:
+def _left_out(key: str, error: InputError, optional: Collection[str]) -> None:
+    if key not in optional:
+        raise error
+    warnings.warn(f"{key} is not read: {error}", InputWarning, stacklevel=5)
+
+
+def _read_series(sources: Sources, reader: Reader, section: str, optional: Collection[str]) -> dict[str, Series]:
     wanted = {name: (getattr(sources, key), key) for name, key in VARIABLE_KEYS.items()}
     wanted |= {name: (files, f"extra.{name}") for name, files in (sources.extra or {}).items()}
     wanted |= dict.fromkeys(CIRCULATION, (sources.circulation, "circulation"))
-    paths = {name: expand(files, f"{section}.{key}", folder) for name, (files, key) in wanted.items() if files}
-    series = {
-        name: Series.merged(
-            [part for file in files for part in (read_netcdf if is_netcdf(file) else read_table)(file, name)]
-        )
-        for name, files in paths.items()
-    }
+    series = {}
+    for name, (files, key) in wanted.items():
+        try:
+            series |= {name: reader.series(files, name, f"{section}.{key}")} if files else {}
+        except InputError as error:
+            _left_out(key, error, optional)
     if sources.pressure and sources.centre:
-        parts = [_indices(file, *sources.centre) for file in expand(sources.pressure, "input.pressure", folder)]
+        parts = [_indices(file, *sources.centre) for file in expand(sources.pressure, "input.pressure", reader.folder)]
         series |= {name: Series.merged([part[name] for part in parts]) for name in CIRCULATION}
     return series
 
@@ -154,18 +203,26 @@ def within_period(axis: Axis, sources: Sources, origin: str) -> Axis:
 
 
 def selected_sites(sites: list[str], sources: Sources, origin: str) -> list[str]:
-    for site in sources.select or ():
-        if site not in sites:
-            raise InputError(f"input.select: {origin} has no site '{site}'; {suggestion(site, sites)}")
-    return list(sources.select or sites)
+    wanted = [site if site in sites else name_and_units(site)[0] for site in sources.select or ()]
+    for site in (site for site in wanted if site not in sites):
+        raise InputError(f"input.select: {origin} has no site '{site}'; {suggestion(site, sites)}")
+    return wanted or list(sites)
+
+
+def spelt_like(names: list[str], sites: list[str]) -> list[str]:
+    """The `names`, but as `sites` has them where they differ only in case."""
+    exact, given = set(sites), set(names)
+    lacking = {site.casefold(): site for site in sites if site not in given}
+    return [name if name in exact else lacking.pop(name.casefold(), name) for name in names]
 
 
 def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.ndarray:
     """The values over (axis, sites), matched by date and by name."""
-    names = part.sites
+    names = spelt_like(part.sites, leading.sites)
     if len(names) == len(leading.sites) == 1 and ONLY_SITE in (*names, *leading.sites):
         names = sites
-    absent = [site for site in sites if site not in names]
+    column_of = {site: column for column, site in enumerate(names)}
+    absent = [site for site in sites if site not in column_of]
     if len(absent) == len(sites):
         raise InputError(
             f"{part.origin} has none of the sites of {leading.origin}: {listed(names, 4)} against {listed(sites, 4)}"
@@ -178,8 +235,9 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
         raise InputError(
             f"{part.origin} runs from {span}, outside the record's {axis.text(0)} to {axis.text(axis.length - 1)}"
         )
+    if names == sites and inside.all() and len(inside) == axis.length:
+        return part.values
     values = np.full((axis.length, len(sites)), np.nan)
-    column_of = {site: column for column, site in enumerate(names)}
     for column, site in enumerate(sites):
         if site in column_of:
             values[part.days[inside] - axis.first, column] = part.values[inside, column_of[site]]
@@ -193,10 +251,11 @@ def site_coordinates(
     if sources.sites:
         unlisted = set(sites)
         for path in expand(sources.sites, "input.sites", folder):
-            names, coordinates = read_sites(path)
-            unlisted -= set(names)
-            for name, by_site in coordinates.items():
-                known.setdefault(name, {}).update(by_site)
+            places = read_sites(path)
+            for site, coordinates in zip(spelt_like(list(places), sites), places.values(), strict=True):
+                unlisted.discard(site)
+                for name, value in coordinates.items():
+                    known.setdefault(name, {})[site] = value
         if unlisted:
             warnings.warn(f"input.sites does not list {listed(sorted(unlisted))}", InputWarning, stacklevel=4)
     columns = {name: np.array([by_site.get(site, np.nan) for site in sites]) for name, by_site in known.items()}

@@ -1,7 +1,7 @@
 """One variable as read from files, before it joins a record."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -13,18 +13,21 @@ ONLY_SITE = "site"
 """The name of the site in a file that names none."""
 
 _NAMES = {
-    "pr": ("pr", "precipitation", "precip", "prcp", "rr", "rain", "rainfall", "tp"),
-    "tas": ("tas", "temperature", "temp", "tmean", "tavg", "tg", "t2m"),
-    "tasmin": ("tasmin", "tmin", "tn"),
-    "tasmax": ("tasmax", "tmax", "tx"),
-    "pet": ("pet", "evspsblpot", "evapotranspiration"),
-    "rsds": ("rsds", "radiation", "qq"),
-    "psl": ("psl", "slp", "msl", "mslp", "prmsl"),
-    "snowmelt": ("snowmelt",),
-    "Z": ("z",),
-    "W": ("w",),
-    "S": ("s",),
+    "pr": "pr precipitation precip prcp prec rr rain rainfall tp niederschlag neerslag précipitations rre150d0",
+    "tas": "tas temperature temp tmean tavg tg tm t2m mean_temperature temperatur temperatuur température tre200d0",
+    "tasmin": "tasmin tmin tn minimum_temperature min_temperature tre200dn",
+    "tasmax": "tasmax tmax tx maximum_temperature max_temperature tre200dx",
+    "pet": "pet evspsblpot evapotranspiration",
+    "rsds": "rsds radiation qq",
+    "psl": "psl slp msl mslp prmsl",
+    "snowmelt": "snowmelt",
+    "discharge": "discharge streamflow abfluss",
+    "Z": "z",
+    "W": "w",
+    "S": "s",
 }
+_VARIABLE_OF = {name: variable for variable, names in _NAMES.items() for name in names.split()}
+_OF_A_DAY = {"pr": np.sum, "pet": np.sum, "tasmin": np.min, "tasmax": np.max}
 
 
 def stamp_text(number: int, calendar: str, hourly: bool) -> str:
@@ -33,7 +36,7 @@ def stamp_text(number: int, calendar: str, hourly: bool) -> str:
 
 def variable_named(name: str) -> str | None:
     """The variable that a column or NetCDF name usually stands for."""
-    return next((variable for variable, names in _NAMES.items() if name.lower() in names), None)
+    return _VARIABLE_OF.get(name.lower().replace(" ", "_"))
 
 
 @dataclass(frozen=True)
@@ -49,38 +52,89 @@ class Series:
     """Such as "lat", by site."""
     hourly: bool = False
     """Whether `days` counts hours."""
+    units_known: bool = False
+    notes: tuple[str, ...] = ()
+    """How it was read."""
+    flagged: dict[str, np.ndarray] = field(default_factory=dict)
+    """The days that the provider's checks doubt, by site."""
+    duplicates: str | None = None
+    """Which of two different values for one day counts; by default that is an error."""
+    gridded: bool = False
+
+    def named(self, site: str) -> Self:
+        """Its one site under another name."""
+        places = {name: dict.fromkeys([site], *own.values()) for name, own in self.coordinates.items() if own}
+        return replace(self, sites=[site], coordinates=places, flagged={site: one for one in self.flagged.values()})
+
+    def shifted(self, days: int) -> Self:
+        steps = days * (24 if self.hourly else 1)
+        flagged = {site: own + steps for site, own in self.flagged.items()}
+        return replace(self, days=self.days + steps, flagged=flagged, notes=(*self.notes, f"moved by {days} days"))
+
+    def by_day(self, variable: str) -> Self:
+        """From hours to days, which need all 24."""
+        hours = self.merged([self])
+        days, rows = np.unique(hours.days // 24, return_inverse=True)
+        values = np.full((len(days), 24, len(hours.sites)), np.nan)
+        values[rows, hours.days % 24] = hours.values
+        notes = (*self.notes, f"days from {np.isfinite(values).sum()} hourly values; a day needs all 24")
+        return replace(
+            hours, days=days, values=_OF_A_DAY.get(variable, np.mean)(values, axis=1), hourly=False, notes=notes
+        )
 
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:
-        """One series with each day once and in order. Repeated values must agree."""
-        files = len({part.origin for part in parts})
-        origin = parts[0].origin + (f" (and {files - 1} more)" if files > 1 else "")
-        calendar, hourly = parts[0].calendar, parts[0].hourly
-        unit, often = ("hour", "hourly") if hourly else ("day", "daily")
-        for part in parts:
-            if part.calendar != calendar:
-                raise InputError(
-                    f"{part.origin} has a {part.calendar} calendar, but {parts[0].origin} a {calendar} one"
-                )
-        days = np.unique(np.concatenate([part.days for part in parts]))
-        column_of = {site: column for column, site in enumerate(dict.fromkeys(s for part in parts for s in part.sites))}
-        values = np.full((len(days), len(column_of)), np.nan)
-        coordinates: dict[str, dict[str, float]] = {}
-        for part in parts:
-            rows = np.searchsorted(days, part.days)
-            for site, given in zip(part.sites, part.values.T, strict=True):
-                column, known = values[:, column_of[site]], ~np.isnan(given)
-                at, given = rows[known], given[known]
-                column[at] = np.where(np.isnan(column[at]), given, column[at])
-                for clash in np.flatnonzero(column[at] != given)[:1]:
-                    raise InputError(
-                        f"{part.origin}: '{site}' has two values for {stamp_text(days[at[clash]], calendar, hourly)}, "
-                        f"{given[clash]:g} and {column[at[clash]]:g}; the data should have one value each {unit}"
-                    )
-            for name, by_site in part.coordinates.items():
+        """One series with each day once and in order."""
+        files, first = len({part.origin for part in parts}), parts[0]
+        for part in (part for part in parts if part.calendar != first.calendar):
+            raise InputError(f"{part.origin} has a {part.calendar} calendar, but {first.origin} a {first.calendar} one")
+        whole = first
+        if len(parts) > 1 or not (np.diff(first.days) > 0).all() or len(set(first.sites)) < len(first.sites):
+            days = np.unique(np.concatenate([part.days for part in parts]))
+            sites = list(dict.fromkeys(site for part in parts for site in part.sites))
+            coordinates: dict[str, dict[str, float]] = {}
+            for name, by_site in (item for part in parts for item in part.coordinates.items()):
                 coordinates.setdefault(name, {}).update(by_site)
-        if len(days) > 2 and np.diff(days).min() > 1:
-            raise InputError(
-                f"{origin}: the dates are at least {np.diff(days).min()} {unit}s apart, but should be {often}"
+            whole = replace(
+                first,
+                origin=first.origin + f" (and {files - 1} more)" * (files > 1),
+                days=days,
+                sites=sites,
+                values=_joined(parts, days, sites),
+                coordinates=coordinates,
+                units_known=all(part.units_known for part in parts),
+                notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+                flagged={site: own for part in parts for site, own in part.flagged.items()},
             )
-        return cls(origin, days, calendar, list(column_of), values, coordinates, hourly)
+        if len(whole.days) > 2 and (least := np.diff(whole.days).min()) > 1:
+            unit, often = ("hour", "hourly") if first.hourly else ("day", "daily")
+            raise InputError(f"{whole.origin}: the dates are at least {least} {unit}s apart, but should be {often}")
+        return whole
+
+
+def _joined(parts: Sequence[Series], days: np.ndarray, sites: list[str]) -> np.ndarray:
+    given: dict[str, list[tuple[Series, np.ndarray, np.ndarray]]] = {site: [] for site in sites}
+    for part in parts:
+        rows = np.searchsorted(days, part.days)
+        for site, column in zip(part.sites, part.values.T, strict=True):
+            given[site].append((part, rows, column))
+    values = np.full((len(days), len(sites)), np.nan)
+    for (site, pieces), column in zip(given.items(), values.T, strict=True):
+        rule = next((part.duplicates for part, _, _ in pieces if part.duplicates), None)
+        rows, own = (np.concatenate([piece[place] for piece in pieces]) for place in (1, 2))
+        known = np.flatnonzero(~np.isnan(own))[:: -1 if rule == "last" else 1]
+        counted = known[np.unique(rows[known], return_index=True)[1]]
+        column[rows[counted]] = own[counted]
+        clashes = known[column[rows[known]] != own[known]]
+        if rule == "missing":
+            column[rows[clashes]] = np.nan
+        elif rule is None and len(clashes):
+            part = pieces[np.searchsorted(np.cumsum([len(piece[1]) for piece in pieces]), clashes[0], "right")][0]
+            row, often = rows[clashes[0]], len(part.days) > 12 * len(np.unique(part.days)) and not part.hourly
+            raise InputError(
+                f"{part.origin}: '{site}' has two values for {stamp_text(days[row], part.calendar, part.hourly)}, "
+                f"{column[row]:g} and {own[clashes[0]]:g}; the data should have one value each "
+                f"{'hour' if part.hourly else 'day'}. "
+                + ("For hours, set hourly = true" if often else "Set duplicates = 'first', 'last' or 'missing'")
+            )
+    return values

@@ -1,47 +1,66 @@
 """The table of sites: a name and, if known, a place for each."""
 
 import math
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from weathergen.errors import InputError
-from weathergen.io.table import SITE_COLUMNS
-from weathergen.io.text import number, read_rows
+from weathergen.io.providers import read_station_list
+from weathergen.io.tables.numbers import number
+from weathergen.io.tables.sheet import Row, plain, read_sheet, tidy
 
+SITE_COLUMNS = ("site", "station", "site_name", "station_name", "site_id", "station_id")
 COORDINATES = {
     "lat": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
     "elevation": {"standard_name": "surface_altitude", "long_name": "elevation", "units": "m"},
     "area_km2": {"long_name": "area", "units": "km2"},
+    "grid_x": {"long_name": "x in the record's own grid"},
+    "grid_y": {"long_name": "y in the record's own grid"},
 }
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "altitude": "elevation", "alt": "elevation", "elev": "elevation"}
-_SPELLINGS |= {"orog": "elevation"}
+_SPELLINGS |= {"orog": "elevation", "alti": "elevation", "elevation_m": "elevation", "long": "lon"}
+_NAME_COLUMNS = (*SITE_COLUMNS, "name", "id")
 _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000), "area_km2": (0, 1e8)}
 
 
 def coordinate_named(name: str) -> str | None:
     """The coordinate that a column or NetCDF name stands for."""
-    name = _SPELLINGS.get(name.lower(), name.lower())
-    return name if name in COORDINATES else None
+    name = plain(re.sub(r"[(\[](m|°[NE]?|deg\w*)[)\]]$", "", name))
+    name = _SPELLINGS.get(name, name)
+    return name if name in _LIMITS else None
 
 
-def read_sites(path: Path) -> tuple[list[str], dict[str, dict[str, float]]]:
-    """The sites listed, and each coordinate by site. Other columns are the user's own, and are passed over."""
-    header, rows = read_rows(path)
-    lowered = [name.lower() for name in header]
-    site_column = next((lowered.index(name) for name in (*SITE_COLUMNS, "name", "id") if name in lowered), None)
-    if site_column is None:
-        raise InputError(f"{path}: no column is named 'site'")
-    columns = {coordinate: column for column, name in enumerate(header) if (coordinate := coordinate_named(name))}
-    sites: list[str] = []
-    coordinates: dict[str, dict[str, float]] = {name: {} for name in columns}
-    for line, row in rows:
-        site = row[site_column].strip()
-        if site in sites:
+def checked_coordinate(name: str, value: float, path: Path, line: int) -> float:
+    low, high = _LIMITS[name]
+    if not (math.isnan(value) or low <= value <= high):
+        raise InputError(f"{path}, line {line}: {name} is {value:g}, outside {low:g} to {high:g}")
+    return value
+
+
+def read_sites(path: Path) -> dict[str, dict[str, float]]:
+    """Each listed site's coordinates. Other columns are the user's own, and are passed over."""
+    if provided := read_station_list(path):
+        return provided
+
+    def header(rows: Sequence[Row]) -> int | None:
+        named = (at for at, (_, row) in enumerate(rows) if {plain(tidy(cell)) for cell in row} & set(_NAME_COLUMNS))
+        return next((at for at in named if len(rows[at][1]) > 1), None)
+
+    sheet = read_sheet(path, header, "one named 'site' and some of lat, lon and elevation")
+    names = [plain(name) for name in sheet.header]
+    site_column = next(names.index(name) for name in _NAME_COLUMNS if name in names)
+    columns = {coordinate: at for at, name in enumerate(sheet.header) if (coordinate := coordinate_named(name))}
+    sheet.require_distinct([at for at, name in enumerate(sheet.header) if coordinate_named(name)])
+    found: dict[str, dict[str, float]] = {}
+    for line, row in sheet.rows():
+        site = " ".join(tidy(row[site_column]).split())
+        own = {
+            name: checked_coordinate(name, number(row[at], path, line, name), path, line)
+            for name, at in columns.items()
+        }
+        own = {name: value for name, value in own.items() if not math.isnan(value)}
+        if found.setdefault(site, own) != own:
             raise InputError(f"{path}, line {line}: site '{site}' is listed twice")
-        sites.append(site)
-        for name, column in columns.items():
-            value, (low, high) = number(row[column], path, line, header[column]), _LIMITS[name]
-            if not (math.isnan(value) or low <= value <= high):
-                raise InputError(f"{path}, line {line}: {name} is {value:g}, outside {low:g} to {high:g}")
-            coordinates[name][site] = value
-    return sites, coordinates
+    return found

@@ -4,14 +4,23 @@ import glob
 import re
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+    model_validator,
+)
 
+from weathergen.dates import calendar_named
 from weathergen.errors import InputError
 from weathergen.options import WHOLE, Options
 from weathergen.variables import VARIABLES
 
+AnyPath = str | PathLike[str]
 VARIABLE_KEYS = {
     "pr": "precipitation",
     "tas": "temperature",
@@ -20,9 +29,13 @@ VARIABLE_KEYS = {
     "pet": "evapotranspiration",
     "rsds": "radiation",
 }
-FILE_KEYS = (*VARIABLE_KEYS.values(), "circulation", "pressure", "sites")
+FILE_KEYS = (*VARIABLE_KEYS.values(), "circulation", "pressure", "sites", "mask")
 _RESERVED = {*VARIABLES, "time", "site", "site_name", "member", "source", "source_date", "lat", "lon", "elevation"}
-_RESERVED |= {"area_km2", "melt_factor", "snow_threshold", "psl"}
+_RESERVED |= {"area_km2", "melt_factor", "snow_threshold", "psl", "grid_x", "grid_y"}
+
+
+def _one_or_more(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _as_list(value: Any) -> Any:
@@ -38,15 +51,82 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1
 """One path, glob or name, or a list of them."""
 
 
+def _encoding(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except LookupError:
+        raise ValueError("is no known encoding; try 'cp1252' or 'utf-16'") from None
+    return name
+
+
+class File(Options):
+    """Paths or globs, with whatever their content leaves open."""
+
+    file: Texts
+    column: Texts | None = None
+    units: str | None = None
+    name: str | None = Field(None, min_length=1)
+    shift: Annotated[int, WHOLE] | None = Field(None, ge=-2, le=2)
+    duplicates: Literal["first", "last", "missing"] | None = None
+    hourly: bool | None = None
+    missing: Annotated[tuple[float | str, ...], BeforeValidator(_one_or_more)] | None = None
+    flagged: Literal["keep", "missing"] | None = None
+    date: Annotated[Texts, Field(max_length=3)] | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
+    first_year: Annotated[int, WHOLE] | None = Field(None, ge=1)
+    calendar: Annotated[str, AfterValidator(calendar_named)] | None = None
+    site: str | None = None
+    header: Annotated[int, WHOLE] | None = Field(None, ge=1)
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
+
+    @model_serializer(mode="wrap")
+    def _as_it_was_given(self, dump: SerializerFunctionWrapHandler) -> Any:
+        given = {key: value for key, value in dump(self).items() if value is not None}
+        return self.file[0] if len(given) == len(self.file) == 1 else given
+
+    @property
+    def missing_words(self) -> list[str]:
+        return [code.casefold() for code in self.missing or () if isinstance(code, str)]
+
+    @property
+    def missing_numbers(self) -> list[float]:
+        return [float(code) for code in self.missing or () if re.fullmatch(r"-?\d+(\.\d*)?(e\+?\d+)?", str(code))]
+
+
+def _as_files(value: Any) -> Any:
+    return [{"file": one} if isinstance(one, str | PathLike) else one for one in _one_or_more(value)]
+
+
+Files = Annotated[tuple[File, ...], BeforeValidator(_as_files), Field(min_length=1)]
+"""One path, glob or table of settings, or a list of them."""
+
+
+class Box(Options):
+    """From south to north, and from west to east, in degrees."""
+
+    lat: tuple[Annotated[float, Field(ge=-90, le=90)], Annotated[float, Field(ge=-90, le=90)]]
+    lon: tuple[Annotated[float, Field(ge=-180, le=360)], Annotated[float, Field(ge=-180, le=360)]]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.lat[0] > self.lat[1] or 0 < self.lon[0] - self.lon[1] < 180:
+            raise ValueError("should be lat = [south, north] and lon = [west, east]")
+        return self
+
+
 class Sources(Options):
-    precipitation: Texts | None = None
-    temperature: Texts | None = None
-    minimum_temperature: Texts | None = None
-    maximum_temperature: Texts | None = None
-    evapotranspiration: Texts | None = None
-    radiation: Texts | None = None
-    extra: dict[str, Texts] | None = None
-    circulation: Texts | None = None
+    precipitation: Files | None = None
+    temperature: Files | None = None
+    minimum_temperature: Files | None = None
+    maximum_temperature: Files | None = None
+    evapotranspiration: Files | None = None
+    radiation: Files | None = None
+    extra: dict[str, Files] | None = None
+    circulation: Files | None = None
+    box: Box | None = None
+    mask: Annotated[Files, Field(max_length=1)] | None = None
     pressure: Texts | None = None
     centre: tuple[float, float] | None = None
     sites: Texts | None = None

@@ -19,7 +19,7 @@ from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit
 from weathergen.generator.settings import GeneratorOptions, RunOptions
 from weathergen.io.record import narrowed, read_sources
-from weathergen.io.sources import FILE_KEYS, Sources, Texts, expand
+from weathergen.io.sources import FILE_KEYS, Files, Sources, expand
 from weathergen.io.text import read_text
 from weathergen.options import WHOLE, Options
 from weathergen.snow import SnowOptions
@@ -44,7 +44,7 @@ class InputOptions(Sources):
 
     @model_validator(mode="after")
     def _one_record(self) -> Self:
-        if self.demonstration and any(getattr(self, key) for key in (*FILE_KEYS, "extra")):
+        if self.demonstration and any(getattr(self, key) for key in (*FILE_KEYS, "extra", "box")):
             raise ValueError("demonstration = true takes no files")
         if not self.demonstration and not self.precipitation:
             raise ValueError("'precipitation' is missing; it names the file of daily precipitation")
@@ -52,7 +52,7 @@ class InputOptions(Sources):
 
 
 class SimulationOptions(RunOptions):
-    circulation: Texts | None = None
+    circulation: Files | None = None
 
 
 class EvaluationOptions(Options):
@@ -181,6 +181,9 @@ def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
 def _merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(values)
     for key, change in changes.items():
+        # A setting for a file, such as its units, keeps the file.
+        if key in FILE_KEYS and isinstance(change, dict) and isinstance(merged.get(key), str | list):
+            merged[key] = {"file": merged[key]}
         nested = isinstance(change, dict) and isinstance(merged.get(key), dict)
         merged[key] = _merged(merged[key], change) if nested else change
     return merged
@@ -197,16 +200,16 @@ def _seen_from(folder: Path, path: Path) -> str:
 def _with_paths(values: dict[str, Any], change: Callable[[str], list[str]]) -> dict[str, Any]:
     """The values with every path or glob in them replaced by the paths that `change` gives for it."""
 
-    def changed(value: Any, files: bool = True) -> Any:
+    def changed(value: Any, by_name: bool = False) -> Any:
         if isinstance(value, dict):
-            return {name: changed(own) if files or name == "file" else own for name, own in value.items()}
+            return {name: changed(own) if by_name or name == "file" else own for name, own in value.items()}
+        if not isinstance(value, str | list):
+            return value
         given = value if isinstance(value, list) else [value]
-        paths = [path for item in given for path in (change(item) if isinstance(item, str) else [item])]
+        paths = [path for item in given for path in (change(item) if isinstance(item, str) else [changed(item)])]
         return paths[0] if len(paths) == 1 else paths
 
     for section, keys in _PATHS.items():
-        paths = {
-            key: changed(value, key != "covariate") for key, value in _section(values, section).items() if key in keys
-        }
-        values = _merged(values, {section: paths}) if paths else values
+        paths = {key: changed(value, key == "extra") for key, value in _section(values, section).items() if key in keys}
+        values = values | {section: values[section] | paths} if paths else values
     return values

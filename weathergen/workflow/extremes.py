@@ -60,7 +60,7 @@ def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Prog
     out.check()
     options = config.sections.extremes
     sources, attributes = [], dict[str, object]()
-    for data in options.data or (DataSet(name="record", precipitation=("[input]",)),):
+    for data in options.data or (DataSet.checked({"name": "record", "precipitation": "[input]"}),):
         record = _read(data, config.folder) if options.data else config.read_record()
         attributes |= record.attrs
         with _named(data):

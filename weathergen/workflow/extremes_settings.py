@@ -11,7 +11,7 @@ from evaluation.extremes.pot.fit import DEFAULT_TRENDS, checked_trends
 from evaluation.extremes.pot.model import TRENDS
 from evaluation.seasons import WHOLE_YEAR, Season
 from weathergen.io.covariate import CovariateSource
-from weathergen.io.sources import Sources, Texts
+from weathergen.io.sources import Box, Files, Sources, Texts
 from weathergen.options import WHOLE, Options
 
 
@@ -59,7 +59,9 @@ class Treatment(Options):
 
 class DataSet(Treatment):
     name: str = Field(min_length=1)
-    precipitation: Texts
+    precipitation: Files
+    box: Box | None = None
+    mask: Files | None = None
     sites: Texts | None = None
     select: Texts | None = None
     period: Period | None = None
@@ -72,7 +74,7 @@ class DataSet(Treatment):
     @property
     def sources(self) -> Sources:
         return Sources.checked(
-            self.model_dump(include={"precipitation", "sites", "select", "period"}, exclude_none=True)
+            self.model_dump(include={"precipitation", "box", "mask", "sites", "select", "period"}, exclude_none=True)
         )
 
 
@@ -119,6 +121,8 @@ class ExtremesOptions(Treatment):
         observed = [data.name for data in self.data if not data.correct_to]
         for data in (data for data in self.data if data.correct_to and data.correct_to not in observed):
             raise ValueError(f"correct_to = '{data.correct_to}' should name a data set of observations")
+        for data in (data for data in self.data if data.resolution == "hourly" and (data.box or data.mask)):
+            raise ValueError(f"the hourly data set '{data.name}' takes 'select', and no box or mask")
         return self
 
     @model_validator(mode="after")

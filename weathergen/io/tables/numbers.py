@@ -1,0 +1,61 @@
+"""Numbers as people write them."""
+
+import math
+import re
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+
+from weathergen.errors import InputError
+from weathergen.io.tables.sheet import tidy
+
+_MISSING = {"", "na", "n/a", "#n/a", "#nv", "n.a.", "nan", "<na>", "null", "none", "missing", "m", "?", ".", "\\n"}
+_TRACE = re.compile(r"t|tr\.?|trace|< ?0[.,](0\d+|1)")
+_DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}", "---")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019\u202f])\d{3}(?:\1\d{3})*([.,]\d+)?")
+
+
+def is_missing(text: str, codes: Collection[str] = ()) -> bool:
+    word = tidy(text).casefold().translate(_DASHES)
+    return word in _MISSING or not word.strip("-*") or word in codes
+
+
+def is_trace(text: str) -> bool:
+    return bool(_TRACE.fullmatch(tidy(text).casefold()))
+
+
+def value_of(text: str, decimal: str | None = None) -> float | None:
+    """None if it is no number. A lone mark is the decimal one, unless `decimal` is the other and thousands are grouped."""
+    word = tidy(text).translate(_DASHES)
+    if (grouped := _GROUPED.fullmatch(word)) and (
+        grouped[2] or grouped[1] not in ".," or word.count(grouped[1]) > 1 or decimal not in (None, grouped[1])
+    ):
+        word = word if (grouped[2] or " ")[0] == grouped[1] != " " else word.replace(grouped[1], "")
+    try:
+        return float(word.replace(",", "."))
+    except ValueError:
+        return None
+
+
+def decimal_mark(with_comma: Collection[str], with_point: Callable[[], Iterable[str]], place: str) -> str | None:
+    """The mark that a table's cells show to be the decimal one; None if each cell's own is."""
+
+    def could_be_thousands(cells: Iterable[str]) -> set[bool]:
+        return {bool((found := _GROUPED.fullmatch(tidy(cell))) and not found[2]) for cell in cells}
+
+    if not (commas := could_be_thousands(cell for cell in with_comma if "." not in cell)):
+        return None
+    points = could_be_thousands(cell for cell in with_point() if "," not in cell)
+    if False in commas and points != {True}:
+        return None
+    if False in commas or False in points:
+        return "," if False in commas else "."
+    example = next(cell for cell in with_comma if "." not in cell)
+    raise InputError(f"{place}: the comma in '{example}' could mark decimals or thousands; set decimal = ',' or '.'")
+
+
+def number(cell: str, path: Path, line: int, column: str) -> float:
+    """A cell's value; NaN if it is empty or says that it is missing."""
+    value = math.nan if is_missing(cell) else value_of(cell)
+    if value is None:
+        raise InputError(f"{path}, line {line}, column '{column}': '{cell[:40]}' is not a number")
+    return value
