@@ -44,7 +44,7 @@ def pot_region(
     size: float = 1,
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """15 sites with a GPD above their 97.5% quantile, and a covariate that rises from 0 to 2."""
-    data = labelled(chances(rng, int(365.25 * years), 15, correlation, memory))
+    data = labelled(chances(rng, int(365.24 * years), 15, correlation, memory))
     covariate = xr.DataArray(np.linspace(0, 2, years), {"year": 1961 + np.arange(years)})
     z, rarity = covariate.sel(year=data.time.dt.year).values[:, None], np.log(0.025 / data.values)
     growth = np.where(rarity > 0, np.expm1(truth["shape"] * rarity) / truth["shape"], rarity)

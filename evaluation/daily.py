@@ -91,6 +91,12 @@ class Daily:
         firsts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=self.calendar) for m in months.ravel().tolist()]
         return np.array([first.toordinal() for first in firsts], dtype=np.int64).reshape(months.shape) * self.steps
 
+    def month_edges(self, blocks: Blocks, season: Season) -> np.ndarray:
+        """Day numbers (block, month) at which the season's months start, and the one after its end."""
+        return self.month_starts(
+            12 * blocks.years[:, None] + season.months_from_new_year + np.arange(season.months + 1)
+        )
+
     def blocks(self, season: Season, *, whole: bool = True) -> Blocks:
         """The blocks that lie on the time axis from end to end or, unless `whole`, that touch it."""
         first, last = (self._year_of(day // self.steps) for day in self.days[[0, -1]])

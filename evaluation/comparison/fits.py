@@ -16,7 +16,7 @@ from evaluation.extremes.gev import fit as gev
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import PotFit, fit_pot
 from evaluation.extremes.pot.model import COMMON, RegionalPOT
-from evaluation.extremes.pot.peaks import find_peaks
+from evaluation.extremes.pot.peaks import find_peaks, months_lacking
 from evaluation.extremes.resampling import Bootstrap, bounds
 from evaluation.extremes.results import RegionalFit
 
@@ -128,6 +128,9 @@ def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
         find_peaks(side.variable(case.variable), case.duration, case.season, case.duration)
         for side in (pair.record, pair.synthetic)
     ]
+    for peaks, side in zip(found, ("record", "synthetic series"), strict=True):
+        if months_lacking(peaks.months, peaks.sites)[1]:
+            raise FitError(f"the {side} lacks some months of the season in every year")
     # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
     all_peaks = len(found[0].values) / max(found[0].observed.sum(), 1) * found[0].block_days
     rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))

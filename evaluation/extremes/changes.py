@@ -9,6 +9,7 @@ from evaluation.arrays import quantiles_of_known
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import covariate_in, years_of
 from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.pot.correction import CorrectedFit
 from evaluation.extremes.resampling import Bootstrap
 from evaluation.extremes.results import RegionalFit
 
@@ -37,6 +38,8 @@ def changes(
     `failed` counts the samples without an optimum.
     """
     named = dict(fits) if isinstance(fits, Mapping) else {"fit": fits}
+    if not named:
+        raise DataError("there is no fit to find the changes of")
     require_ensemble(named)
     for fit in named.values():
         degrees_between(fit, control, future)
@@ -123,7 +126,13 @@ def changes_of(
         failed = int(np.isnan(values[1:]).all(axis=1).sum())
         tables.append(labels.assign(change=values[0], **dict(zip(BANDS, bands, strict=True)), failed=failed))
         tables[-1].insert(0, "name", name)
-    return pd.concat(tables, ignore_index=True)
+    return meaningful(pd.concat(tables, ignore_index=True), fit)
+
+
+def meaningful(table: pd.DataFrame, fit: RegionalFit) -> pd.DataFrame:
+    """The rows that the fit speaks for: a change factor corrects levels alone."""
+    levels_only = isinstance(fit, CorrectedFit) and fit._model.method == "change_factor"
+    return table[table.quantity == RETURN_LEVEL] if levels_only else table
 
 
 def _of_gev_sites(fit: RegionalFit) -> tuple[str, ...]:

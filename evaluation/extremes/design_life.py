@@ -1,6 +1,7 @@
 """Design life levels (Rootzén & Katz 2013; Roth et al. 2014, Table 5)."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,7 +26,8 @@ def design_life_levels(
     `change` is in percent of the first life's level. Each has a 95% interval, `_low` to `_high`, from `samples`
     of the fit's bootstrap, or none if that is 0. A fit with a covariate needs its value in every year of each life.
     """
-    periods = [years_of(life) for life in np.atleast_2d(np.asarray(lives)).tolist()]
+    several: Any = lives if len(lives) and np.ndim(lives[0]) else [lives]
+    periods = [years_of(life) for life in several]
     chances = np.atleast_1d(np.asarray(risks, dtype=float))
     if chances.ndim > 1 or not ((chances > 0) & (chances < 1)).all():
         raise DataError(f"risks should be probabilities, such as 0.05, not {risks}")

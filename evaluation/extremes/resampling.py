@@ -52,6 +52,8 @@ class Refits:
         leading: str,
     ) -> xr.DataArray:
         """What `reduce` makes of the function from parameters to levels, labelled."""
+        if isinstance(covariate, list | tuple) or (isinstance(covariate, np.ndarray) and covariate.ndim):
+            raise DataError("the covariate should be one number, or an xarray.DataArray of them")
         if isinstance(covariate, xr.DataArray) and covariate.ndim:
             if covariate.ndim > 1:
                 raise DataError(f"the covariate should have one dimension, not {covariate.dims}")

@@ -142,6 +142,8 @@ class Correction(Outcome):
         through_time = levels.broadcast_like(years).expand_dims(approach=["regional"])
         subject = replace(model.subject, name=f"{model.subject.name}, corrected")
         lives = _design_lives(subject, fit, bootstrap, plan, notes) if plan.correction == "parameters" else None
+        if plan.design_lives and plan.correction != "parameters":
+            notes.append("a change factor gives no distribution, and so no design life levels")
         return cls(subject, fit, bootstrap, through_time, lives, notes, model, observed)
 
 
@@ -182,10 +184,10 @@ def _design_lives(
     subject: PotSubject, fit: RegionalFit, bootstrap: Bootstrap, plan: PotPlan, notes: list[str]
 ) -> xr.Dataset | None:
     """Of the lives that the data speak for: a trend is not drawn out, nor a stationary fit carried, far beyond them."""
-    first, last, lives = fit._row_years.min(), fit._row_years.max(), []
+    lives = []
     for life in map(years_of, plan.design_lives):
         try:
-            if ((life >= first) & (life <= last)).mean() < 0.5:
+            if np.isin(life, fit._row_years).mean() < 0.5:
                 raise DataError("most of it lies outside the data")
             if subject.covariate is not None:
                 covariate_in(subject.covariate, life)

@@ -19,6 +19,7 @@ from evaluation.extremes.changes import (
     PERCENTILES,
     RETURN_LEVEL,
     changes_of,
+    meaningful,
     quantity_labels,
     region_names,
     regional_quantities,
@@ -117,7 +118,7 @@ class Study(Generic[AnyAnalysis]):
             table = table.assign(
                 season=subject.season, duration=subject.duration, region=subject.region or table.region
             )
-            tables.append(_meaningful(table, group[0].fit))
+            tables.append(table)
         if not tables:
             return None
         table = pd.concat(tables, ignore_index=True)
@@ -141,7 +142,7 @@ class Study(Generic[AnyAnalysis]):
         bands = quantiles_of_known(measure(analysis.bootstrap._parameters), [share / 100 for share in PERCENTILES])
         values = {"estimate": measure(fit._parameters)[0], "low": low, "high": high}
         table = labels.assign(**values, sandwich_se=np.concatenate(sandwich), **dict(zip(BANDS, bands, strict=True)))
-        return _meaningful(table, fit)
+        return meaningful(table, fit)
 
     def _site_levels(self, analysis: Fitted) -> pd.DataFrame:
         fit, periods = analysis.fit, list(self.plan.return_periods)
@@ -227,9 +228,3 @@ def stacked(tables: Iterable[tuple[Subject, pd.DataFrame]]) -> pd.DataFrame:
             pd.concat([keys if "region" in table else keys.assign(region=""), table], axis=1).assign(region=region)
         )
     return pd.concat(keyed, ignore_index=True)
-
-
-def _meaningful(table: pd.DataFrame, fit: RegionalFit) -> pd.DataFrame:
-    """A change factor corrects levels alone."""
-    levels_only = isinstance(fit, CorrectedFit) and fit._model.method == "change_factor"
-    return table[table.quantity == RETURN_LEVEL] if levels_only else table

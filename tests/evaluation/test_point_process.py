@@ -131,7 +131,7 @@ def test_a_covariate_can_stand_for_time():
 
 def test_sites_that_fail_are_named_and_stop_no_other():
     data = process(0, sites=6).round(1)
-    data[:, 1], data[:, 2], data[300:, 3], data[:, 4] = np.nan, 0, np.nan, data[:, 4].clip(max=14)
+    data[:, 1], data[:, 2], data[400:, 3], data[:, 4] = np.nan, 0, np.nan, data[:, 4].clip(max=14)
     with pytest.warns(FitWarning, match="is left out"):
         fit = fit_point_process(data, threshold=10)
     causes = [" ".join(cause.split()[:3]) for cause in fit.failed_sites.values()]
@@ -190,3 +190,14 @@ def test_the_diagnostics_know_an_autoregression():
     chains = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=(4, 20_000)))
     assert effective_size(chains) == pytest.approx(80_000 * 0.1 / 1.9, rel=0.15)
     assert split_r_hat(chains) < 1.01 < 1.1 < split_r_hat(chains + np.arange(4)[:, None] * 2)
+
+
+def test_a_dry_season_is_doubted_and_the_increase_does_not_depend_on_the_covariates_sign():
+    data = process(0)
+    with pytest.warns(FitWarning, match="cannot follow the dry season"):
+        fit_point_process(data.where(data.time.dt.month > 4, 0))
+    noisy = xr.DataArray(np.arange(44) / 20 + np.cos(np.arange(44) * 2), {"year": 1961 + np.arange(44)})
+    fits = [fit_point_process(data, covariate=sign * noisy, season="DJF", harmonics=0) for sign in (1, -1)]
+    one, other = (fit.site_trends() for fit in fits)
+    assert one.increase.item() == pytest.approx(other.increase.item())
+    assert one.increase.item() == pytest.approx(100 * np.expm1(2.2 * one.trend.item()), rel=0.1)

@@ -6,7 +6,16 @@ from hypothesis import strategies as st
 from scipy.stats import genpareto
 from support import daily
 
-from evaluation import DataError, FitError, FitWarning, cluster_lengths, fit_regional_pot, mean_excess, threshold_choice
+from evaluation import (
+    DataError,
+    FitError,
+    FitWarning,
+    cluster_lengths,
+    fit_point_process,
+    fit_regional_pot,
+    mean_excess,
+    threshold_choice,
+)
 from evaluation.extremes.pot.peaks import find_peaks
 
 
@@ -136,3 +145,14 @@ def test_the_suggested_quantile_is_where_the_tail_begins(tail_from, lowest, high
     found = threshold_choice(daily(values.clip(0.1), calendar="noleap"), separation=0)
     assert lowest <= found.suggested <= highest
     assert found.settled
+
+
+def test_months_that_are_never_observed_are_no_part_of_the_season(demo):
+    summers = demo.pr.where(demo.time.dt.month.isin(range(4, 11)))
+    with pytest.warns(FitWarning, match="5 months have no data"):
+        fit = fit_regional_pot(summers)
+    np.testing.assert_allclose(fit.return_level(50), fit_regional_pot(summers, season="Apr-Oct").return_level(50))
+    assert fit.years == 30
+    for fit_of in (fit_regional_pot, fit_point_process):
+        with pytest.warns(FitWarning, match="'demo_coast' is left out: it has no data in 5 months that other sites"):
+            fit_of(demo.pr.where(demo.site != "demo_coast", summers))

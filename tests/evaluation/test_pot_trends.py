@@ -289,3 +289,13 @@ def test_the_monotone_trend_never_falls_and_finds_the_bend(seed):
     found = evaluation.monotone_trend(series, baseline=[1950, 1980])
     assert (found.diff("year") >= 0).all()
     assert np.abs(found - truth + 8).mean() < 0.15
+
+
+def test_a_short_record_has_no_trend_and_no_time_slice_of_its_own(known):
+    data, covariate, _ = known
+    staggered = data.where((data.site != "s0") | (data.time.dt.year > 1990))
+    with pytest.warns(FitWarning, match="'s0' is left out: it spans under half"):
+        fit = fit_regional_pot(staggered, covariate=covariate, trends=["site_thresholds"])
+    assert abs(fit.parameters.threshold_trend.mean() - 0.06) < 0.02
+    slices = evaluation.levels_through_time(fit_regional_pot(staggered)).level.sel(approach="time_slice")
+    assert slices.sel(site="s0").dropna("year").year[0] == 1991

@@ -33,7 +33,7 @@ def test_forms_of_a_monthly_covariate(tmp_path, form):
     ("text", "message"),
     [
         ("year,a,b\n2000,1,2\n2001,1,2\n", "choose one of a, b"),
-        ("2000,1\n2001,2\n", "should name a column"),
+        ("2000,1\n2001,2\n", "should name the columns"),
         ("year,a\n2000,1\n2000,2\n2001,2\n", "two values of the covariate for one time in 2000"),
         ("year,a\n2000,1\nmean,2\n", "line 3: 'mean' is not a year"),
         ("year,a\n2000,1\n2001,warm\n", "line 3, column 'a'"),

@@ -100,7 +100,6 @@ def test_a_grid_gives_its_boxes_with_data(saved):
         (rain(), {"units": "hours since 2000-01-01"}, "one value each day"),
         (rain(), {"units": "months since 2000-01-01"}, "should hold dates"),
         (rain(), {"calendar": "lunar"}, "not supported"),
-        (rain(), {"units": "days since 1500-01-01"}, "Julian before 1583"),
         ({"tasmax": ("time", [1.0, 2, 3], {"units": "degC"})}, {}, "no single variable is 'pr'"),
     ],
 )

@@ -76,10 +76,10 @@ def test_any_series_in_any_order_and_era_comes_back(tmp_path_factory, values, ra
         ("date,a\n", "no rows"),
         ("2000-01-01,1\n2000-01-02,2\n", "should name the columns"),
         ("date,a,a\n2000-01-01,1,2\n", "two columns are named 'a'"),
-        ("date,a\n2000-01-01,1\n2000-01-02,trace\n", "line 3, column 'a': 'trace' is not a number"),
+        ("date,a\n2000-01-01,1\n2000-01-02,wet\n", "line 3, column 'a': 'wet' is not a number"),
         ("date,a\n2001-02-29,1\n", "line 2: there is no date 2001-02-29"),
-        ("date,a\n01/02/2000,1\n", "line 2: '01/02/2000' is not a date"),
-        ("date,a,b\n2000-01-01,1,2\n2000-01-02,1\n", "line 3: 2 cells"),
+        ("date,a\n01/02/2000,1\n", "set date_order"),
+        ("date,a,b\n2000-01-01,1,2\n2000-01-02,1", "line 3: 2 cells.*cut short"),
         ("date,a\n2000-01-01,1,5\n", "line 2: 3 cells"),
         ("date,a\n2000-01-01,1\n2000-01-01,2\n", "'a' has two values for 2000-01-01"),
         ("date,a\n2000-01-01 01:00,0\n2000-01-01 02:00,0.4\n", "one value each day"),
@@ -87,7 +87,7 @@ def test_any_series_in_any_order_and_era_comes_back(tmp_path_factory, values, ra
         ("date,a\n2000-01-01,999.9\n", "leave the cell empty"),
         ("date,a\n2000-01-01,inf\n", "no real precipitation"),
         ("date,a\n2000-01-01,1\n2000-02-01,1\n2000-03-01,1\n", "should be daily"),
-        (",date,a\n0,2000-01-01,1\n", "column 1 has no name"),
+        ("date,,a\n2000-01-01,0.5,1\n", "column 2 has no name"),
         ("date,temperature\n2000-01-01,1\n", "no single column is named 'pr'"),
         ("date,a\n2000-01-01,\n", "has no values"),
     ],
@@ -116,7 +116,7 @@ def test_wrong_units_are_caught(demo, tmp_path):
             .where(~demo.time.dt.year.isin([1990, 1991]), 0)
             .where(demo.time != np.datetime64("1989-12-31"), 0)
         )
-    with pytest.warns(InputWarning, match="inches"):
+    with pytest.raises(InputError, match="set units = 'inches'"):
         read(precipitation=demo.pr / 25.4)
 
 

@@ -1,6 +1,5 @@
 """One variable from the files that a setting names, whatever their kinds."""
 
-import os
 import re
 import warnings
 from collections.abc import Sequence
@@ -96,9 +95,14 @@ def _named_after_files(parts: list[Series]) -> list[Series]:
         return parts
     # What all the paths have in common, such as a folder or a variable's name, is no part of a station's.
     words = [re.split(r"([\\/_. -])", part.origin) for part in unnamed]
-    before, after = (len(os.path.commonprefix([own[::way] for own in words])) for way in (1, -1))
+    before, after = (_in_common([own[::way] for own in words]) for way in (1, -1))
     names = {
         id(part): "".join(own[before : len(own) - after]) or Path(part.origin).stem
         for part, own in zip(unnamed, words, strict=True)
     }
     return [part.named(names[id(part)]) if id(part) in names else part for part in parts]
+
+
+def _in_common(lists: list[list[str]]) -> int:
+    """How many items they all start with."""
+    return next((at for at, items in enumerate(zip(*lists, strict=False)) if len(set(items)) > 1), 0)

@@ -47,8 +47,8 @@ def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -
         hot = np.median(known) > 35 and (name == "tas" and not units_known and len(values) >= _DAYS_TO_TELL)
         if hot or (known > VARIABLES[name].limits[1]).mean() > 0.05 + 1 / known.size or known.min() > 150:
             raise InputError(
-                f"{origin}: {name} reaches {known.max():g}, but should be in degC, not in kelvin, Fahrenheit or tenths; "
-                "set units = 'K', 'Fahrenheit' or '0.1 degC'"
+                f"{origin}: {name} reaches {known.max():g}, but should be in degC, not in kelvin, Fahrenheit or "
+                "tenths; set units = 'K', 'Fahrenheit' or '0.1 degC'"
             )
     known = known[~impossible(name, known)]
     if name != "pr" or len(values) < _DAYS_TO_TELL or not known.any():

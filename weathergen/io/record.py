@@ -110,9 +110,7 @@ def read_sources(
         kept = area.holds(sites, {name: own.values for name, own in places.items()}, leading.origin)
         sites, places = np.array(sites)[kept].tolist(), {name: own[kept] for name, own in places.items()}
     if axis.length * len(sites) > MOST_VALUES:
-        raise InputError(
-            f"{leading.origin}: {len(sites)} sites from {axis.text(0)} to {axis.text(axis.length - 1)} are over {MOST_VALUES:,} values"
-        )
+        raise InputError(f"{leading.origin}: {len(sites)} sites by {axis.length} days are over {MOST_VALUES:,} values")
     variables = {}
     for name, part in series.items():
         if part.calendar != axis.calendar:
@@ -167,7 +165,7 @@ def _read_series(sources: Sources, reader: Reader, section: str, optional: Colle
     wanted = {name: (getattr(sources, key), key) for name, key in VARIABLE_KEYS.items()}
     wanted |= {name: (files, f"extra.{name}") for name, files in (sources.extra or {}).items()}
     wanted |= dict.fromkeys(CIRCULATION, (sources.circulation, "circulation"))
-    series = {}
+    series: dict[str, Series] = {}
     for name, (files, key) in wanted.items():
         try:
             series |= {name: reader.series(files, name, f"{section}.{key}")} if files else {}

@@ -1,6 +1,6 @@
 """One variable as read from files, before it joins a record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -27,7 +27,7 @@ _NAMES = {
     "S": "s",
 }
 _VARIABLE_OF = {name: variable for variable, names in _NAMES.items() for name in names.split()}
-_OF_A_DAY = {"pr": np.sum, "pet": np.sum, "tasmin": np.min, "tasmax": np.max}
+_OF_A_DAY: dict[str, Callable[..., np.ndarray]] = {"pr": np.sum, "pet": np.sum, "tasmin": np.min, "tasmax": np.max}
 
 
 def stamp_text(number: int, calendar: str, hourly: bool) -> str:
@@ -64,7 +64,8 @@ class Series:
     def named(self, site: str) -> Self:
         """Its one site under another name."""
         places = {name: dict.fromkeys([site], *own.values()) for name, own in self.coordinates.items() if own}
-        return replace(self, sites=[site], coordinates=places, flagged={site: one for one in self.flagged.values()})
+        flagged = dict(zip([site], self.flagged.values(), strict=False))
+        return replace(self, sites=[site], coordinates=places, flagged=flagged)
 
     def shifted(self, days: int) -> Self:
         steps = days * (24 if self.hourly else 1)

@@ -36,7 +36,7 @@ def warn_of_shifted_days(values: np.ndarray, sites: list[str], origin: str) -> N
     if odd.any() and odd.sum() < len(sites):
         for sign, word in ((1, "late"), (-1, "early")):
             if names := [f"'{site}'" for site, share in zip(sites, sign * shares, strict=True) if share > 0.5]:
-                message = f"{origin}: the precipitation at {listed(names)} seems to be dated a day {word} against its neighbours'"
+                message = f"{origin}: precipitation at {listed(names)} seems a day {word} against its neighbours'"
                 warnings.warn(f"{message}; if so, read its file with shift = {-sign}", InputWarning, stacklevel=4)
     elif (near & (votes > 0)).any():
         first, second = np.unravel_index((best * near * (votes > 0)).argmax(), best.shape)

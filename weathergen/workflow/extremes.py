@@ -68,6 +68,9 @@ def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Prog
             source = treatment.covariate if treatment.trends else None
             covariates = {season: source.read(season, config.folder) if source else None for season in options.seasons}
             sources.append(_Source(data, treatment, *_by_region(record.pr, treatment, data), covariates))
+    asked = options.future or options.trends or any(data.trends for data in options.data)
+    if asked and all(covariate is None for source in sources for covariate in source.covariates.values()):
+        warnings.warn("no data set has a covariate, so there are no trends and no changes", InputWarning, stacklevel=2)
     sites = [str(site) for source in sources for site in source.pr.site.values]
     for site in (site for site in options.show or () if site not in sites):
         raise InputError(f"extremes.show: there is no site '{site}'; {suggestion(site, sites)}")

@@ -13,7 +13,7 @@ from evaluation.extremes.covariates import covariate_in, require_spread, values_
 from evaluation.extremes.maxima.blocks import MOST_MISSING
 from evaluation.extremes.pot import significance
 from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, Thresholds, shares_of
-from evaluation.extremes.pot.peaks import Peaks, find_peaks
+from evaluation.extremes.pot.peaks import Peaks, find_peaks, months_lacking
 from evaluation.extremes.results import RegionalFit, announced, by_peak, fitted, left_out, means_by_year
 
 DEFAULT_QUANTILE = 0.975
@@ -47,6 +47,8 @@ def fit_regional_pot(
         raise DataError("give a quantile or a threshold, not both")
     if quantile is not None:
         require_quantile(quantile)
+    if trends and covariate is None:
+        raise DataError("trends need a covariate")
     if trends is None:
         trends = DEFAULT_TRENDS if threshold is None else DEFAULT_TRENDS[1:]
     trends = checked_trends(trends)
@@ -119,7 +121,7 @@ def fit_pot(
         peaks = peaks.in_years(whole | np.isfinite(values_in(covariate, peaks.labels)) | ~whole.any())
     model = _model_of(peaks, rule, covariate, trends)
     causes = model.unfit_sites()
-    cautions = left_out(causes, peaks.sites)
+    cautions = left_out(causes, peaks.sites) + months_lacking(peaks.months, peaks.sites)[1]
     if causes:
         model = _model_of(peaks.blanked(np.isin(peaks.sites, list(causes))), rule, covariate, trends)
     if COMMON in model.trends and np.isnan(model.thresholds(*model.whole).trends).any():

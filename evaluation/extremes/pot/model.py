@@ -16,7 +16,7 @@ from evaluation.extremes.likelihood import Derivatives, zero_derivatives
 from evaluation.extremes.model import OneRegion, Parameters, growth, log_rarity
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, count_excesses, regress_thresholds
-from evaluation.extremes.pot.peaks import Peaks
+from evaluation.extremes.pot.peaks import Peaks, months_lacking
 from evaluation.extremes.resampling import source_rows
 
 COMMON, BY_SITE = "threshold", "site_thresholds"
@@ -86,14 +86,19 @@ class RegionalPOT(OneRegion):
         thresholds = flat.thresholds(*self.whole, exact=True)
         counts, days = (part[0] for part in count_excesses(flat._observations, *self.whole, *thresholds))
         values, columns = flat._observations[:2]
-        above = values > ABOVE * thresholds.levels[0, columns]
+        x = np.repeat(flat._observations.covariate, np.diff(flat._observations.year_starts))
+        above = values > ABOVE * thresholds.levels[0, columns] * (1 + thresholds.trends[0, columns] * x)
         highest, lowest = np.zeros(len(self.sites)), np.full(len(self.sites), np.inf)
         np.maximum.at(highest, columns[above], values[above])
         np.minimum.at(lowest, columns[above], values[above])
-        causes = {}
+        causes, seasonal = {}, months_lacking(self.peaks.months, self.sites)[0]
         for column, (site, threshold, count) in enumerate(zip(self.sites, thresholds.levels[0], counts, strict=True)):
             if not days[column]:
                 causes[site] = "has no data in the season"
+            elif site in seasonal:
+                causes[site] = seasonal[site]
+            elif BY_SITE in self.trends and self._span(column) < 0.5:
+                causes[site] = "spans under half of the covariate's range, too little for a trend of its own"
             elif isinstance(self.rule, Thresholds) and not threshold > 0:
                 causes[site] = "has no positive threshold"
             elif not threshold > 0:
@@ -248,6 +253,10 @@ class RegionalPOT(OneRegion):
         """What the errors would be if all peaks were independent. They only weight the likelihood ratio."""
         root = np.linalg.cholesky(np.linalg.inv(self._at(parameters, *self.whole).corner[0]))
         return {name: float(np.linalg.norm(steps)) for name, steps in self._changes(parameters, root.T).items()}
+
+    def _span(self, site: int) -> float:
+        x = self._observations.covariate
+        return float(np.ptp(x[self.peaks.observed[:, site] > 0]) / np.ptp(x))
 
     def _changes(self, parameters: Parameters, steps: np.ndarray) -> Parameters:
         """What the optimiser's `steps` (step, free) do to the regional parameters, to first order."""

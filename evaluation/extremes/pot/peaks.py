@@ -28,6 +28,8 @@ class Peaks:
     labels: np.ndarray
     kind: tuple[Season, int] = (Season(), 1)
     """The season, and the duration in days."""
+    months: np.ndarray | None = None
+    """Which of the season's months (month, site) have any data. `block_days` are of those that some site has."""
 
     def where(self, kept: np.ndarray) -> "Peaks":
         return replace(self, values=self.values[kept], years=self.years[kept], columns=self.columns[kept])
@@ -36,7 +38,8 @@ class Peaks:
         """Those of the sites for which `kept` is true."""
         own = self.where(kept[self.columns])
         columns = (kept.cumsum() - 1)[own.columns]
-        return replace(own, columns=columns, observed=self.observed[:, kept], sites=self.sites[kept])
+        months = None if self.months is None else self.months[:, kept]
+        return replace(own, columns=columns, observed=self.observed[:, kept], sites=self.sites[kept], months=months)
 
     def in_years(self, kept: np.ndarray) -> "Peaks":
         """Those of the blocks for which `kept` is true."""
@@ -68,7 +71,8 @@ def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation
     blocks = members[0].blocks(Season.named(season), whole=False)
     if not len(blocks):
         raise DataError(f"the series has no day in the season {season}")
-    found, observed, margin = [], [], 2 * separation
+    found, observed, margin, months = [], [], 2 * separation, Season.named(season)
+    seen_months = np.zeros((months.months, len(members[0].sites)), dtype=bool)
     for member, daily in enumerate(members):
         for batch in daily.batches(blocks):
             first, length = batch.starts[0], batch.ends[-1] - batch.starts[0]
@@ -77,6 +81,10 @@ def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation
                 raise DataError("the series holds an infinite value")
             inner = slice(margin, margin + length)
             observed.append(by_block(np.add, np.isfinite(totals[inner]), batch, dtype=int))
+            if not seen_months.all():
+                edges = daily.month_edges(batch, months) - first
+                counts = np.pad(np.isfinite(totals[inner]).cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
+                seen_months |= np.diff(counts[edges], axis=1).any(axis=0)
             days, columns = np.nonzero(_highest_around(totals, separation)[inner])
             values = totals[days + margin, columns]
             block = np.searchsorted(batch.starts, first + days, side="right") - 1
@@ -88,9 +96,19 @@ def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation
     # Blocks in which nothing was observed are no years to resample.
     seen = days_seen.any(axis=1)
     block_days = float(np.mean(blocks.ends - blocks.starts))
-    labels, kind = np.tile(blocks.years, len(members))[seen], (Season.named(season), duration)
+    if seen_months.any() and not seen_months.any(axis=1).all():
+        block_days = float(np.diff(members[0].month_edges(blocks, months)).mean(axis=0) @ seen_months.any(axis=1))
+    labels, kind = np.tile(blocks.years, len(members))[seen], (months, duration)
     return Peaks(
-        values, (seen.cumsum() - 1)[years], columns, days_seen[seen], block_days, members[0].sites, labels, kind
+        values,
+        (seen.cumsum() - 1)[years],
+        columns,
+        days_seen[seen],
+        block_days,
+        members[0].sites,
+        labels,
+        kind,
+        seen_months,
     )
 
 
@@ -110,3 +128,18 @@ def _highest_around(totals: np.ndarray, separation: int) -> np.ndarray:
                 # Two that are both the highest of their days are tied.
                 peaks[day, site], last[site] = day - last[site] > separation, day
     return peaks
+
+
+def months_lacking(months: np.ndarray | None, sites: np.ndarray) -> tuple[dict[str, str], list[str]]:
+    """From the months (month, site) with data: why sites cannot be fitted, and a caution about the season."""
+    if months is None or not months.any():
+        return {}, []
+    covered = months.any(axis=1)
+    lacking = (~months[covered]).sum(axis=0) * months.any(axis=0)
+    causes = {
+        site: f"has no data in {count} months that other sites have"
+        for site, count in zip(sites, lacking, strict=True)
+        if count
+    }
+    caution = f"{(~covered).sum()} months have no data in any year, so the levels leave them out"
+    return causes, [] if covered.all() else [caution]

@@ -32,6 +32,8 @@ def levels_through_time(
     """
     if not isinstance(fit, PotFit):
         raise DataError("levels through time are for a fit from fit_regional_pot")
+    if np.ndim(return_period):
+        raise DataError(f"return_period = {return_period}: should be one number")
     require_count("window", window, 5)
     if not 0 < level < 1:
         raise DataError(f"level = {level}: should be a probability, such as 0.95")
@@ -43,11 +45,12 @@ def levels_through_time(
     found[:, 0] = _with_errors(model, fit._parameters, values, period)[..., columns]
     for place, year in enumerate(years):
         inside = (model.peaks.labels >= year - window // 2) & (model.peaks.labels < year - window // 2 + window)
-        covered = len(np.unique(model.peaks.labels[inside])) >= _LEAST_COVERED * window
+        # Sites with little in a slice would have a threshold from a season or two.
+        enough = model.peaks.observed[inside].sum(axis=0) >= window * model.peaks.block_days / 2
+        covered = len(np.unique(model.peaks.labels[inside])) >= _LEAST_COVERED * window and enough.any()
         if covered and years[0] <= year - window // 2 <= years[-1] + 1 - window:
-            piece = RegionalPOT(model.peaks.in_years(inside), model.rule)
-            found[:, 1, place] = _refitted(piece, [None], period)[:, 0, columns]
-            failed += np.isnan(found[0, 1, place]).all()
+            levels = _refitted(RegionalPOT(model.peaks.in_years(inside).blanked(~enough), model.rule), [None], period)
+            found[:, 1, place], failed = levels[:, 0, columns], failed + int(np.isnan(levels[0]).all())
     for place, column in enumerate(columns.tolist()):
         found[:, 2, :, place] = _refitted(model.alone(column, fit._parameters), values, period)[..., 0]
         failed += fit._fitted[column] and np.isnan(mean_of_known(found[0, 2, :, place]))

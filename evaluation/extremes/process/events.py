@@ -9,6 +9,7 @@ from numba import njit
 
 from evaluation.daily import Daily
 from evaluation.errors import DataError
+from evaluation.extremes.covariates import values_in
 from evaluation.seasons import Season
 
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
@@ -23,6 +24,7 @@ class Events:
     `watched` (site, day) counts the members that observed a day of the season. Over day, `time` is in years from
     the first 1 January, `rows` numbers the year, and `covered` marks the season's months that have any data.
     `years` names the rows, `step` is a day in years, and `means` are of each site's days.
+    `month` is each day's within the season, and `months_seen` (month, site) says which have data.
     """
 
     sites: np.ndarray
@@ -37,10 +39,18 @@ class Events:
     covered: np.ndarray
     years: np.ndarray
     step: float
-    months_without_data: int
+    month: np.ndarray
+    months_seen: np.ndarray
 
     @classmethod
-    def of(cls, data: xr.DataArray, season: str | None, rule: float | np.ndarray, decluster: bool) -> Self:
+    def of(
+        cls,
+        data: xr.DataArray,
+        season: str | None,
+        rule: float | np.ndarray,
+        decluster: bool,
+        covariate: xr.DataArray | None,
+    ) -> Self:
         """`rule` is the quantile of each site's days in the season, or the thresholds."""
         members, months = Daily.members(data), Season.named(season)
         daily, blocks = members[0], members[0].blocks(months, whole=False)
@@ -49,6 +59,10 @@ class Events:
         days = np.arange(blocks.starts[0], blocks.ends[-1])
         rows = np.repeat(np.arange(len(blocks)), np.diff(blocks.starts, append=blocks.ends[-1]))
         inside = days < blocks.ends[rows]
+        if covariate is not None:
+            # The stub of a winter at either end of a record has no seasonal mean of its own.
+            stubs = (blocks.starts < daily.days[0]) | (blocks.ends > daily.days[-1] + 1)
+            inside &= ~(stubs & np.isnan(values_in(covariate, blocks.years)))[rows]
         watched = np.zeros((len(daily.sites), len(days)), dtype=np.min_scalar_type(len(members)))
         (thresholds, means), peaks = np.full((2, len(daily.sites)), np.nan), []
         width = max(1, _VALUES_AT_ONCE // (len(days) * len(members)))
@@ -68,17 +82,23 @@ class Events:
                 found = [own[inside[own]] for own in found]
                 peaks.append((np.concatenate(found), np.concatenate([series[m, own] for m, own in enumerate(found)])))
 
-        first_months = 12 * blocks.years[:, None] + months.months_from_new_year + np.arange(months.months)
-        lengths = np.diff(daily.month_starts(first_months).ravel(), append=blocks.ends[-1])
+        lengths = np.diff(daily.month_edges(blocks, months)[:, :-1].ravel(), append=blocks.ends[-1])
         month = np.repeat(np.tile(np.arange(months.months), len(blocks)), lengths)
-        with_data = np.bincount(month, watched.any(axis=0), months.months) > 0
+        seen = np.maximum.reduceat(watched, lengths.cumsum() - lengths, axis=1).T > 0
+        seen = seen.reshape(len(blocks), months.months, -1).any(axis=0)
         origin = daily.blocks(Season(), whole=False).starts[0]
         # The paper's year of 365.25 days would drift through the seasons of a long Gregorian series.
         year = _YEAR_DAYS.get(daily.calendar or "", 365.25 if len(blocks) <= _LONG_RECORD_YEARS else 365.2425)
         peak_days, values = map(np.concatenate, zip(*peaks, strict=True))
         starts = np.cumsum([0, *(len(own) for own, _ in peaks)])
-        timing = (days - origin) / year, rows, inside & with_data[month], blocks.years, 1 / year
-        return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, int((~with_data).sum()))
+        timing = (
+            (days - origin) / year,
+            rows,
+            (days < blocks.ends[rows]) & seen.any(axis=1)[month],
+            blocks.years,
+            1 / year,
+        )
+        return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, month, seen)
 
     def of_site(self, site: int) -> slice:
         return slice(self.starts[site], self.starts[site + 1])

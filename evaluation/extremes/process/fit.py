@@ -15,6 +15,7 @@ from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.covariates import covariate_in, require_spread, values_in
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import require_quantile, thresholds_at
+from evaluation.extremes.pot.peaks import months_lacking
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.model import Curvature, PointProcess
 from evaluation.extremes.process.posterior import Posterior, sampled
@@ -31,6 +32,8 @@ from evaluation.extremes.results import (
 
 DEFAULT_QUANTILE = 0.95
 _MOST_HARMONICS, _YEARS_BEYOND = 6, 1000
+_DRY_SHARE = 0.05
+_DRY_SEASON = "the harmonics cannot follow the dry season, and rare levels come out too high; fit the wet season alone"
 _NO_OPTIMUM = "has no maximum of the likelihood; its peaks may be too few, heavily tied, or cut off sharply at the top"
 
 
@@ -63,7 +66,7 @@ def fit_point_process(
     if covariate is not None and not trend:
         raise DataError("a covariate is of no use with trend=False")
     rule = quantile or DEFAULT_QUANTILE if threshold is None else thresholds_at(Daily.members(data)[0].sites, threshold)
-    events = Events.of(data, season, rule, decluster)
+    events = Events.of(data, season, rule, decluster, covariate)
     model = PointProcess(events, _trend_regressor(events, covariate) if trend else None, harmonics)
     causes = model.unfit_sites()
     left_out(causes, model.sites)
@@ -121,8 +124,7 @@ class PointProcessFit(RegionalFit):
             "se": se,
             "t": trend / se,
             "p_value": 2 * ndtr(-abs(trend / se)),
-            "increase": 100
-            * np.expm1(trend * np.ptp(self._model.covariate_range)).where(2 * years >= self._model.years),
+            "increase": 100 * np.expm1(trend * self._drift()).where(2 * years >= self._model.years),
             "robust_se": robust,
             "robust_p_value": 2 * stdtr(years - 2, -abs(trend / robust)),
         }
@@ -196,6 +198,13 @@ class PointProcessFit(RegionalFit):
     def _curvature(self) -> Curvature:
         return self._model.curvature(self._parameters)
 
+    def _drift(self) -> float:
+        """How far the covariate's own straight line through time moves over the record."""
+        model, used = self._model, self._model.events.watched.any(axis=0)
+        assert model.covariate is not None
+        time = model.events.time[used]
+        return float(np.polyfit(time - time.mean(), model.covariate[used], 1)[0] * np.ptp(time))
+
     def _errors(self, roots: np.ndarray) -> xr.Dataset:
         errors = self._model.errors(self._parameters, roots, lambda same: same)
         return self._model.labelled(errors).isel(sample=0).assign_coords(self._places)
@@ -214,21 +223,28 @@ def _trend_regressor(events: Events, covariate: xr.DataArray | None) -> np.ndarr
     return np.nan_to_num(values_in(covariate, events.years))[events.rows]
 
 
+def _with_dry_season(model: PointProcess) -> np.ndarray:
+    """Which sites have two months or more with next to no peaks, where chance would give them some."""
+    events, covered = model.events, model.events.months_seen.any(axis=1)
+    sites = np.repeat(np.arange(len(events.sites)), np.diff(events.starts))
+    counts = np.bincount(sites * len(covered) + events.month[events.days], minlength=events.months_seen.size)
+    counts = counts.reshape(-1, len(covered))[:, covered]
+    return ((counts < _DRY_SHARE * (counts.mean(axis=1, keepdims=True) - 5)).sum(axis=1) >= 2) & (model.harmonics > 0)
+
+
 def _doubts(model: PointProcess, parameters: Parameters) -> list[str]:
     shapes, doubts = parameters["shape"][0], []
     for odd, words in (
-        (shapes <= -0.5, "is below -0.5, where standard errors do not exist"),
-        (shapes >= HEAVIEST_USUAL_SHAPE, "is above 0.5, so rare levels are huge and uncertain; look for an outlier"),
+        (shapes <= -0.5, "the shape is below -0.5, where standard errors do not exist"),
+        (shapes >= HEAVIEST_USUAL_SHAPE, "the shape is above 0.5, so rare levels are huge; look for an outlier"),
+        (_with_dry_season(model) & np.isfinite(shapes), _DRY_SEASON),
     ):
         if odd.any():
             others = f" and {odd.sum() - 1} more" * bool(odd.sum() > 1)
-            doubts.append(f"at site '{model.sites[odd][0]}'{others}, the shape {words}")
+            doubts.append(f"at site '{model.sites[odd][0]}'{others}, {words}")
     if model.observed_years < FEWEST_USUAL_YEARS:
         doubts.append(f"{model.observed_years} years are few: trends and rare levels are very uncertain")
-    if model.events.months_without_data:
-        doubts.append(
-            f"{model.events.months_without_data} months have no data in any year, so the levels leave them out"
-        )
+    doubts += months_lacking(model.events.months_seen, model.sites)[1]
     if model.harmonics and model.events.covered.sum() * model.events.step < 0.45 * len(model.events.years):
         doubts.append("the season is too short to fix harmonics of a year: the levels hold, but not the parameters")
     return doubts

@@ -20,6 +20,7 @@ from evaluation.extremes.covariates import wanted_covariate
 from evaluation.extremes.likelihood import Derivatives, zero_derivatives
 from evaluation.extremes.model import OneRegion, Parameters, growth, level_at_rate, log_rarity
 from evaluation.extremes.newton import FOR_SAMPLES, minimise
+from evaluation.extremes.pot.peaks import months_lacking
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes
 
@@ -85,10 +86,13 @@ class PointProcess(OneRegion):
     def unfit_sites(self) -> dict[str, str]:
         """Why each site that has no hope of a fit has none."""
         causes, fewest = {}, FEWEST_PEAKS * self.size
+        seasonal = months_lacking(self.events.months_seen, self.sites)[0]
         for column, (site, threshold) in enumerate(zip(self.sites, self.events.thresholds, strict=True)):
             values = self.events.values[self.events.of_site(column)]
             if not self.events.watched[column].any():
                 causes[site] = "has no data in the season"
+            elif site in seasonal:
+                causes[site] = seasonal[site]
             elif not threshold > 0:
                 causes[site] = "has no positive threshold; a higher quantile may give one"
             elif len(values) < fewest:

@@ -24,7 +24,7 @@ def is_trace(text: str) -> bool:
 
 
 def value_of(text: str, decimal: str | None = None) -> float | None:
-    """None if it is no number. A lone mark is the decimal one, unless `decimal` is the other and thousands are grouped."""
+    """None if it is no number. A lone mark is the decimal one, unless `decimal` is the other."""
     word = tidy(text).translate(_DASHES)
     if (grouped := _GROUPED.fullmatch(word)) and (
         grouped[2] or grouped[1] not in ".," or word.count(grouped[1]) > 1 or decimal not in (None, grouped[1])

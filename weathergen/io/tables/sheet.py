@@ -96,10 +96,14 @@ def read_sheet(
         with opened_zip(raw, path) as archive:
             if not (workbook := "xl/workbook.xml" in archive.namelist()):
                 raw = _only_member(archive, path)
-    layouts = _worksheets(raw, path) if workbook else _delimited(decoded(raw, path, options and options.encoding), path)
+    layouts = (
+        _worksheets(raw, path)
+        if workbook
+        else _delimited(decoded(raw, path, options.encoding if options else None), path)
+    )
     if chosen and chosen not in (names := [layout.name for layout in layouts] * workbook):
         raise InputError(f"{path} has no sheet '{chosen}'; {suggestion(chosen, names) if workbook else 'it is text'}")
-    found, loose, problems = [], [], []
+    found, loose, problems = list[Sheet](), list[Sheet](), []
     for layout in (layout for layout in layouts if not chosen or layout.name == chosen):
         try:
             first = list(islice(layout.rows(), _FIRST_ROWS))

@@ -123,7 +123,8 @@ class Table:
                 f"{self.path}, line {footer[0][0]}: '{footer[0][1][0][:40]}' is not a date; 'date' can name its column"
             )
         if footer:
-            message = f"{self.path}: the rows from line {footer[0][0]} ('{footer[0][1][0][:40]}') have no date, and are left out"
+            line, (text,) = footer[0]
+            message = f"{self.path}: the rows from line {line} ('{text[:40]}') have no date, and are left out"
             warnings.warn(message, InputWarning, stacklevel=2)
 
     def _numbers(self, cells: "_Cells", variable: str) -> tuple[np.ndarray, int]:
