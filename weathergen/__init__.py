@@ -10,13 +10,18 @@ if TYPE_CHECKING:
     from weathergen.airflow import airflow_indices
     from weathergen.artificial import demonstration_record
     from weathergen.generator.model import Model, fit
+    from weathergen.generator.transfer import apply_source_dates
+    from weathergen.hydrology.catchments import catchment_means
+    from weathergen.hydrology.evapotranspiration import potential_evapotranspiration
+    from weathergen.hydrology.thiessen import thiessen_weights
     from weathergen.io.covariate import read_covariate
     from weathergen.io.hourly import read_hourly
     from weathergen.io.record import read, read_discharge
-    from weathergen.snow import add_snow
+    from weathergen.snow import add_snow, rain_plus_melt
     from weathergen.validation.compare import compare
     from weathergen.validation.jackknife import jackknife
     from weathergen.validation.tune import tune
+    from weathergen.workflow.export import export
 
 __all__ = [
     "InputError",
@@ -25,19 +30,31 @@ __all__ = [
     "__version__",
     "add_snow",
     "airflow_indices",
+    "apply_source_dates",
+    "catchment_means",
     "compare",
     "demonstration_record",
+    "export",
     "fit",
     "jackknife",
+    "potential_evapotranspiration",
+    "rain_plus_melt",
     "read",
     "read_covariate",
     "read_discharge",
     "read_hourly",
+    "thiessen_weights",
     "tune",
 ]
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
+    "apply_source_dates": "generator.transfer",
+    "catchment_means": "hydrology.catchments",
+    "thiessen_weights": "hydrology.thiessen",
+    "potential_evapotranspiration": "hydrology.evapotranspiration",
+    "rain_plus_melt": "snow",
+    "export": "workflow.export",
     "Model": "generator.model",
     "add_snow": "snow",
     "airflow_indices": "airflow",

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from weathergen.dates import GREGORIAN, Axis
 from weathergen.errors import InputError
-from weathergen.variables import VARIABLES
+from weathergen.variables import COORDINATES, VARIABLES
 
 # Name: km east, km north, elevation in m, share of wet days, scale of the amounts in mm.
 _SITES = {
@@ -71,8 +71,13 @@ def demonstration_record(*, years: int = 30, seed: int = 0) -> xr.Dataset:
 
     data = {name: (("time", "site"), values.round(1)) for name, values in (("pr", pr), ("tas", tas))}
     indices = {name: (("time",), values[:, 0].round(2)) for name, values in flow.items()}
+    places = {"lat": 50 + north / 111.2, "lon": 8 + east / 71.5, "elevation": elevation}
     return xr.Dataset(
         {name: (*field, VARIABLES[name].attributes) for name, field in {**data, **indices}.items()},
-        coords={"time": axis.dates(), "site": list(_SITES), "elevation": ("site", elevation, {"units": "m"})},
+        coords={
+            "time": axis.dates(),
+            "site": list(_SITES),
+            **{name: ("site", own, COORDINATES[name]) for name, own in places.items()},
+        },
         attrs={"artificial": "This record is artificial: a parametric model made it, and it describes no real place."},
     )

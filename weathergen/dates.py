@@ -87,12 +87,15 @@ def dates_of(days: np.ndarray, calendar: str) -> np.ndarray:
     """Day numbers as xarray holds dates: datetime64[s] if Gregorian, else cftime objects."""
     if calendar == GREGORIAN:
         return (days.astype(np.int64) * 86400).view("datetime64[s]")
+    dates = map(_CFTIME[calendar], *(part.tolist() for part in _parts_of(days, calendar)))
+    return np.fromiter(dates, dtype=object, count=len(days))
+
+
+def _parts_of(days: np.ndarray, calendar: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     first_year, last_year = year_of(np.array([days.min(), days.max()]), calendar)
     starts = month_starts(np.arange(first_year, last_year + 1), calendar).ravel()
     months = np.searchsorted(starts, days, side="right") - 1
-    parts = (first_year + months // 12, months % 12 + 1, days - starts[months] + 1)
-    dates = map(_CFTIME[calendar], *(part.tolist() for part in parts))
-    return np.fromiter(dates, dtype=object, count=len(days))
+    return first_year + months // 12, months % 12 + 1, days - starts[months] + 1
 
 
 def date_text(day: int, calendar: str) -> str:
@@ -136,8 +139,7 @@ class Axis:
     @cached_property
     def positions(self) -> np.ndarray:
         """Each day's place in the seasonal cycle, 0 to 364."""
-        first_year, last_year = year_of(np.array([self.first, self.first + self.length - 1]), self.calendar)
-        starts = new_year(np.arange(first_year, last_year + 2), self.calendar)
+        starts = new_year(np.arange(self.years.start, self.years.stop + 1), self.calendar)
         positions = np.concatenate([_POSITIONS[length] for length in np.diff(starts).tolist()])
         return positions[self.first - starts[0] :][: self.length]
 
@@ -146,6 +148,17 @@ class Axis:
         """The rows at which the months of the whole years start, and the one after their last day."""
         months = month_starts(np.arange(self.whole_years.start, self.whole_years.stop + 1), self.calendar).ravel()
         return months[:-11] - self.first
+
+    @property
+    def years(self) -> range:
+        """The calendar years that it touches."""
+        first, last = year_of(np.array([self.first, self.first + self.length - 1]), self.calendar)
+        return range(int(first), int(last) + 1)
+
+    @cached_property
+    def parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each day's year, month and day of the month."""
+        return _parts_of(self.days, self.calendar)
 
     def dates(self) -> np.ndarray:
         return dates_of(self.days, self.calendar)

@@ -86,6 +86,23 @@ def _run_snow_over_gaps(
         melt[day], swe[day] = melted, least if least == most else np.nan
 
 
+def rain_plus_melt(series: xr.Dataset, **options: Any) -> xr.DataArray:
+    """The water that reaches the ground, in mm per day, for a model that has no snow routine. None counts twice.
+
+    It takes the options of `add_snow`; without any, a synthetic series keeps the snow that it was made with.
+    """
+    if not options and "snowmelt" in series and "snow_threshold" in series.coords:
+        threshold = series.snow_threshold.variable
+    else:
+        series, sites = add_snow(series, **options), np.atleast_1d(series.coords.get("site", "site"))
+        threshold = xr.Variable("site", SnowOptions.checked(options).by_site(list(map(str, sites)))[1])
+        threshold = threshold if "site" in series.dims else threshold[0]
+    water = series.pr.where(series.tas >= threshold, 0) + series.snowmelt
+    return (
+        water.rename("rain_plus_melt").drop_attrs(deep=False).assign_attrs(long_name="rain plus melt", units="mm day-1")
+    )
+
+
 def add_snow(series: xr.Dataset, **options: Any) -> xr.Dataset:
     """The series with `snowmelt` (mm per day) and `swe` (mm) from its `pr` and `tas`, starting free of snow.
 

@@ -45,6 +45,15 @@ VARIABLES = {
     "S": Variable("southerly flow, per 10 degrees of latitude", "hPa", "level", _FLOW),
 }
 
+COORDINATES = {
+    "lat": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
+    "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
+    "elevation": {"standard_name": "surface_altitude", "long_name": "elevation", "units": "m"},
+    "area_km2": {"long_name": "area", "units": "km2"},
+    "grid_x": {"long_name": "x in the record's own grid"},
+    "grid_y": {"long_name": "y in the record's own grid"},
+}
+"""Of sites."""
 DISCHARGE = Variable("discharge", "m3 s-1", "amount", (0, 1e6), "water_volume_transport_in_river_channel")
 """No weather, so never part of a record that is resampled."""
 SOURCE_DATE = {"long_name": "the observed day behind each synthetic one"}

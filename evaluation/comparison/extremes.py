@@ -44,8 +44,8 @@ class ExtremesComparison:
 
 
 def compare_extremes(
-    record: xr.Dataset,
-    series: xr.Dataset,
+    record: xr.Dataset | xr.DataArray,
+    series: xr.Dataset | xr.DataArray,
     *,
     durations: Sequence[int] = DURATIONS,
     seasons: Sequence[str] = SEASONS,
@@ -58,6 +58,7 @@ def compare_extremes(
 ) -> ExtremesComparison:
     """Fit both regional models to the precipitation of both series, for each duration (days) and season.
 
+    Two arrays of discharge are compared alike, but with no areal mean and with peaks ten days further apart.
     Intervals come from `samples` resamplings of whole years. POT thresholds leave up to two peaks in a mean season.
     With a `covariate` over year, the record's fits have these `trends`, that of the location standing for the POT
     threshold's, and are compared at the covariate's mean over `reference_period`.

@@ -26,6 +26,7 @@ COLUMNS += ["percentile", "pieces_low", "pieces_high"]
 _PEAKS_PER_SEASON = 2.0
 _MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 100
 _FEWEST_PIECES = 5
+_FLOOD_DAYS = 10  # a river takes days to fall, so nearer peaks are one flood
 
 
 @dataclass(frozen=True)
@@ -124,8 +125,9 @@ def _gev_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
 
 
 def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
+    separation = case.duration + _FLOOD_DAYS * pair.floods
     found = [
-        find_peaks(side.variable(case.variable), case.duration, case.season, case.duration)
+        find_peaks(side.variable(case.variable), case.duration, case.season, separation)
         for side in (pair.record, pair.synthetic)
     ]
     for peaks, side in zip(found, ("record", "synthetic series"), strict=True):

@@ -99,19 +99,24 @@ class Pair:
     durations: tuple[int, ...]
     seasons: tuple[str, ...]
     reference: Reference | None = None
+    floods: bool = False
+    """Whether discharge stands in the place of precipitation."""
 
     @classmethod
     def of(
         cls,
-        record: xr.Dataset,
-        series: xr.Dataset,
+        record: xr.Dataset | xr.DataArray,
+        series: xr.Dataset | xr.DataArray,
         durations: Sequence[int] = DURATIONS,
         seasons: Sequence[str] = SEASONS,
         reference: Reference | None = None,
     ) -> Self:
         """The variables and the sites that both have, in the record's order."""
         durations, seasons = checked_cases(durations, seasons)
-        record, series = _checked(record, "record"), _checked(series, "synthetic series")
+        if all(isinstance(one, xr.Dataset) and "pr" not in one and "discharge" in one for one in (record, series)):
+            record, series = record["discharge"], series["discharge"]
+        floods = isinstance(record, xr.DataArray) and isinstance(series, xr.DataArray) and _of_discharge(record, series)
+        record, series = _checked(record, "record", floods), _checked(series, "synthetic series", floods)
         if "snowmelt" in series and "snowmelt" not in record and "tas" in record:
             message = "snow is not compared, as the record has no snowmelt; weathergen.add_snow(record) adds it"
             warnings.warn(message, stacklevel=3)
@@ -142,7 +147,7 @@ class Pair:
         for season in seasons:
             if reference:
                 covariate_in(reference.anomaly, sides[0].block_years(season))
-        return cls(sides[0], sides[1], durations, seasons, reference)
+        return cls(sides[0], sides[1], durations, seasons, reference, floods)
 
     @property
     def sites(self) -> np.ndarray:
@@ -165,7 +170,7 @@ class Pair:
         return np.array(["site"]) if case.scope == AREAL else self.sites
 
     def has(self, name: str) -> bool:
-        return len(self.sites) > 1 if name == AREAL else name in self.record.dataset
+        return len(self.sites) > 1 and not self.floods if name == AREAL else name in self.record.dataset
 
 
 def checked_cases(
@@ -192,7 +197,23 @@ def pieces_like(record: np.ndarray, synthetic: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(record), np.nan, pieces)
 
 
-def _checked(dataset: xr.Dataset, what: str) -> xr.Dataset:
+def _of_discharge(record: xr.DataArray, series: xr.DataArray) -> bool:
+    """Two lone variables are precipitation only if they say so."""
+    units = [
+        re.sub(r"[ ^*]|³", lambda found: "3" * (found[0] == "³"), str(one.attrs.get("units", "")))
+        for one in (record, series)
+    ]
+    units = [re.sub(r"/(s|d)(ay)?$", r"\1-1", one).replace("day-1", "d-1") for one in units]
+    if all(units) and units[0] != units[1]:
+        raise DataError(
+            f"the record is in {record.attrs['units']}, but the synthetic series in {series.attrs['units']}"
+        )
+    return not record.name == series.name == "pr"
+
+
+def _checked(dataset: xr.Dataset | xr.DataArray, what: str, floods: bool) -> xr.Dataset:
+    if isinstance(dataset, xr.DataArray) and (floods or dataset.name == "pr"):
+        dataset = (dataset.drop_attrs(deep=False) if floods else dataset).to_dataset(name="pr")
     if not isinstance(dataset, xr.Dataset) or "pr" not in dataset:
         raise DataError(f"the {what} should be an xarray.Dataset with precipitation, named pr")
     for name, (pattern, wanted) in _UNITS.items():

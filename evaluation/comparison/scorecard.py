@@ -12,6 +12,7 @@ from evaluation.comparison.copying import copying_rows
 from evaluation.comparison.pair import AREAL, DURATIONS, SEASONS, Pair, pieces_like
 from evaluation.comparison.score import Score
 from evaluation.comparison.weather import WeatherComparison
+from evaluation.errors import DataError
 from evaluation.extremes.maxima.gumbel import STATISTICS, maxima_statistics, summaries
 from evaluation.seasons import WHOLE_YEAR
 
@@ -28,6 +29,8 @@ def scorecard(
     the sites that are more than 2 errors off on their own. The rows on copying have a `limit` instead.
     """
     pair = Pair.of(record, series, durations, seasons)
+    if pair.floods:
+        raise DataError("the scorecard is of weather; for discharge, use compare_extremes and autocorrelation")
     return scorecard_of(pair, WeatherComparison.of(pair))
 
 

@@ -122,3 +122,31 @@ def test_a_real_no_leap_model_keeps_its_seasons(shared):
     with xr.open_dataset(path) as plain:
         np.testing.assert_array_equal(record.time.dt.dayofyear, plain.time.dt.dayofyear)
         np.testing.assert_allclose(record.pr, plain.pr.transpose("time", ...) * 86400, atol=1e-3, rtol=1e-6)
+
+
+def test_a_box_or_a_mask_picks_the_sites(saved, tmp_path):
+    grid = {"lon": [358.0, 359, 0, 1], "lat": [52.0, 51, 50]}
+    path = saved({"pr": (("lat", "time", "lon"), np.arange(36.0).reshape(3, 3, 4), {"units": "mm"})}, **grid)
+    record = weathergen.read(path, box={"lat": [50.5, 51], "lon": [-1, 0]})
+    np.testing.assert_array_equal(record.pr.sel(site=["51_359", "51_0"]), [[13, 14], [17, 18], [21, 22]])
+    mask = xr.DataArray([[0, 1], [np.nan, 1]], {"lat": [50.0, 51], "lon": [-1.0, 0]}, name="basin")
+    mask.to_netcdf(tmp_path / "mask.nc")
+    assert list(weathergen.read(path, mask=tmp_path / "mask.nc").site.values) == ["51_0", "50_0"]
+    (tmp_path / "p.csv").write_text("site,lat,lon,date,pr\nin,50.3,0.4,2000-01-01,1\nout,50.3,-0.6,2000-01-01,1\n")
+    assert list(weathergen.read(tmp_path / "p.csv", mask=tmp_path / "mask.nc").site.values) == ["in"]
+    with pytest.raises(InputError, match="no site in the box; its sites lie from 50 to 52 north"):
+        weathergen.read(path, box={"lat": [0, 1], "lon": [50, 52]})
+
+
+def test_settings_name_what_a_file_leaves_open(saved):
+    values = np.append(np.ones(47), 9.96921e36)
+    path = saved({"a": ("time", values), "b": ("time", values)}, range(48), "hours since 2000-01-01")
+    record = weathergen.read(precipitation={"file": path, "column": "b", "units": "mm h-1", "hourly": True})
+    np.testing.assert_allclose(record.pr[:, 0], [24, np.nan])
+    with pytest.raises(InputError, match="is NetCDF, for which 'decimal' has no use"):
+        weathergen.read(precipitation={"file": path, "decimal": ","})
+
+
+def test_julian_days_of_the_standard_calendar_become_gregorian_ones(saved):
+    with pytest.warns(weathergen.InputWarning, match="Julian before 1583"):
+        assert dates(weathergen.read(saved(rain(), units="days since 1582-10-03"))) == ["10-13", "10-14", "10-15"]

@@ -176,6 +176,9 @@ def test_the_examples_of_studies_run_on_real_data(shared, path):
     done = subprocess.run([sys.executable, path, shared / "data"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "level" in done.stdout
+    if path.stem == "floods_of_the_dill":
+        periods, _, low, high, counted = np.loadtxt(done.stdout.splitlines()[3:]).T
+        assert ((low < counted) & (counted < high))[periods <= 30].sum() == 5
 
 
 def test_gaps_cannot_pass_for_a_period_or_a_member(cli, warming):

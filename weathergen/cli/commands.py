@@ -1,6 +1,7 @@
 """The commands. Each imports its job when it is called, so that --help answers at once."""
 
 import gc
+import json
 import signal
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from weathergen._version import __version__
+from weathergen.cli.inspection import inspection_lines
 from weathergen.cli.terminal import Terminal, job_in_terminal
 from weathergen.workflow.starter import STARTER, write_starter
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 _OUT = Path("out")
+_DWD = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/climate/daily"
 ConfigFile = Annotated[
     Path | None,
     typer.Argument(
@@ -160,6 +163,90 @@ def extremes(
     for failure in study.failures:
         print(f"Not fitted. {failure}")
     print(f"Report: {folder / 'report.html'}")
+
+
+@app.command()
+def inspect(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A table, a provider's file or NetCDF; or a glob of them.")
+    ],
+    variable: Annotated[
+        str | None, typer.Option(metavar="pr|tas", help="What a table holds, if it does not say.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting for the file, such as units=inches."),
+    ] = None,
+) -> None:
+    """Show how a file is read, with its gaps and suspect values."""
+    with job_in_terminal() as terminal:
+        from weathergen.io import inspection
+        from weathergen.workflow.assignments import file_settings
+
+        summary = inspection.inspect(file_settings(file, settings or []), variable)
+    print(json.dumps(summary | {"warnings": terminal.warnings}) if as_json else "\n".join(inspection_lines(summary)))
+
+
+@app.command()
+def export(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A series, or a record as `evaluate` takes one.")],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help="csv, raven, wflow, swat+, hbv-light or airgr.")],
+    folder: Folder = Path("forcing"),
+    onto: Annotated[Path | None, typer.Option(metavar="RECORD", help="Apply the source dates to this record.")] = None,
+    sites: Annotated[Path | None, typer.Option(metavar="TABLE", help="Coordinates of the sites.")] = None,
+    catchments: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take means by a table of weights, or by Thiessen areas in GeoJSON."),
+    ] = None,
+    grid: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Give each cell of this grid its nearest site.")
+    ] = None,
+    lapse_rate: Annotated[float, typer.Option(help="The fall of temperature in degC per km.")] = 6.5,
+    water: Annotated[
+        str, typer.Option(metavar="KIND", help="precipitation, or rain-plus-melt for a model without snow.")
+    ] = "precipitation",
+    pet: Annotated[str | None, typer.Option(metavar="METHOD", help="Compute PET by oudin or hargreaves.")] = None,
+    latitude: Annotated[float | None, typer.Option(help="For PET, in place of the sites' own.")] = None,
+    daily_range: Annotated[float | None, typer.Option(help="Tmax - Tmin in degC, for a series without them.")] = None,
+    member: Annotated[int | None, typer.Option(help="Only this member.")] = None,
+    block_years: Annotated[int | None, typer.Option(help="Cut the series into blocks of so many years.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write forcing files for a hydrological model."""
+    options = {name: value for name, value in locals().items() if name not in ("file", "onto")}
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import export as job
+        from weathergen.workflow.config import read_series
+
+        with read_series(file) as series:
+            job.export(series, onto=read_series(onto) if onto else None, progress=terminal.stage, **options)
+    print(f"Forcing: {folder}; see its README.txt")
+
+
+fetch = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Download stations.")
+app.add_typer(fetch, name="fetch")
+
+
+@fetch.command()
+def dwd(
+    stations: Annotated[list[int], typer.Argument(metavar="ID...", help="The stations' numbers, such as 1303.")],
+    folder: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where the files are kept.")] = Path(
+        "dwd"
+    ),
+    product: Annotated[str, typer.Option(help="kl for climate stations, more_precip for rain gauges.")] = "kl",
+    url: Annotated[str, typer.Option(help="The folder of daily products, or a mirror of it.")] = _DWD,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Download even those that are already there.")] = False,
+) -> None:
+    """Download daily stations of the Deutscher Wetterdienst; those already there are kept."""
+    with job_in_terminal() as terminal:
+        from weathergen.io.download import fetch_dwd
+
+        advance = terminal.stage("Fetching from the DWD", len(set(stations)))
+        for path, downloaded in fetch_dwd(stations, folder, product, url, refresh):
+            terminal.note(f"{'Downloaded' if downloaded else 'Already there:'} {path}")
+            advance(1)
+    print(f'Stations: {folder}. In [input], give precipitation and temperature as "{folder.as_posix()}/*.zip".')
 
 
 @app.command()

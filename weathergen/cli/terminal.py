@@ -24,14 +24,17 @@ class Terminal:
         self._preparing = self.bars.add_task("Reading and fitting", total=None)
 
     def stage(self, description: str, steps: int) -> Callable[[int], None]:
-        waiting, self._waiting = self._waiting or [], None
-        for remark in waiting:
-            self.note(remark)
+        self.release()
         self.bars.update(self._preparing, total=1, completed=1)
         if self.bars.disable:
             self.note(description)
         task = self.bars.add_task(description, total=steps)
         return lambda done: self.bars.advance(task, done)
+
+    def release(self) -> None:
+        waiting, self._waiting = self._waiting or [], None
+        for remark in waiting:
+            self.note(remark)
 
     def note(self, remark: str) -> None:
         if self._waiting is None:
@@ -53,6 +56,7 @@ def job_in_terminal() -> Iterator[Terminal]:
         with warnings.catch_warnings(), terminal.bars:
             warnings.showwarning = terminal.warn
             yield terminal
+            terminal.release()
     except (ValueError, OSError, MemoryError) as error:
         from evaluation.errors import DataError
 

@@ -61,7 +61,7 @@ def build_pool(record: Record, options: GeneratorOptions) -> Pool:
     # Circulation that does not steer the run would only cost it the days on which it is missing.
     names = [name for name in record.values if name not in CIRCULATION or searched & set(CIRCULATION)]
     leading = [name for name in names if name in ("pr", "tas") or name in searched]
-    fields = {name: _field(record, name, options) for name in sorted(names, key=lambda name: name != "tas")}
+    fields = {name: field_of(record, name, options) for name in sorted(names, key=lambda name: name != "tas")}
     weather = np.column_stack([_unit_spread(fields[name].standardised.mean(axis=1)) for name in leading])
     for name in fields.keys() - leading:
         filled = gaps.fill_from_other_variables(fields[name].standardised, record.axis.positions, weather)
@@ -79,7 +79,7 @@ def build_pool(record: Record, options: GeneratorOptions) -> Pool:
     return Pool(record, fields, usable, _treatment(record, fields, usable))
 
 
-def _field(record: Record, name: str, options: GeneratorOptions) -> Field:
+def field_of(record: Record, name: str, options: GeneratorOptions) -> Field:
     values, positions = record.values[name], record.axis.positions
     side = _SIDE_OF_THE_MEAN.get(name, 0) if "tas" in record.values else 0
     if side:

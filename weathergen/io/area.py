@@ -17,6 +17,7 @@ class Mask:
     names: list[str]
     coordinates: dict[str, np.ndarray]
     inside: np.ndarray
+    """Over the grid's two dimensions."""
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,16 @@ class Area:
             # The margin keeps a centre that single precision has put just outside.
             kept &= (lat >= south - 1e-4) & (lat <= north + 1e-4) & ((lon - west + 1e-4) % 360 <= width + 2e-4)
         if self.mask and by_name:
-            kept &= np.isin(sites, np.array(self.mask.names)[self.mask.inside])
+            kept &= np.isin(sites, np.array(self.mask.names)[self.mask.inside.ravel()])
         elif self.mask:
-            cells = KDTree(_on_the_globe(self.mask.coordinates["lat"], self.mask.coordinates["lon"]))
-            distances, nearest = cells.query(_on_the_globe(lat, lon))
-            # Half a diagonal of its cell, from the distances to the cell's own neighbours.
-            reach = np.nan_to_num(cells.query(cells.data[nearest], [2, 3, 4])[0], posinf=0)
-            kept &= self.mask.inside[nearest] & (distances <= 0.5 * np.hypot(reach[:, 0], reach.max(axis=1)) + 1e-6)
+            cells = _on_the_globe(self.mask.coordinates["lat"], self.mask.coordinates["lon"])
+            distances, nearest = KDTree(cells).query(_on_the_globe(lat, lon))
+            sides = (
+                np.linalg.norm(np.gradient(cells.reshape(*self.mask.inside.shape, 3), axis=axis), axis=2)
+                for axis in (0, 1)
+            )
+            # Beyond half a diagonal, the site is off the mask's edge.
+            kept &= self.mask.inside.ravel()[nearest] & (distances <= 0.51 * np.hypot(*sides).ravel()[nearest])
         if not kept.any():
             span = f"; its sites lie from {lat.min():g} to {lat.max():g} north and {lon.min():g} to {lon.max():g} east"
             raise InputError(f"{origin} has no site in the {'mask' if self.mask else 'box'}{span * (not by_name)}")

@@ -17,11 +17,11 @@ from weathergen.dates import dates_of
 from weathergen.errors import InputError, listed, suggestion
 from weathergen.io.netcdf import decode_days, is_netcdf, open_undecoded
 from weathergen.io.sources import AnyPath, Texts, expand
-from weathergen.io.tables.numbers import number
+from weathergen.io.tables.numbers import is_text, number
 from weathergen.io.tables.sheet import Row, read_sheet, tidy
 from weathergen.options import Options
 
-_STAMP = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
+_STAMP = re.compile(r"(\d{4})(?:\.0|[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
 _MISSING_CODES = (-99.99, -99.9, -999.0, -999.9, -9999.0)
 _WHOLE_YEAR = 0
 _TIME_YEARS = np.arange(1, 10_000)
@@ -102,13 +102,22 @@ def _by_month(years: ArrayLike, months: ArrayLike, values: np.ndarray) -> pd.Dat
 
 
 def _header_among(rows: Sequence[Row]) -> int | None:
-    first = next((at for at, (_, row) in enumerate(rows) if len(row) > 1 and re.match(r"\d", tidy(row[0]))), 0)
+    first = next((at for at, (_, row) in enumerate(rows) if len(row) > 1 and re.match(r"-?\d", tidy(row[0]))), 0)
     return first - 1 if first else None
 
 
 def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame:
     sheet = read_sheet(path, _header_among, "one of years or dates, and one of values")
-    header, rows = sheet.header, sheet.rows()
+    # The dates come first, and remarks are no values.
+    rows = list(sheet.rows())
+    dates = next((at for at, name in enumerate(sheet.header) if name.lower() in ("year", "date", "time")), 0)
+    order = [
+        dates,
+        *(at for at in range(len(sheet.header)) if at != dates and not is_text([row[at] for _, row in rows])),
+    ]
+    header, rows = [sheet.header[at] for at in order], [(line, [row[at] for at in order]) for line, row in rows]
+    if len(header) < 2:
+        raise InputError(f"{path} has no column of numbers beside its dates")
     lowered = [name.lower() for name in header]
     month_column = lowered.index("month") if lowered[0] == "year" and "month" in lowered[:-1] else None
     if variable is not None and variable not in header:

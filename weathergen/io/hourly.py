@@ -52,7 +52,7 @@ def read_hourly_sources(sources: Sources, folder: Path | None = None) -> xr.Data
     coords = {
         "time": (axis.dates()[:, None] + hours).ravel(),
         "site": sites,
-        **site_coordinates(series, sites, sources, folder),
+        **site_coordinates(series.coordinates, sites, sources, folder),
     }
     return xr.Dataset(
         {"pr": (("time", "site"), values, {"long_name": "precipitation in the hour", "units": "mm"})}, coords

@@ -129,7 +129,7 @@ def read_mask(path: Path, variable: Sequence[str] | None) -> Mask:
                 f"mask: {path} should have one field of two dimensions; 'column' can name one of {listed(fields)}"
             )
         field = fields[names[0]]
-        inside = np.nan_to_num(field.values.astype(float)).ravel() != 0
+        inside = np.nan_to_num(field.values.astype(float)) != 0
         return Mask(str(path), _site_names(dataset, field), _coordinates(dataset, field), inside)
 
 

@@ -16,12 +16,12 @@ from weathergen.io.files import Reader
 from weathergen.io.netcdf import MOST_VALUES, is_netcdf, read_mask, read_pressure
 from weathergen.io.plausibility import check_values
 from weathergen.io.series import ONLY_SITE, Series
-from weathergen.io.sites import COORDINATES, read_sites
+from weathergen.io.sites import read_sites
 from weathergen.io.sources import VARIABLE_KEYS, AnyPath, File, Sources, expand
 from weathergen.io.steps import warn_of_shifted_days
 from weathergen.io.synthetic import is_synthetic, open_synthetic
 from weathergen.io.units import name_and_units
-from weathergen.variables import CIRCULATION, DISCHARGE, attributes_of
+from weathergen.variables import CIRCULATION, COORDINATES, DISCHARGE, attributes_of
 
 Files = AnyPath | Mapping[str, Any] | Sequence[AnyPath | Mapping[str, Any]]
 
@@ -105,7 +105,7 @@ def read_sources(
     leading = next(iter(series.values()))
     axis = within_period(Axis.spanning(leading.days, leading.calendar), sources, leading.origin)
     sites = [] if next(iter(series)) in CIRCULATION else selected_sites(leading.sites, sources, leading.origin)
-    places = site_coordinates(leading, sites, sources, folder) if sites else {}
+    places = site_coordinates(leading.coordinates, sites, sources, folder) if sites else {}
     if area and sites and not leading.gridded:
         kept = area.holds(sites, {name: own.values for name, own in places.items()}, leading.origin)
         sites, places = np.array(sites)[kept].tolist(), {name: own[kept] for name, own in places.items()}
@@ -243,9 +243,9 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
 
 
 def site_coordinates(
-    leading: Series, sites: list[str], sources: Sources, folder: Path | None
+    given: Mapping[str, Mapping[str, float]], sites: list[str], sources: Sources, folder: Path | None
 ) -> dict[str, xr.Variable]:
-    known = {name: dict(by_site) for name, by_site in leading.coordinates.items()}
+    known = {name: dict(by_site) for name, by_site in given.items()}
     if sources.sites:
         unlisted = set(sites)
         for path in expand(sources.sites, "input.sites", folder):

@@ -7,18 +7,10 @@ from pathlib import Path
 
 from weathergen.errors import InputError
 from weathergen.io.providers import read_station_list
-from weathergen.io.tables.numbers import number
+from weathergen.io.tables.numbers import decimal_mark, number, value_of
 from weathergen.io.tables.sheet import Row, plain, read_sheet, tidy
 
 SITE_COLUMNS = ("site", "station", "site_name", "station_name", "site_id", "station_id")
-COORDINATES = {
-    "lat": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
-    "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
-    "elevation": {"standard_name": "surface_altitude", "long_name": "elevation", "units": "m"},
-    "area_km2": {"long_name": "area", "units": "km2"},
-    "grid_x": {"long_name": "x in the record's own grid"},
-    "grid_y": {"long_name": "y in the record's own grid"},
-}
 _SPELLINGS = {"latitude": "lat", "longitude": "lon", "altitude": "elevation", "alt": "elevation", "elev": "elevation"}
 _SPELLINGS |= {"orog": "elevation", "alti": "elevation", "elevation_m": "elevation", "long": "lon"}
 _NAME_COLUMNS = (*SITE_COLUMNS, "name", "id")
@@ -54,10 +46,18 @@ def read_sites(path: Path) -> dict[str, dict[str, float]]:
     columns = {coordinate: at for at, name in enumerate(sheet.header) if (coordinate := coordinate_named(name))}
     sheet.require_distinct([at for at, name in enumerate(sheet.header) if coordinate_named(name)])
     found: dict[str, dict[str, float]] = {}
-    for line, row in sheet.rows():
+    rows = [
+        (line, row)
+        for line, row in sheet.rows()
+        if any(value_of(row[at]) is not None for at in columns.values()) or re.search(r"\w", row[site_column])
+    ]
+    cells = [row[at] for _, row in rows for at in columns.values()]
+    with_comma, with_point = ([cell for cell in cells if mark in cell] for mark in ",.")
+    decimal = decimal_mark(with_comma, lambda: with_point, str(path), "write the numbers with a decimal point")
+    for line, row in rows:
         site = " ".join(tidy(row[site_column]).split())
         own = {
-            name: checked_coordinate(name, number(row[at], path, line, name), path, line)
+            name: checked_coordinate(name, number(row[at], path, line, name, decimal), path, line)
             for name, at in columns.items()
         }
         own = {name: value for name, value in own.items() if not math.isnan(value)}

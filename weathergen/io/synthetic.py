@@ -13,6 +13,8 @@ from weathergen.dates import Axis, dates_of
 from weathergen.io.netcdf import decode_days, open_undecoded
 from weathergen.variables import SOURCE_DATE
 
+_VALUES_A_CHUNK = 2**18
+
 
 @dataclass(frozen=True)
 class SyntheticFile:
@@ -33,15 +35,20 @@ class SyntheticFile:
 @contextmanager
 def create_synthetic(path: Path, outline: xr.Dataset, axis: Axis, record_axis: Axis) -> Iterator[SyntheticFile]:
     """Start a CF file for the variables, coordinates and attributes of `outline`, which has no time axis yet."""
-    with _as_disk_error(path), netCDF4.Dataset(path, "w") as file:
+    with as_disk_error(path), netCDF4.Dataset(path, "w") as file:
         file.set_fill_off()
         file.setncatts(outline.attrs)
         leading = ("member", "time") if "member" in outline.dims else ("time",)
-        for dimension, size in {**outline.sizes, "time": axis.length}.items():
+        # CF wants time to come last, unless it is the unlimited dimension.
+        for dimension, size in {**outline.sizes, "time": None}.items():
             file.createDimension(str(dimension), size)
 
         def add(name: str, kind: str | type, dims: tuple[str, ...], attrs: Mapping[str, object]) -> netCDF4.Variable:
-            variable = file.createVariable(name, kind, dims)
+            width = outline.sizes["site"] if "site" in dims else 1
+            sizes = {"member": 1, "time": min(axis.length, max(1, _VALUES_A_CHUNK // width)), "site": width}
+            variable = file.createVariable(
+                name, kind, dims, chunksizes=[sizes[dim] for dim in dims] if "time" in dims else None
+            )
             variable.setncatts(dict(attrs))
             return variable
 
@@ -84,7 +91,7 @@ def open_synthetic(path: Path) -> xr.Dataset:
 
 
 @contextmanager
-def _as_disk_error(path: Path) -> Iterator[None]:
+def as_disk_error(path: Path) -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:

@@ -81,6 +81,10 @@ def decoded(raw: bytes, path: Path, encoding: str | None = None) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"{path} is not in {encoding}: {error.reason} at byte {error.start}") from None
+        loose = raw.decode("utf-8", "replace")
+        if len(re.findall(r"[^\0-\x7f\ufffd]", loose)) > 3 * loose.count("\ufffd"):
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(f"{path}, line {line}: a byte is not UTF-8, though the rest of the file is") from None
         encoding = _guessed(raw)
         name = _CODE_PAGES.get(encoding, encoding)
         message = f"{path} is not UTF-8, and is read as {name}; if its names look wrong, set 'encoding'"
@@ -112,7 +116,9 @@ def _guessed(raw: bytes) -> str:
 
     # A few accents are too little for statistics, so the page is taken in which they are the usual ones.
     def unusual(encoding: str) -> int:
-        return sum(not letter.isascii() and letter not in _USUAL for letter in foreign.decode(encoding, "replace"))
+        text = foreign.decode(encoding, "replace")
+        rare = sum(not letter.isascii() and letter not in _USUAL for letter in text)
+        return rare + len(re.findall("[a-z][ÄÖÜÉÅØÆ·]|[a-z][°²³][a-z]", text))
 
     best_page = min(_CODE_PAGES, key=unusual)
     return best_page if not unusual(best_page) else "cp1252"

@@ -18,14 +18,16 @@ from weathergen.artificial import demonstration_record
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit
 from weathergen.generator.settings import GeneratorOptions, RunOptions
-from weathergen.io.record import narrowed, read_sources
+from weathergen.io.record import narrowed, read, read_sources
 from weathergen.io.sources import FILE_KEYS, Files, Sources, expand
 from weathergen.io.text import read_text
 from weathergen.options import WHOLE, Options
 from weathergen.snow import SnowOptions
 from weathergen.validation.jackknife import BLOCKS
 from weathergen.validation.tune import TuneOptions
+from weathergen.workflow.assignments import overlaid, parsed
 from weathergen.workflow.extremes_settings import Covariate, ExtremesOptions, Period, SeasonName, Trend
+from weathergen.workflow.output import SYNTHETIC
 
 _PATHS = {
     "input": (*FILE_KEYS, "extra"),
@@ -104,7 +106,7 @@ class Config:
             except tomllib.TOMLDecodeError as error:
                 raise InputError(f"{file} is not a configuration in TOML: {error}") from None
         changes = _with_paths(
-            _parsed(assignments), lambda path: [str(file.absolute()) for file in expand((path,), "--set")]
+            parsed(assignments), lambda path: [str(file.absolute()) for file in expand((path,), "--set")]
         )
         if study and _section(values, "extremes").get("data") and not values["input"]:
             values["input"] = {"demonstration": True}
@@ -115,7 +117,7 @@ class Config:
             message = f"these settings in {file} override the preset given with --set: {', '.join(sorted(overriding))}"
             warnings.warn(message, InputWarning, stacklevel=2)
         try:
-            sections = Sections.checked(_merged(values, changes))
+            sections = Sections.checked(overlaid(values, changes))
         except InputError as error:
             places = [str(file)] * bool(file) + ["the command line"] * bool(assignments)
             raise InputError(f"{' or '.join(places)}: {error}") from None
@@ -140,7 +142,7 @@ class Config:
         def relative(pattern: str) -> list[str]:
             return [_seen_from(destination, path) for path in expand((pattern,), "input", self.folder)]
 
-        values = _merged(self.sections.plain(), settled)
+        values = overlaid(self.sections.plain(), settled)
         values["generator"] = settled["generator"]
         del values["extremes"]
         if "tune" not in self.sections.model_fields_set:
@@ -150,43 +152,22 @@ class Config:
 
 def evaluation_settings(assignments: Sequence[str]) -> tuple[EvaluationOptions, SnowOptions | None]:
     """The settings of an evaluation that has no configuration file."""
-    values = _parsed(assignments)
+    values = parsed(assignments)
     for section in values.keys() - {"evaluation", "snow"}:
         raise InputError(f"--set {section}: without a configuration, only [evaluation] and [snow] can be set")
     snow = SnowOptions.checked(values["snow"], "snow") if "snow" in values else None
     return EvaluationOptions.checked(values.get("evaluation", {}), "evaluation"), snow
 
 
-def _parsed(assignments: Sequence[str]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not equals or "." not in key:
-            raise InputError(f"--set {assignment}: write it as section.key=value, such as generator.neighbours=5")
-        try:
-            value = tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            # Shells eat quotes, so a bare word is a string, in a list too.
-            value = [word.strip() for word in text[1:-1].split(",")] if text[:1] + text[-1:] == "[]" else text
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        values = _merged(values, value)
-    return values
+def read_series(path: Path) -> xr.Dataset:
+    """What a command's argument names: a file, a folder of tables or of results, or a configuration's [input]."""
+    if (path / SYNTHETIC).is_file():
+        path /= SYNTHETIC
+    return Config.load(path).read_record() if path.suffix == ".toml" else read(path)
 
 
 def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
     return values[name] if isinstance(values.get(name), dict) else {}
-
-
-def _merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(values)
-    for key, change in changes.items():
-        # A setting for a file, such as its units, keeps the file.
-        if key in FILE_KEYS and isinstance(change, dict) and isinstance(merged.get(key), str | list):
-            merged[key] = {"file": merged[key]}
-        nested = isinstance(change, dict) and isinstance(merged.get(key), dict)
-        merged[key] = _merged(merged[key], change) if nested else change
-    return merged
 
 
 def _seen_from(folder: Path, path: Path) -> str:

@@ -21,6 +21,7 @@ from evaluation.study.process_study import ProcessPlan, ProcessStudy, ProcessSub
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.io.hourly import read_hourly_sources
 from weathergen.io.record import read_sources
+from weathergen.io.tables.writing import write_table
 from weathergen.workflow import output
 from weathergen.workflow.config import Config
 from weathergen.workflow.extremes_settings import DataSet, ExtremesOptions, Treatment
@@ -81,7 +82,7 @@ def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Prog
         advance = progress.stage("Writing the report", 1)
         for name, file in _FILES.items():
             if (table := getattr(study, name, None)) is not None:
-                output.write_table(table, staging / file)
+                write_table(table, staging / file)
         (staging / output.REPORT).write_text(render_study(study, attributes, progress.warnings), encoding="utf-8")
         advance(1)
     return study

@@ -18,10 +18,11 @@ from weathergen.generator.run import Run
 from weathergen.io.record import read, read_sources
 from weathergen.io.sources import Sources
 from weathergen.io.synthetic import create_synthetic, open_synthetic
+from weathergen.io.tables.writing import write_table
 from weathergen.snow import SiteSnow, SnowOptions, add_snow
 from weathergen.validation.jackknife import PERIODS, blocks_of, jackknife
 from weathergen.workflow import output
-from weathergen.workflow.config import RESOLVED_HEADER, Config, EvaluationOptions, evaluation_settings
+from weathergen.workflow.config import RESOLVED_HEADER, Config, EvaluationOptions, evaluation_settings, read_series
 from weathergen.workflow.output import Output
 
 
@@ -80,10 +81,8 @@ def evaluate(
     reference = _reference(options, home, record)
     if options.jackknife:
         warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
-    if synthetic.is_dir() and (synthetic / output.SYNTHETIC).exists():
-        synthetic /= output.SYNTHETIC
     with (
-        Config.load(synthetic).read_record() if synthetic.suffix == ".toml" else read(synthetic) as series,
+        read_series(synthetic) as series,
         out.staged() as staging,
     ):
         if "source_date" in record and "source_date" not in series:
@@ -170,10 +169,10 @@ def _evaluate(
             "seed": int(series.attrs["seed"]),
         }
         uncertainty = jackknife(model, blocks=options.jackknife_blocks, progress=lambda: advance(1), **cases)  # type: ignore[arg-type]
-        output.write_table(uncertainty, staging / output.UNCERTAINTY)
+        write_table(uncertainty, staging / output.UNCERTAINTY)
     advance = progress.stage("Writing the report", 1)
-    output.write_table(assessment.scorecard, staging / output.SCORECARD)
-    output.write_table(assessment.extremes.return_levels, staging / output.RETURN_LEVELS)
+    write_table(assessment.scorecard, staging / output.SCORECARD)
+    write_table(assessment.extremes.return_levels, staging / output.RETURN_LEVELS)
     attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
     page = render_report(assessment, attributes, model, uncertainty, progress.warnings)
     (staging / output.REPORT).write_text(page, encoding="utf-8")

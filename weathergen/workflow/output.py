@@ -1,14 +1,13 @@
 """A job's folder of results, which appear whole or not at all."""
 
-import csv
+import json
 import shutil
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-
-import pandas as pd
+from typing import Self
 
 from weathergen.errors import InputError, listed
 
@@ -17,6 +16,7 @@ REPORT, SCORECARD, RETURN_LEVELS = "report.html", "scorecard.csv", "return_level
 UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
 # Not sites.csv, which is what users call their own table of sites.
 SITE_CHECKS = "site_checks.csv"
+_LIST = ".exported.json"
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
 
 
@@ -27,13 +27,26 @@ class Output:
     folder: Path
     replaces: Collection[str]
     overwrite: bool
+    self_listing: bool = False
+    """Whether the job's results are not known by name beforehand, and so leave a list of themselves."""
+
+    @classmethod
+    def of_export(cls, folder: Path, overwrite: bool) -> Self:
+        """It replaces what an earlier export listed, and nothing else."""
+        try:
+            names = json.loads((folder / _LIST).read_text(encoding="utf-8"))
+            return cls(
+                folder, [path.name for path in folder.iterdir() if path.name in (*names, _LIST)], overwrite, True
+            )
+        except (OSError, ValueError, TypeError):
+            return cls(folder, (), overwrite, True)
 
     def check(self) -> None:
         existing = next(folder for folder in (self.folder, *self.folder.absolute().parents) if folder.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, so the results cannot go into {self.folder}")
         for name in self.replaces:
-            if (self.folder / name).is_dir():
+            if (self.folder / name).is_dir() and not self.self_listing:
                 raise InputError(f"{self.folder / name} is a folder, and stands in the way of a result")
         for mark in (
             (RANKING, SITE_CHECKS, *[SYNTHETIC] * (SCORECARD not in self.replaces)) if REPORT in self.replaces else ()
@@ -57,9 +70,17 @@ class Output:
             yield staging
             # Another job may have finished here in the meantime.
             self.check()
-            for name in self.replaces:
-                # Earlier results go first, so that old and new never stand side by side.
-                (self.folder / name).unlink(missing_ok=True)
+            if self.self_listing:
+                names = sorted(path.name for path in staging.iterdir())
+                if own := [name for name in names if name not in self.replaces and (self.folder / name).exists()]:
+                    raise InputError(f"{self.folder} has {listed(own)} of your own; choose another folder")
+                (staging / _LIST).write_text(json.dumps(names), encoding="utf-8")
+            # Earlier results go first, so that old and new never stand side by side.
+            for path in (self.folder / name for name in self.replaces):
+                if path.is_dir() and not path.is_symlink():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink(missing_ok=True)
             for file in staging.iterdir():
                 file.replace(self.folder / file.name)
         finally:
@@ -67,13 +88,3 @@ class Output:
             for folder in created:
                 with suppress(OSError):
                     folder.rmdir()
-
-
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """CSV in which no text can pass for a spreadsheet's formula."""
-    texts = {
-        name: column.str.replace(r"^([=+\-@\t\r])", r"'\1", regex=True)
-        for name, column in table.items()
-        if pd.api.types.is_string_dtype(column)
-    }
-    table.assign(**texts).to_csv(path, index=False, float_format="%.6g", quoting=csv.QUOTE_MINIMAL, encoding="utf-8")

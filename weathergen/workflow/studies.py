@@ -9,6 +9,7 @@ import xarray as xr
 from evaluation.comparison.ranking import Ranking
 from weathergen.errors import InputError
 from weathergen.generator.model import observed_years
+from weathergen.io.tables.writing import write_table
 from weathergen.validation.compare import YEARS, compare
 from weathergen.validation.tune import Search, Tuning
 from weathergen.workflow import output
@@ -40,8 +41,8 @@ def compare_configurations(
         advance = progress.stage(f"Scoring {len(models)} configurations on {seeds} seeds", len(models) * seeds)
         cases = {"durations": evaluation.durations, "seasons": evaluation.seasons}
         ranking = compare(records[0], models, **options, **cases, progress=lambda: advance(1))  # type: ignore[arg-type]
-        output.write_table(ranking.table, staging / RANKING)
-        output.write_table(ranking.statistics, staging / STATISTICS)
+        write_table(ranking.table, staging / RANKING)
+        write_table(ranking.statistics, staging / STATISTICS)
         facts = options | {"sites": records[0].sizes["site"], "record_years": len(observed_years(models[names[0]]))}
         page = render_ranking(ranking, facts, models, records[0].attrs, progress.warnings)
         (staging / output.REPORT).write_text(page, encoding="utf-8")
@@ -62,7 +63,7 @@ def tune_configuration(config: Config, folder: Path, overwrite: bool, progress: 
         remarks = textwrap.wrap(f"Written by weathergen tune. {tuning}", 110)
         header = "".join(f"# {line}\n" for line in remarks) + "\n"
         (staging / TUNED).write_text(header + config.resolved({"generator": generator}, folder), encoding="utf-8")
-        output.write_table(tuning.trials, staging / TRIALS)
+        write_table(tuning.trials, staging / TRIALS)
     return tuning
 
 

@@ -85,7 +85,7 @@ class Events:
         lengths = np.diff(daily.month_edges(blocks, months)[:, :-1].ravel(), append=blocks.ends[-1])
         month = np.repeat(np.tile(np.arange(months.months), len(blocks)), lengths)
         seen = np.maximum.reduceat(watched, lengths.cumsum() - lengths, axis=1).T > 0
-        seen = seen.reshape(len(blocks), months.months, -1).any(axis=0)
+        seen = seen.reshape(len(blocks), months.months, -1).max(axis=0)
         origin = daily.blocks(Season(), whole=False).starts[0]
         # The paper's year of 365.25 days would drift through the seasons of a long Gregorian series.
         year = _YEAR_DAYS.get(daily.calendar or "", 365.25 if len(blocks) <= _LONG_RECORD_YEARS else 365.2425)
@@ -94,7 +94,7 @@ class Events:
         timing = (
             (days - origin) / year,
             rows,
-            (days < blocks.ends[rows]) & seen.any(axis=1)[month],
+            (days < blocks.ends[rows]) & seen.max(axis=1)[month],
             blocks.years,
             1 / year,
         )

@@ -225,7 +225,7 @@ def _trend_regressor(events: Events, covariate: xr.DataArray | None) -> np.ndarr
 
 def _with_dry_season(model: PointProcess) -> np.ndarray:
     """Which sites have two months or more with next to no peaks, where chance would give them some."""
-    events, covered = model.events, model.events.months_seen.any(axis=1)
+    events, covered = model.events, model.events.months_seen.max(axis=1)
     sites = np.repeat(np.arange(len(events.sites)), np.diff(events.starts))
     counts = np.bincount(sites * len(covered) + events.month[events.days], minlength=events.months_seen.size)
     counts = counts.reshape(-1, len(covered))[:, covered]

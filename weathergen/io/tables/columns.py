@@ -1,22 +1,23 @@
 """What each column of a table of daily values is for."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Self
 
-from weathergen.errors import InputError, LacksVariable, listed
+from weathergen.errors import InputError, InputWarning, LacksVariable, listed
 from weathergen.io.series import variable_named
 from weathergen.io.sites import SITE_COLUMNS, coordinate_named
 from weathergen.io.sources import File
-from weathergen.io.tables.numbers import is_missing, is_trace, value_of
+from weathergen.io.tables.numbers import is_missing, is_text, value_of
 from weathergen.io.tables.sheet import Row, Sheet, plain, tidy
 from weathergen.io.tables.stamps import joined, stamp_of
 from weathergen.io.units import is_unit, name_and_units
 from weathergen.variables import CIRCULATION
 
-_DATES = "date time datetime datum fecha data dates timestamp reference_timestamp yyyymmdd aaaammjj datesr day dag tag"
+_DATES = "date time datetime datum fecha data dates timestamp reference_timestamp yyyymmdd aaaammjj datesr mess_datum day dag tag"
 _PARTS = {
     "year": "year yyyy yr jahr jaar annee année año ano anno yy y",
     "month": "month mm mnth mon mo monat maand mois mes mese m",
@@ -34,7 +35,7 @@ _SAMPLE_ROWS, _EVERY = 5000, "*"
 def find_header(rows: Sequence[Row]) -> int | None:
     """The row that names a date's columns, with dates below it; or else the last one above the first dates."""
     for at, (_, row) in enumerate(rows):
-        if len(row) > 1 and (columns := named_date_columns(row)):
+        if sum(map(bool, row)) > 1 and (columns := named_date_columns(row)):
             below = [other for _, other in rows[at + 1 : at + 12]]
             shift = bool(below) and len(below[0]) == len(row) + 1 and below[0][0] == "1"
             if any(_is_dated(other[shift:], columns, serials=True) for other in below) or at == len(rows) - 1 == 0:
@@ -93,12 +94,15 @@ class Columns:
         date = _date_columns(sheet, rows, options)
         labelled = [name_and_units(name) for name in sheet.header]
         units, plains = dict(enumerate(unit for _, unit in labelled)), [plain(name) for name, _ in labelled]
-        while len(rows) > 1 and _is_aside(rows[0][1], date[0]):
+        while len(rows) > 1 and (_is_aside(rows[0][1], date[0]) or _is_words(rows[0][1])):
+            if not _is_aside(rows[0][1], date[0]):
+                message = f"{sheet.path}: line {rows[0][0]} is neither data nor known units, and is passed over"
+                warnings.warn(message, InputWarning, stacklevel=2)
             units |= {at: tidy(cell).strip("()[]") for at, cell in enumerate(rows.pop(0)[1]) if is_unit(tidy(cell))}
         first_line, sample = rows[0][0], [row for _, row in rows if _is_dated(row, date, serials=True)]
         others = [at for at in range(len(plains)) if at not in date]
         cells = {at: [row[at] for row in sample] for at in others}
-        texts = [at for at in others if _is_text(cells[at], options)]
+        texts = [at for at in others if is_text(cells[at], options.missing_words)]
         parts = {
             key: at
             for key, at in _part_columns(plains).items()
@@ -113,7 +117,7 @@ class Columns:
             if (name := coordinate_named(plains[at])) and (site is not None or len(set(cells[at])) == 1)
         }
         taken = {site, kind, *parts.values(), *counters, *coordinates.values()}
-        rest = [at for at in others if at not in taken]
+        rest = [at for at in others if at not in taken and (sheet.header[at] or any(map(str.strip, cells[at])))]
         asides = [at for at in rest if at in texts or _ASIDES.fullmatch(plains[at])]
         values = [at for at in rest if at not in asides] or rest
         passed = [sheet.header[at] for at in rest if at not in values]
@@ -177,13 +181,15 @@ def _is_dated(row: Sequence[str], columns: list[int], serials: bool = False) -> 
 
 def _is_aside(row: list[str], date: int) -> bool:
     """Whether a row between the header and the data gives units or coordinates, or only names the dates."""
-    label, rest = tidy(row[date]) if date < len(row) else "", [tidy(cell) for cell in row[date + 1 :] if tidy(cell)]
+    label, rest = (
+        tidy(row[date]) if date < len(row) else "",
+        [tidy(cell) for cell in row[date + 1 :] if not is_missing(cell)],
+    )
     return not re.match(r"\d", label) and (all(map(is_unit, rest)) or coordinate_named(label) is not None)
 
 
-def _is_text(cells: Sequence[str], options: File) -> bool:
-    filled = [cell for cell in set(cells[:500]) if not is_missing(cell, options.missing_words) and not is_trace(cell)]
-    return bool(filled) and all(value_of(cell) is None and not re.match(r"\s*-?\d+[.,]\d", cell) for cell in filled)
+def _is_words(row: list[str]) -> bool:
+    return not any(re.match(r"-?\d", tidy(cell)) for cell in row)
 
 
 def _counts_rows(cells: Sequence[str], name: str) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 
 from weathergen.errors import InputError
@@ -11,6 +11,7 @@ from weathergen.io.tables.sheet import tidy
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "n.a.", "nan", "<na>", "null", "none", "missing", "m", "?", ".", "\\n"}
 _TRACE = re.compile(r"t|tr\.?|trace|< ?0[.,](0\d+|1)")
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}", "---")
+_WIDE_MARKS = str.maketrans("\N{FULLWIDTH FULL STOP}\N{FULLWIDTH HYPHEN-MINUS}", ".-")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019\u202f])\d{3}(?:\1\d{3})*([.,]\d+)?")
 
 
@@ -23,9 +24,15 @@ def is_trace(text: str) -> bool:
     return bool(_TRACE.fullmatch(tidy(text).casefold()))
 
 
+def is_text(cells: Sequence[str], codes: Collection[str] = ()) -> bool:
+    """Whether a column holds words, and no number."""
+    filled = [cell for cell in set(cells[:500]) if not is_missing(cell, codes) and not is_trace(cell)]
+    return bool(filled) and all(value_of(cell) is None and not re.match(r"\s*-?\d+[.,]\d", cell) for cell in filled)
+
+
 def value_of(text: str, decimal: str | None = None) -> float | None:
     """None if it is no number. A lone mark is the decimal one, unless `decimal` is the other."""
-    word = tidy(text).translate(_DASHES)
+    word = tidy(text).translate(_DASHES | _WIDE_MARKS)
     if (grouped := _GROUPED.fullmatch(word)) and (
         grouped[2] or grouped[1] not in ".," or word.count(grouped[1]) > 1 or decimal not in (None, grouped[1])
     ):
@@ -36,7 +43,9 @@ def value_of(text: str, decimal: str | None = None) -> float | None:
         return None
 
 
-def decimal_mark(with_comma: Collection[str], with_point: Callable[[], Iterable[str]], place: str) -> str | None:
+def decimal_mark(
+    with_comma: Collection[str], with_point: Callable[[], Iterable[str]], place: str, remedy: str
+) -> str | None:
     """The mark that a table's cells show to be the decimal one; None if each cell's own is."""
 
     def could_be_thousands(cells: Iterable[str]) -> set[bool]:
@@ -50,12 +59,12 @@ def decimal_mark(with_comma: Collection[str], with_point: Callable[[], Iterable[
     if False in commas or False in points:
         return "," if False in commas else "."
     example = next(cell for cell in with_comma if "." not in cell)
-    raise InputError(f"{place}: the comma in '{example}' could mark decimals or thousands; set decimal = ',' or '.'")
+    raise InputError(f"{place}: the comma in '{example}' could mark decimals or thousands; {remedy}")
 
 
-def number(cell: str, path: Path, line: int, column: str) -> float:
+def number(cell: str, path: Path, line: int, column: str, decimal: str | None = None) -> float:
     """A cell's value; NaN if it is empty or says that it is missing."""
-    value = math.nan if is_missing(cell) else value_of(cell)
+    value = math.nan if is_missing(cell) else value_of(cell, decimal)
     if value is None:
         raise InputError(f"{path}, line {line}, column '{column}': '{cell[:40]}' is not a number")
     return value

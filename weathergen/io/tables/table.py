@@ -74,6 +74,10 @@ class Table:
         stated = [self.options.units or columns.units[at] for at in chosen]
         if stated[0] is None and cells.sites and _NOAA_STATION.fullmatch(cells.sites[0]):
             _require_metric(values, variable, f"{path}: '{columns.names[chosen[0]]}'")
+        if stated[0] is None and {"souid", "stn"} & set(map(plain, columns.sheet.header)) and _are_whole(values):
+            raise InputError(
+                f"{path} seems saved anew from KNMI or ECA&D, who count in tenths; set units, such as '0.1 mm'"
+            )
         for place, (at, units) in enumerate(zip(chosen, stated, strict=True)):
             if units:
                 values[:, place] = convert(values[:, place], variable, units, f"{path}: '{columns.names[at]}'", hourly)
@@ -140,7 +144,7 @@ class Table:
 
         with_comma = [text for text in cells.others if "," in text and value_of(text) is not None]
         mark = self.options.decimal or decimal_mark(
-            with_comma, lambda: (text for _, text in with_point()), str(self.path)
+            with_comma, lambda: (text for _, text in with_point()), str(self.path), "set decimal = ',' or '.'"
         )
         for place, text in with_point() if mark == "," else ():
             cells.others.setdefault(text, array("q")).append(place)
@@ -236,10 +240,18 @@ def _rows_by_site(sites: list[str], days: np.ndarray) -> dict[str, np.ndarray]:
     return found
 
 
+def _are_whole(values: np.ndarray) -> bool:
+    known = values[np.isfinite(values) & (values != 0)]
+    return bool(len(known)) and np.allclose(known, known.round(), rtol=0)
+
+
 def _require_metric(values: np.ndarray, variable: str, place: str) -> None:
     """NOAA's tables do not say their units, but only the metric ones have exactly one decimal."""
-    known = values[np.isfinite(values) & (values != 0)]
-    whole, tenths = (np.allclose(known * factor, np.round(known * factor)) for factor in (1, 10))
-    if len(known) and (whole or not tenths) and variable in ("pr", "tas", "tasmin", "tasmax"):
+    if (_are_whole(values) or (np.nan_to_num(values).any() and not _are_whole(10 * values))) and variable in (
+        "pr",
+        "tas",
+        "tasmin",
+        "tasmax",
+    ):
         choices = "'inches', '0.1 mm' or 'mm'" if variable == "pr" else "'Fahrenheit', '0.1 degC' or 'degC'"
         raise InputError(f"{place} is from NOAA, whose tables do not state their units; set units = {choices}")

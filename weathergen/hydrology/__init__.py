@@ -1,0 +1,1 @@
+"""From weather at sites to what a hydrological model takes."""

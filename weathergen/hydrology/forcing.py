@@ -1,0 +1,137 @@
+"""A series as a stream of stretches, and the steps that turn it into a model's forcing."""
+
+import warnings
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from weathergen.dates import GREGORIAN, Axis, month_starts, new_year
+from weathergen.errors import InputError, InputWarning
+from weathergen.hydrology.catchments import OF_SNOW, Means
+from weathergen.hydrology.evapotranspiration import evapotranspiration, radiation_table
+from weathergen.snow import SnowOptions, run_snow
+
+Arrays = dict[str, np.ndarray]
+Stretch = tuple[Axis, Arrays]
+_VALUES_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """The variables `names` over (day, site) at `places`. `read` gives the days of any part of `axis`, in order."""
+
+    places: xr.Dataset
+    axis: Axis
+    names: tuple[str, ...]
+    read: Callable[[Axis], Arrays]
+    width: int
+    """The most sites at any step, which sets how much is read at once."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sites(self) -> list[str]:
+        return [str(site) for site in self.places.site.values]
+
+    def stretches(self, part: Axis | None = None) -> Iterator[Stretch]:
+        """As many days at a time as are comfortable."""
+        part = part or self.axis
+        step = max(1, _VALUES_AT_ONCE // self.width)
+        for first in range(part.first, part.first + part.length, step):
+            axis = Axis(first, min(step, part.first + part.length - first), part.calendar)
+            yield axis, self.read(axis)
+
+    def averaged(self, means: Means, note: str) -> Self:
+        names = tuple(name for name in self.names if name not in OF_SNOW)
+
+        def read(axis: Axis) -> Arrays:
+            return {name: means.apply(name, values) for name, values in self.read(axis).items() if name in names}
+
+        return replace(
+            self._then(read, names, note), places=means.places, width=max(self.width, means.weights.shape[0])
+        )
+
+    def with_pet(self, method: str, latitude: float | None) -> Self:
+        radiation = radiation_table(self.places, self.names, method, latitude)
+
+        def read(axis: Axis) -> Arrays:
+            arrays = self.read(axis)
+            return arrays | {"pet": evapotranspiration(method, radiation[axis.positions], arrays)}
+
+        return self._then(
+            read, (*self.names, "pet"), f"Potential evapotranspiration is by {method.capitalize()}'s formula."
+        )
+
+    def with_daily_range(self, degrees: float) -> Self:
+        def read(axis: Axis) -> Arrays:
+            arrays = self.read(axis)
+            return arrays | {"tasmin": arrays["tas"] - degrees / 2, "tasmax": arrays["tas"] + degrees / 2}
+
+        note = (
+            f"Minimum and maximum temperature are NOT simulated: they lie {degrees / 2:g} degC either side of the mean."
+        )
+        return self._then(read, (*self.names, "tasmin", "tasmax"), note)
+
+    def as_rain_plus_melt(self) -> Self:
+        """`pr` becomes the water that reaches the ground. The pack is carried on, so it can be read only once."""
+        if "tas" not in self.names:
+            raise InputError("rain plus melt needs the mean temperature, which the series lacks")
+        count, rule = len(self.sites), SnowOptions()
+        factor, threshold = (
+            np.array(np.broadcast_to(self.places.coords.get(name, usual), count), dtype=float)
+            for name, usual in (("melt_factor", rule.factor), ("snow_threshold", rule.threshold))
+        )
+        source, pack = self.without_gaps(("pr", "tas"), "rain plus melt"), np.zeros(count)
+        names = tuple(name for name in self.names if name not in OF_SNOW)
+
+        def read(axis: Axis) -> Arrays:
+            arrays = source.read(axis)
+            pr, tas = (np.ascontiguousarray(arrays[name], dtype=np.float32) for name in ("pr", "tas"))
+            melt, swe = np.empty((2, *pr.shape), dtype=np.float32)
+            run_snow(pr, tas, factor, threshold, pack, melt, swe)
+            return {name: arrays[name] for name in names} | {"pr": np.where(tas < threshold, 0, pr) + melt}
+
+        return self._then(read, names)
+
+    def without_gaps(self, names: Collection[str], user: str) -> Self:
+        def read(axis: Axis) -> Arrays:
+            arrays = self.read(axis)
+            for name in (name for name in names if name in arrays):
+                for day, site in np.argwhere(np.isnan(arrays[name]))[:1]:
+                    raise InputError(
+                        f"{name} is missing at '{self.sites[site]}' on {axis.text(day)}, and {user} takes no gap"
+                    )
+            return arrays
+
+        return self._then(read, self.names)
+
+    def with_leap_days(self) -> Self:
+        """From no-leap to Gregorian dates. A leap day repeats the drier of its neighbours, so it makes no new storm."""
+        note = "The series has no leap days, so each 29 February repeats the drier of the days beside it."
+        warnings.warn(f"{note[0].lower()}{note[1:]} A Gregorian run needs no such day", InputWarning, stacklevel=3)
+        first, last = (
+            _in_calendar(day, "noleap", GREGORIAN) for day in (self.axis.first, self.axis.first + self.axis.length - 1)
+        )
+
+        def read(axis: Axis) -> Arrays:
+            years, months, dates = axis.parts
+            own = new_year(years, "noleap") + axis.positions
+            leap = np.flatnonzero((months == 2) & (dates == 29))
+            end = min(own[-1] + 2, self.axis.first + self.axis.length)
+            arrays, rows = self.read(Axis(int(own[0]), int(end - own[0]), "noleap")), own - own[0]
+            totals = arrays["pr"].sum(axis=1)
+            rows[leap] += totals[rows[leap] + 1] < totals[rows[leap]]
+            return {name: values[rows] for name, values in arrays.items()}
+
+        return replace(self._then(read, self.names, note), axis=Axis(first, last - first + 1, GREGORIAN))
+
+    def _then(self, read: Callable[[Axis], Arrays], names: Collection[str], *notes: str) -> Self:
+        return replace(self, read=read, names=tuple(dict.fromkeys(names)), notes=(*self.notes, *notes))
+
+
+def _in_calendar(day: int, calendar: str, other: str) -> int:
+    """The same date's number in another calendar that has it."""
+    year, month, date = (int(part[0]) for part in Axis(day, 1, calendar).parts)
+    return int(month_starts(np.array([year]), other)[0, month - 1]) + date - 1

@@ -1,0 +1,97 @@
+"""Catchments from files: a table of weights, outlines in GeoJSON, or the cells of a model's grid."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from weathergen.errors import InputError
+from weathergen.io.netcdf import is_netcdf, open_undecoded
+from weathergen.io.sites import SITE_COLUMNS, checked_coordinate, coordinate_named
+from weathergen.io.tables.numbers import number
+from weathergen.io.tables.sheet import Row, plain, read_sheet, tidy
+from weathergen.io.text import read_text
+
+_CATCHMENT = ("catchment", "basin", "subbasin")
+_AXES = (("lat", "latitude", "y"), ("lon", "longitude", "x"))
+_HEIGHTS = ("wflow_dem", "land_elevation", "orog", "elevation")
+
+
+def read_weights(path: Path) -> xr.DataArray:
+    """Over (catchment, site), from a column for each site, or from the columns `site` and `weight`."""
+
+    def header(rows: Sequence[Row]) -> int | None:
+        return next(
+            (
+                at
+                for at, (_, row) in enumerate(rows)
+                if len(row) > 1 and {plain(tidy(one)) for one in row} & set(_CATCHMENT)
+            ),
+            None,
+        )
+
+    sheet = read_sheet(path, header, "one named 'catchment', and one for each site")
+    sheet.require_distinct(range(len(sheet.header)))
+    names = [plain(name) for name in sheet.header]
+    label = next(names.index(name) for name in _CATCHMENT if name in names)
+    places = {coordinate: at for at, name in enumerate(names) if (coordinate := coordinate_named(name))}
+    site = next((names.index(name) for name in SITE_COLUMNS if name in names and "weight" in names), None)
+    columns = (
+        [at for at in range(len(names)) if at not in (label, *places.values())]
+        if site is None
+        else [names.index("weight")]
+    )
+    weights: dict[str, dict[str, float]] = {}
+    coordinates: dict[str, dict[str, float]] = {name: {} for name in places}
+    for line, row in rows:
+        own = weights.setdefault(catchment := tidy(row[label]), {})
+        for at in columns:
+            name, weight = (
+                sheet.header[at] if site is None else tidy(row[site]),
+                number(row[at], path, line, sheet.header[at]),
+            )
+            if name in own or not catchment:
+                raise InputError(
+                    f"{path}, line {line}: " + (f"'{catchment}' has '{name}' twice" if catchment else "no catchment")
+                )
+            # A blank says that a site does not count; a word for missing says that nobody knows.
+            own[name] = weight if row[at].strip() else 0.0
+        for name, at in places.items():
+            if np.isfinite(value := checked_coordinate(name, number(row[at], path, line, name), path, line)):
+                coordinates[name][catchment] = value
+    sites = list(dict.fromkeys(name for own in weights.values() for name in own))
+    table = np.array([[own.get(name, 0.0) for name in sites] for own in weights.values()]).reshape(
+        len(weights), len(sites)
+    )
+    by_catchment = {name: ("catchment", [own.get(one, np.nan) for one in weights]) for name, own in coordinates.items()}
+    return xr.DataArray(table, {"catchment": list(weights), "site": sites, **by_catchment}, ("catchment", "site"))
+
+
+def read_outlines(path: Path) -> dict[str, Any]:
+    try:
+        outlines = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not GeoJSON: {error}") from None
+    if not isinstance(outlines, dict):
+        raise InputError(f"{path} is not GeoJSON")
+    return outlines
+
+
+def read_grid(path: Path) -> xr.DataArray:
+    """The elevation in m over (lat, lon) of a model's static maps; NaN where they have none."""
+    if not is_netcdf(path):
+        raise InputError(f"{path} should be NetCDF, with the model's grid")
+    with open_undecoded(path) as maps:
+        axes = [next((name for name in names if name in maps.indexes), None) for names in _AXES]
+        if None in axes or np.abs(maps[axes[0]]).max() > 90:
+            raise InputError(
+                f"{path} should have axes of latitude and longitude in degrees, named lat and lon, or y and x"
+            )
+        heights = next((maps[name] for name in _HEIGHTS if name in maps and set(maps[name].dims) == set(axes)), None)
+        coords = {"lat": maps[axes[0]].values.astype(float), "lon": maps[axes[1]].values.astype(float)}
+        return xr.DataArray(
+            np.nan if heights is None else heights.transpose(*axes).values.astype(float), coords, ("lat", "lon")
+        )

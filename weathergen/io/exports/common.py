@@ -1,0 +1,97 @@
+"""What the writers of forcing files share."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from weathergen.dates import GREGORIAN, Axis, new_year
+from weathergen.errors import InputError
+from weathergen.hydrology.forcing import Forcing, Stretch
+
+LAST_YEAR = 9998  # so that the end of the last day has a year of four digits too
+_FIRST_YEAR, _CYCLE, _LONGEST_NAME = 1000, 400, 40
+_RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+_LETTERS = str.maketrans({"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "Ae", "ł": "l", "Ł": "L"})
+
+
+@dataclass(frozen=True)
+class Block:
+    """The days `part` of a forcing, to be written under the dates of `axis`."""
+
+    forcing: Forcing
+    part: Axis
+    axis: Axis
+    rain_plus_melt: bool
+
+    def stretches(self) -> Iterator[Stretch]:
+        for axis, arrays in self.forcing.stretches(self.part):
+            yield replace(axis, first=axis.first + self.axis.first - self.part.first), arrays
+
+
+@dataclass(frozen=True)
+class Format:
+    """`needs` and `takes` are variables, and `places` the coordinates that every site must have."""
+
+    title: str
+    write: Callable[[Block, Path], None]
+    advice: str
+    needs: Collection[str] = ("pr",)
+    takes: Collection[str] | None = None
+    places: Collection[str] = ()
+    calendars: Collection[str] | None = (GREGORIAN,)
+    has_snow: bool | None = True
+    """Whether the model has a snow routine that it always runs; None if that is the user's choice."""
+
+
+def blocks_of(forcing: Forcing, years: int | None, limited: bool, rain_plus_melt: bool) -> list[Block]:
+    """Runs of so many `years`. Dates that are `limited` move by cycles of 400 years, which keeps leap years."""
+    axis = forcing.axis
+    first, last = axis.years[0], axis.years[-1]
+    longest = (LAST_YEAR - 2400) // _CYCLE * _CYCLE
+    if limited and years is not None and years > longest:
+        raise InputError(f"a block of {years} years does not fit before the year 9999; take at most {longest}")
+    fits = not limited or (first >= _FIRST_YEAR and last <= LAST_YEAR)
+    step, blocks = years or (last - first + 1 if fits else longest), []
+    for year in range(first, last + 1, step):
+        start, end = new_year(np.array([year, year + step]), axis.calendar)
+        part = Axis(max(int(start), axis.first), 0, axis.calendar)
+        part = replace(part, length=min(int(end), axis.first + axis.length) - part.first)
+        shift = 0 if fits else int(new_year(2000 + year % _CYCLE, axis.calendar) - start)
+        blocks.append(Block(forcing, part, replace(part, first=part.first + shift), rain_plus_melt))
+    return blocks
+
+
+def file_names(sites: Sequence[str]) -> list[str]:
+    """A name for each site that every model and file system takes as one word, and that no other site has."""
+    names, taken = [], set()
+    for site in sites:
+        letters = unicodedata.normalize("NFKD", site.translate(_LETTERS)).encode("ascii", "ignore").decode()
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", re.sub(r"(?<![A-Za-z0-9])-(?=\d)", "m", letters)).strip("_")[
+            :_LONGEST_NAME
+        ]
+        name = stem = f"site_{stem}".strip("_") if not stem or _RESERVED_ON_WINDOWS.fullmatch(stem) else stem
+        for number in range(2, len(sites) + 2):
+            if name.casefold() not in taken:
+                break
+            name = f"{stem}_{number}"
+        names.append(name)
+        taken.add(name.casefold())
+    return names
+
+
+def rows_text(row: str, *columns: np.ndarray) -> str:
+    """The `columns`, each over day or (day, column), by the printf format of one `row`. A gap is left empty."""
+    # Raven refuses a negative zero.
+    table = np.column_stack(columns).round(3) + 0.0
+    text = (f"{row}\n" * len(table)) % tuple(table.ravel().tolist())
+    return text.replace("nan", "") if np.isnan(table).any() else text
+
+
+def append(path: Path, text: str) -> None:
+    """Opened anew each time, since there may be more sites than a process may have files."""
+    with path.open("a", encoding="utf-8", newline="\n") as file:
+        file.write(text)
