@@ -118,7 +118,7 @@ def test_flags_follow_the_documented_rule(tmp_path):
     (ghcn := tmp_path / "g.dly").write_text(
         ghcn_line("PRCP", "   15  X", "    0T X", "    0P X", "  900 OX", "99990 XX")
     )
-    with pytest.warns(InputWarning, match="2 values of pr are flagged .* and 1 left out"):
+    with pytest.warns(InputWarning, match="flag 2 of the values of pr, and 1 are left out"):
         record = weathergen.read(ghcn)
     np.testing.assert_array_equal(record.pr[:6, 0], [1.5, 0, np.nan, 90, np.nan, np.nan])
     assert record.sizes["time"] == 28

@@ -11,7 +11,7 @@ import xarray as xr
 from weathergen.errors import InputError
 from weathergen.io.netcdf import is_netcdf, open_undecoded
 from weathergen.io.sites import SITE_COLUMNS, checked_coordinate, coordinate_named
-from weathergen.io.tables.numbers import number
+from weathergen.io.tables.numbers import is_text, number, value_of
 from weathergen.io.tables.sheet import Row, plain, read_sheet, tidy
 from weathergen.io.text import read_text
 
@@ -39,10 +39,10 @@ def read_weights(path: Path) -> xr.DataArray:
     label = next(names.index(name) for name in _CATCHMENT if name in names)
     places = {coordinate: at for at, name in enumerate(names) if (coordinate := coordinate_named(name))}
     site = next((names.index(name) for name in SITE_COLUMNS if name in names and "weight" in names), None)
+    rows = [(line, row) for line, row in sheet.rows() if any(value_of(cell) is not None for cell in row)]
+    others = [at for at in range(len(names)) if at not in (label, *places.values())]
     columns = (
-        [at for at in range(len(names)) if at not in (label, *places.values())]
-        if site is None
-        else [names.index("weight")]
+        [at for at in others if not is_text([row[at] for _, row in rows])] if site is None else [names.index("weight")]
     )
     weights: dict[str, dict[str, float]] = {}
     coordinates: dict[str, dict[str, float]] = {name: {} for name in places}

@@ -39,7 +39,7 @@ class Stations:
     hourly: bool = False
 
     def variables(self) -> list[str]:
-        return [name for name, own in self.readings.items() if np.isfinite(own.values).any()]
+        return [name for name in VARIABLES if name in self.readings and np.isfinite(self.readings[name].values).any()]
 
     def read(self, variable: str, options: File) -> list[Series]:
         if variable not in self.variables():
@@ -72,7 +72,7 @@ class Stations:
         low, high = VARIABLES[variable].limits
         dropped = flagged & ((values < low) | (values > high) | (options.flagged == "missing"))
         note = (
-            f"{flagged.sum()} values of {variable} are flagged by the provider's checks, and {dropped.sum()} left out"
+            f"the provider's checks flag {flagged.sum()} of the values of {variable}, and {dropped.sum()} are left out"
         )
         if options.flagged is None:
             top = np.flatnonzero(flagged)[values[flagged].argmax()]

@@ -17,7 +17,10 @@ from weathergen.io.tables.stamps import joined, stamp_of
 from weathergen.io.units import is_unit, name_and_units
 from weathergen.variables import CIRCULATION
 
-_DATES = "date time datetime datum fecha data dates timestamp reference_timestamp yyyymmdd aaaammjj datesr mess_datum day dag tag"
+_DATES = (
+    "date time datetime datum fecha data dates timestamp reference_timestamp yyyymmdd aaaammjj datesr mess_datum "
+    "day dag tag"
+)
 _PARTS = {
     "year": "year yyyy yr jahr jaar annee année año ano anno yy y",
     "month": "month mm mnth mon mo monat maand mois mes mese m",
@@ -25,7 +28,19 @@ _PARTS = {
     "ordinal": "doy day_of_year dayofyear jday yday julian_day",
     "hour": "hour hr hh stunde uur heure time",
 }
-_LABELS = ("name", "id", "location", "gauge", "stn", "stations_id", "num_poste", "station_abbr", "nom_usuel")
+_LABELS = (
+    "name",
+    "id",
+    "location",
+    "gauge",
+    "stn",
+    "staid",
+    "souid",
+    "stations_id",
+    "num_poste",
+    "station_abbr",
+    "nom_usuel",
+)
 _COUNTERS = ("", "index", "no", "nr", "row", "unnamed:_0", "id")
 _KINDS, _VALUES = ("variable", "element", "parameter", "datatype"), ("value", "values", "wert", "data_value")
 _ASIDES = re.compile(r"(.*_)?(flags?|quality|qc|qn|attributes|units?|weekday|week)|q_.*|eor")

@@ -93,8 +93,8 @@ def joined(cells: Sequence[str]) -> str:
     if len(cells) == 1:
         return cells[0]
     year, *rest = (re.sub(r"[.,]0+$", "", tidy(cell)) for cell in cells)
-    if not any(rest):
-        return year
+    if not (year and all(rest)):
+        return " ".join([year, *rest]).strip()
     return "-".join([year, *(part.zfill(2 if len(rest) == 2 else 3) for part in rest)])
 
 
