@@ -8,10 +8,11 @@ import cftime
 import numpy as np
 import xarray as xr
 
+from evaluation.compiled import compiled
 from evaluation.errors import DataError
 from evaluation.seasons import Season
 
-_VALUES_AT_ONCE = 500_000
+_VALUES_AT_ONCE, _IN_CACHE = 500_000, 1024
 _DIMS = ("member", "time", "site")
 
 
@@ -63,12 +64,12 @@ class Daily:
             data, days = data.isel(time=order), days[order]
             for row in np.flatnonzero(np.diff(days) == 0)[:1]:
                 raise DataError(f"the series should be daily, but has two values on the day of {data.time.values[row]}")
-        members = (
-            [data.variable.isel(member=m) for m in range(data.sizes["member"])]
-            if "member" in data.dims
-            else [data.variable]
-        )
-        return [cls(member, days, calendar, sites_of(data), steps) for member in members]
+        return cls(data.variable, days, calendar, sites_of(data), steps).alike(data)
+
+    def alike(self, data: xr.DataArray) -> list[Self]:
+        """Each member of a variable that has the same days in the same order."""
+        members = [data.variable.isel(member=m, missing_dims="ignore") for m in range(data.sizes.get("member", 1))]
+        return [replace(self, data=member, sites=sites_of(data)) for member in members]
 
     def read(self, first: int, end: int) -> np.ndarray:
         """Values over (day, site) for the day numbers from `first` up to `end`; NaN where there are none."""
@@ -109,8 +110,11 @@ class Daily:
 
     def batches(self, blocks: Blocks) -> Iterator[Blocks]:
         """The blocks, in runs that are comfortable to read at once."""
-        step = max(1, _VALUES_AT_ONCE // (365 * self.steps * len(self.sites)))
-        return (blocks[start : start + step] for start in range(0, len(blocks), step))
+        return (blocks[start : start + self.years_at_once] for start in range(0, len(blocks), self.years_at_once))
+
+    @property
+    def years_at_once(self) -> int:
+        return max(1, _VALUES_AT_ONCE // (365 * self.steps * len(self.sites)))
 
     def _year_of(self, day: int) -> int:
         if self.calendar is None:
@@ -146,13 +150,19 @@ def sites_of(data: xr.DataArray) -> np.ndarray:
     return np.arange(data.sizes["site"]) if "site" in data.dims else np.array(["site"])
 
 
+@compiled()
 def window_totals(values: np.ndarray, duration: int) -> np.ndarray:
     """Totals of the windows that start on each day and end within `values` (day, site); NaN if a day is missing."""
     # Unlike differences of a running sum, these do not depend on where the stretch began.
-    totals = values[: len(values) - duration + 1].copy()
-    for shift in range(1, duration):
-        totals += values[shift : shift + len(totals)]
-    return totals
+    sites, flat = values.shape[1], values.ravel()
+    totals = np.zeros((len(values) - duration + 1) * sites)
+    for first in range(0, len(totals), _IN_CACHE):
+        part = totals[first : first + _IN_CACHE]
+        for shift in range(duration):
+            entering = flat[first + shift * sites :]
+            for place in range(len(part)):
+                part[place] += entering[place]
+    return totals.reshape(-1, sites)
 
 
 def by_block(ufunc: np.ufunc, values: np.ndarray, blocks: Blocks, **options: object) -> np.ndarray:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from evaluation.compiled import compiled
 import xarray as xr
-from numba import njit
 from pydantic import Field
 
 from weathergen.dates import bridge_short_gaps, day_numbers
@@ -37,7 +37,7 @@ class SnowOptions(Options):
         return np.array(factors), np.array(thresholds)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def run_snow(
     pr: np.ndarray,
     tas: np.ndarray,
@@ -57,7 +57,7 @@ def run_snow(
             swe[day, site] = pack[site]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _run_snow_over_gaps(
     pr: np.ndarray,
     tas: np.ndarray,

@@ -5,6 +5,7 @@ import xarray as xr
 
 from evaluation.arrays import ratio
 from evaluation.errors import DataError
+from evaluation.workers import on_threads
 
 _MOST_SITES_MISSING = 0.25
 _VALUES_AT_ONCE = 2_000_000
@@ -25,7 +26,7 @@ def areal_mean(data: xr.DataArray) -> xr.DataArray:
         return data.variable.isel(time=slice(start, start + step)).load().transpose(*order).values.astype(np.float64)
 
     starts = range(0, data.sizes["time"], step)
-    means = [stretch(start).mean(axis=-1) for start in starts]
+    means = list(on_threads(lambda start: stretch(start).mean(axis=-1), starts))
     if any(np.isnan(part).any() for part in means):
         totals, counts = np.zeros((2, data.sizes["site"]))
         for start in starts:

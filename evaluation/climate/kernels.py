@@ -1,10 +1,10 @@
-"""Compiled sums over the days of each month."""
+"""Compiled sums over the days of each month or year."""
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def month_sums(values: np.ndarray, edges: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Sums over (1 + lag, 3, month, site) of `values` (day, site), for months that start at the rows `edges`.
 
@@ -36,7 +36,7 @@ def month_sums(values: np.ndarray, edges: np.ndarray, lags: np.ndarray) -> np.nd
     return sums
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"}, forceinline=True, _nrt=False)
+@compiled(fastmath={"reassoc"}, forceinline=True, _nrt=False)
 def _sum_and_product(series: np.ndarray, site: int, days: int, lag: int) -> tuple[float, float]:
     total = product = 0.0
     for day in range(np.uint64(days - lag)):
@@ -45,7 +45,7 @@ def _sum_and_product(series: np.ndarray, site: int, days: int, lag: int) -> tupl
     return total, product
 
 
-@njit(cache=True, nogil=True, _nrt=False)
+@compiled(_nrt=False)
 def _despite_gaps(series: np.ndarray, site: int, days: int, lag: int) -> tuple[int, float, float]:
     count, total, product = 0, 0.0, 0.0
     for day in range(days - lag):
@@ -53,3 +53,51 @@ def _despite_gaps(series: np.ndarray, site: int, days: int, lag: int) -> tuple[i
         if both == both:
             count, total, product = count + 1, total + both, product + series[site, day] * series[site, day + lag]
     return count, total, product
+
+
+@compiled()
+def spell_counts(values: np.ndarray, edges: np.ndarray, wet: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For dry and for wet days of `values` (day, site), whose months start at the rows `edges`.
+
+    Over (state, year, 3, month, site): the days, those that a known day follows, and those that a like one follows.
+    Then the longest spell (state, year, site), which a missing day neither ends nor adds to, and the missing days.
+    """
+    years, sites = (len(edges) - 1) // 12, values.shape[1]
+    counts, longest = np.zeros((2, years, 3, 12, sites)), np.zeros((2, years, sites))
+    missing, running = np.zeros((years, sites)), np.zeros((2, sites))
+    for year in range(years):
+        running[:] = 0
+        for month in range(12):
+            for day in range(edges[12 * year + month], edges[12 * year + month + 1]):
+                today, last = values[day], day + 1 == len(values)
+                tomorrow = today if last else values[day + 1]
+                for state in range(2):
+                    own, spell, most = counts[state, year], running[state], longest[state, year]
+                    for site in range(sites):
+                        known, followed = today[site] == today[site], (tomorrow[site] == tomorrow[site]) & (not last)
+                        so = known & ((today[site] >= wet) == state)
+                        own[0, month, site] += so
+                        own[1, month, site] += so & followed
+                        own[2, month, site] += so & followed & ((tomorrow[site] >= wet) == state)
+                        spell[site] = (spell[site] + so) * (so | (not known))
+                        most[site] = spell[site] if spell[site] > most[site] else most[site]
+                for site in range(sites):
+                    missing[year, site] += today[site] != today[site]
+    return counts, longest, missing
+
+
+@compiled(fastmath={"reassoc"})
+def pair_moments(series: np.ndarray, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
+    """Over (6, pair) of `series` (site, day), where both are known: the count, both sums and squares, the product."""
+    sums = np.empty((6, len(firsts)))
+    for pair in range(len(firsts)):
+        first, second = series[firsts[pair]], series[seconds[pair]]
+        count = of_x = of_y = of_xx = of_yy = of_xy = 0.0
+        for day in range(len(first)):
+            both = (first[day] == first[day]) & (second[day] == second[day])
+            x, y = first[day] if both else 0.0, second[day] if both else 0.0
+            count, of_x, of_y = count + both, of_x + x, of_y + y
+            of_xx, of_yy, of_xy = of_xx + x * x, of_yy + y * y, of_xy + x * y
+        for row, total in enumerate((count, of_x, of_y, of_xx, of_yy, of_xy)):
+            sums[row, pair] = total
+    return sums

@@ -6,10 +6,11 @@ Every array has the years, or any other samples, on its first axis.
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from functools import cache, cached_property
 import numpy as np
 
 from evaluation.arrays import ratio
-from evaluation.climate.kernels import month_sums
+from evaluation.climate.kernels import month_sums, pair_moments, spell_counts
 from evaluation.daily import Blocks, Daily
 from evaluation.extremes.maxima.blocks import MOST_MISSING
 
@@ -28,10 +29,16 @@ class Years:
 
     def __init__(self, daily: Daily, blocks: Blocks) -> None:
         self.values = daily.read(blocks.starts[0], blocks.ends[-1])
-        self.known = np.isfinite(self.values)
-        self.zeroed = np.where(self.known, self.values, 0)
         self.edges = daily.month_starts(12 * blocks.years[0] + np.arange(12 * len(blocks) + 1)) - blocks.starts[0]
         self.month_days = np.diff(self.edges).reshape(-1, 12, 1)
+
+    @cached_property
+    def known(self) -> np.ndarray:
+        return np.isfinite(self.values)
+
+    @cached_property
+    def zeroed(self) -> np.ndarray:
+        return np.where(self.known, self.values, 0)
 
     def monthly(self, values: np.ndarray) -> np.ndarray:
         """Sums (year, month, site) of `values` (day, site)."""
@@ -57,19 +64,10 @@ def moment_sums(values: np.ndarray, edges: np.ndarray, *, totals: bool, lags: Se
 
 def spell_sums(years: Years) -> Sums:
     """Counts of wet days, of changes between wet and dry, and the longest spells of nearly complete years."""
-    sums = {}
-    complete = years.monthly(~years.known).sum(axis=1) <= _MOST_MISSING_FOR_SPELLS * years.month_days.sum(axis=1)
-    new_years = years.edges[:-1:12]
-    for name, state in (("wet", years.values >= WET_MM), ("dry", years.values < WET_MM)):
-        followed, continued = np.zeros((2, *state.shape), dtype=bool)
-        followed[:-1], continued[:-1] = state[:-1] & years.known[1:], state[:-1] & state[1:]
-        sums[name] = np.stack([years.monthly(part) for part in (state, followed, continued)], axis=1)
-        # A missing day neither ends a spell nor adds to it.
-        count = state.cumsum(axis=0, dtype=np.int32)
-        before = np.where(years.known & ~state, count, 0)
-        before[new_years] = count[new_years] - state[new_years]
-        longest = np.maximum.reduceat(count - np.maximum.accumulate(before, axis=0), new_years, axis=0)
-        sums[f"longest {name}"] = _moments(np.where(complete, longest, np.nan))
+    counts, longest, missing = spell_counts(years.values, years.edges, WET_MM)
+    complete, sums = missing <= _MOST_MISSING_FOR_SPELLS * years.month_days.sum(axis=1), {}
+    for state, name in enumerate(("dry", "wet")):
+        sums |= {name: counts[state], f"longest {name}": _moments(np.where(complete, longest[state], np.nan))}
     return sums
 
 
@@ -80,6 +78,7 @@ def cross_sums(first: Years, second: Years) -> np.ndarray:
     return np.stack([first.monthly(part) for part in (both, x, y, x * x, y * y, x * y)], axis=1)
 
 
+@cache
 def site_pairs(sites: int) -> tuple[np.ndarray, np.ndarray]:
     """All pairs of sites, or an even selection where they are very many."""
     first, second = np.triu_indices(sites, 1)
@@ -94,13 +93,7 @@ def pair_sums(years: Years) -> Sums:
     for days in np.split(years.values, years.edges[12:-1:12]):
         long_totals = days[:360].reshape(-1, _LONG_TOTAL, days.shape[1]).sum(axis=1)
         for name, values in zip(sums, (days, long_totals), strict=True):
-            known, x = np.isfinite(values).astype(float), np.nan_to_num(values)
-            first, second = x.T @ known, (x * x).T @ known
-            sums[name].append(
-                np.array(
-                    [(known.T @ known)[i, j], first[i, j], first[j, i], second[i, j], second[j, i], (x.T @ x)[i, j]]
-                )
-            )
+            sums[name].append(pair_moments(np.ascontiguousarray(values.T), i, j))
     return {name: np.array(parts) for name, parts in sums.items()}
 
 

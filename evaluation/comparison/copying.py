@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from evaluation.arrays import mean_of_known, ratio
-from evaluation.comparison.pair import Pair
+from evaluation.comparison.pair import AREAL, Pair
 from evaluation.comparison.score import TOO_HIGH
 from evaluation.daily import Daily, day_numbers
 from evaluation.seasons import Season
@@ -16,26 +16,20 @@ COPYING, WITHIN_LIMIT = "Copying", "within limit"
 REPLAY = "likeness of a synthetic year to its nearest observed one"
 _MOST_YEARS = 1000
 _LONG_COPY = 10
+_DAYS_AT_ONCE = 500_000
 
 
 def copying_rows(pair: Pair) -> Iterator[dict[str, object]]:
     """Scorecard rows. The limits lie well above what resampling with 5 or more neighbours gives."""
     measures = [(REPLAY, _year_replay(pair), 0.5)]
     if "source_date" in pair.synthetic.dataset:
-        sources = source_days(pair.synthetic.dataset.source_date)
-        steps = np.concatenate([np.append(np.diff(days), 2) for days in sources])
-        own_date = np.mean(sources == day_numbers(pair.synthetic.dataset.time.values)[0])
-        stretches = np.diff(np.flatnonzero(steps != 1), prepend=-1)
+        followed, copied, repeated, own_date, longest = _copies(pair.synthetic.dataset.source_date)
         measures += [
-            ("share of days that follow on as in the record", float(np.mean(steps == 1)), 0.5),
-            (
-                f"share of days in copied stretches of {_LONG_COPY} days or more",
-                stretches[stretches >= _LONG_COPY].sum() / len(steps),
-                0.05,
-            ),
-            ("longest copied stretch, in days", float(stretches.max()), 30.0),
-            ("share of days that repeat the day before", float(np.mean(steps == 0)), 0.02),
-            ("share of days that are their own date's weather", float(own_date), 0.5),
+            ("share of days that follow on as in the record", followed, 0.5),
+            (f"share of days in copied stretches of {_LONG_COPY} days or more", copied, 0.05),
+            ("longest copied stretch, in days", longest, 30.0),
+            ("share of days that repeat the day before", repeated, 0.02),
+            ("share of days that are their own date's weather", own_date, 0.5),
         ]
     for statistic, value, limit in measures:
         if np.isfinite(value):
@@ -50,15 +44,27 @@ def copying_rows(pair: Pair) -> Iterator[dict[str, object]]:
             }
 
 
-def source_days(source_date: xr.DataArray) -> np.ndarray:
-    """Day numbers over (member, time)."""
-    values = source_date.transpose(..., "time").values
-    return day_numbers(values.ravel())[0].reshape(-1, values.shape[-1])
+def _copies(source_date: xr.DataArray) -> list[float]:
+    """The shares of days that follow on, lie in a long copy, repeat and are their own; then the longest copy."""
+    counts, longest, times = np.zeros(4), 0, source_date.time.values
+    for member in range(source_date.sizes.get("member", 1)):
+        dates, last_end = source_date.variable.isel(member=member, missing_dims="ignore"), -1
+        for first in range(0, len(times), _DAYS_AT_ONCE):
+            own = day_numbers(times[first : first + _DAYS_AT_ONCE])[0]
+            sources = day_numbers(dates[first : first + len(own) + 1].values)[0]
+            # The step from the last day of all ends its stretch.
+            steps = np.append(np.diff(sources), 2)[: len(own)]
+            ends = np.append(last_end, first + np.flatnonzero(steps != 1))
+            stretches, last_end = np.diff(ends), ends[-1]
+            copied, same = stretches[stretches >= _LONG_COPY].sum(), (sources[: len(own)] == own).sum()
+            counts += (steps == 1).sum(), copied, (steps == 0).sum(), same
+            longest = max(longest, stretches.max(initial=0))
+    return [*(counts / source_date.size).tolist(), float(longest)]
 
 
 def _year_replay(pair: Pair) -> float:
     """The median synthetic year's highest correlation of daily areal precipitation with an observed year."""
-    (observed_years, observed), (made_years, made) = (_years_of(side.areal) for side in (pair.record, pair.synthetic))
+    (observed_years, observed), (made_years, made) = (_years_of(side.members(AREAL)) for side in (pair.record, pair.synthetic))
     cycle = uniform_filter1d(np.nan_to_num(mean_of_known(observed, axis=0)), 31, mode="wrap")
 
     def unit_anomalies(years: np.ndarray) -> np.ndarray:
@@ -74,10 +80,10 @@ def _year_replay(pair: Pair) -> float:
     return float(np.median(likeness.max(axis=1)))
 
 
-def _years_of(series: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
+def _years_of(members: list[Daily]) -> tuple[np.ndarray, np.ndarray]:
     """The years, and values over (year, day): 28 days of each month, which every calendar has."""
     years = []
-    for daily in Daily.members(series):
+    for daily in members:
         blocks = daily.blocks(Season())[:_MOST_YEARS]
         starts = daily.month_starts(12 * blocks.years[:, None] + np.arange(12)) - blocks.starts[0]
         values = daily.read(blocks.starts[0], blocks.ends[-1])[:, 0]

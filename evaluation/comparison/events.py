@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evaluation.comparison.copying import source_days
-from evaluation.comparison.pair import Side
-from evaluation.daily import Daily, window_totals
+from evaluation.comparison.pair import AREAL, Side
+from evaluation.daily import day_numbers, window_totals
 
 _MARGIN = 5
 
@@ -37,9 +36,10 @@ def largest_events(side: Side, duration: int, count: int) -> list[Event]:
     """The largest `duration`-day totals of areal precipitation that do not overlap, from the largest down."""
     events = []
     series = side.dataset.sortby("time") if not side.dataset.indexes["time"].is_monotonic_increasing else side.dataset
-    for member, daily in enumerate(Daily.members(side.areal)):
+    for member, daily in enumerate(side.members(AREAL)):
         first = int(daily.days[0])
-        totals = np.fmax(window_totals(daily.read(first, daily.days[-1] + duration), duration)[:, 0], -1.0)
+        totals = window_totals(daily.read(first, daily.days[-1] + duration), duration)[:, 0]
+        np.fmax(totals, -1.0, out=totals)
         own = series.isel(member=member) if "member" in series.dims else series
         for _ in range(count):
             start = int(totals.argmax())
@@ -50,7 +50,7 @@ def largest_events(side: Side, duration: int, count: int) -> list[Event]:
             stretches: tuple[tuple[str, int], ...] = ()
             if "source_date" in own:
                 sources = own.source_date.isel(time=slice(row, row + duration))
-                firsts = np.flatnonzero(np.diff(source_days(sources)[0], prepend=np.iinfo(np.int32).min) != 1)
+                firsts = np.flatnonzero(np.diff(day_numbers(sources.values)[0], prepend=np.iinfo(np.int32).min) != 1)
                 lengths = np.diff(firsts, append=duration).tolist()
                 stretches = tuple(zip(map(date_text, sources.values[firsts]), lengths, strict=True))
             days = daily.read(first + start - _MARGIN, first + start + duration + _MARGIN)[:, 0]

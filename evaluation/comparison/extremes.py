@@ -80,6 +80,7 @@ def extremes_of(
         raise DataError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
     require_count("seed", seed, 0)
     levels, parameters, notes, tests, at_reference = [], [], [], [], {}
+    pair.find_maxima(pair.seasons)
     for case in pair.cases:
         for model in (GEV, POT):
             own_notes: list[str] = []
@@ -95,6 +96,7 @@ def extremes_of(
                     tests += [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own_notes)]
                     if pair.reference:
                         at_reference[case] = fits.fit._model.maxima_at(fits.fit._parameters, 0.0)
+                del fits  # of a long series they are large
             notes += [f"{model} of {case}: {note}" for note in own_notes]
         progress()
     all_levels = _stacked(levels, ["scope", "site", *_KEYS, "return_period", *COLUMNS, "counted"])

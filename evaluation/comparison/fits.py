@@ -15,8 +15,8 @@ from evaluation.extremes.covariates import covariate_in
 from evaluation.extremes.gev import fit as gev
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import PotFit, fit_pot
-from evaluation.extremes.pot.model import COMMON, RegionalPOT
-from evaluation.extremes.pot.peaks import find_peaks, months_lacking
+from evaluation.extremes.pot.model import COMMON, RegionalPOT, needed_peaks
+from evaluation.extremes.pot.peaks import largest_peaks, months_lacking, peaks_of
 from evaluation.extremes.resampling import Bootstrap, bounds
 from evaluation.extremes.results import RegionalFit
 
@@ -126,16 +126,16 @@ def _gev_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
 
 def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
     separation = case.duration + _FLOOD_DAYS * pair.floods
-    found = [
-        find_peaks(side.variable(case.variable), case.duration, case.season, separation)
-        for side in (pair.record, pair.synthetic)
-    ]
+    wanted = (case.duration, case.season, separation)
+    observed = peaks_of(pair.record.members(case.variable), *wanted)
+    # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
+    all_peaks = len(observed.values) / max(observed.observed.sum(), 1) * observed.block_days
+    rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))
+    members = pair.synthetic.members(case.variable)
+    found = observed, largest_peaks(members, *wanted, lambda peaks: needed_peaks(peaks, 1 - rate / peaks.block_days))
     for peaks, side in zip(found, ("record", "synthetic series"), strict=True):
         if months_lacking(peaks.months, peaks.sites)[1]:
             raise FitError(f"the {side} lacks some months of the season in every year")
-    # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
-    all_peaks = len(found[0].values) / max(found[0].observed.sum(), 1) * found[0].block_days
-    rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))
     models = [RegionalPOT(peaks, 1 - rate / peaks.block_days) for peaks in found]
     kept = _fit_sites(models[0].sites, models[0].unfit_sites(), models[1].unfit_sites(), notes)
     record, synthetic = ((model.peaks if kept.all() else model.peaks.at_sites(kept), model.rule) for model in models)

@@ -15,7 +15,7 @@ from evaluation.climate.areal import areal_mean
 from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.covariates import covariate_in, years_of
-from evaluation.extremes.maxima.blocks import MILLIMETRES_A_DAY, block_maxima, years_by_site
+from evaluation.extremes.maxima.blocks import MILLIMETRES_A_DAY, maxima_of
 from evaluation.seasons import MONTHS, WHOLE_YEAR, Season
 
 DURATIONS = (1, 4, 10, 20)
@@ -23,6 +23,8 @@ SEASONS = ("year", "Oct-Mar", "Apr-Sep")
 REGIONAL, AREAL, SITE = "regional", "areal", "site"
 FEWEST_YEARS = 3
 MOST_PIECES = 200
+MOST_SITE_YEARS = 100_000_000
+_SITES_FOR_THE_DAYS = 30  # the dates and the areal mean take as much memory as the extremes of so many sites
 _UNITS = {"pr": (MILLIMETRES_A_DAY, "mm per day"), "tas": (r"(deg(rees?)?[ _]?|°)?c(elsius)?", "degC")}
 _COMPARED = ("pr", "tas", "snowmelt", "swe")
 
@@ -68,8 +70,7 @@ class Side:
     @cached_property
     def years(self) -> int:
         """Whole calendar years, of all members together."""
-        members = Daily.members(self.dataset.pr)
-        return len(members) * len(members[0].blocks(Season()))
+        return len(self._daily) * len(self._daily[0].blocks(Season()))
 
     @cached_property
     def observed_years(self) -> int:
@@ -78,18 +79,30 @@ class Side:
 
     def block_years(self, season: str) -> np.ndarray:
         """The year of each row of the maxima."""
-        members = Daily.members(self.dataset.pr)
-        return np.tile(members[0].blocks(Season.named(season)).years, len(members))
+        return np.tile(self._daily[0].blocks(Season.named(season)).years, len(self._daily))
 
-    def variable(self, name: str) -> xr.DataArray:
-        return self.areal if name == AREAL else self.dataset[name]
+    def members(self, name: str) -> list[Daily]:
+        data = self.areal if name == AREAL else self.dataset[name]
+        # Numbering the days of a long series takes longer than reading many years of it.
+        return self._daily[0].alike(data) if data.indexes["time"].is_monotonic_increasing else Daily.members(data)
 
     def maxima(self, name: str, duration: int, season: str) -> np.ndarray:
         """Block maxima over (year, site)."""
-        if (name, duration, season) not in self._maxima:
-            found = block_maxima(self.variable(name), duration=duration, season=season)
-            self._maxima[name, duration, season] = years_by_site(found)
+        self.find_maxima(name, [duration], [season])
         return self._maxima[name, duration, season]
+
+    def find_maxima(self, name: str, durations: Sequence[int], seasons: Sequence[str]) -> None:
+        """Have these ready, from one reading of the variable."""
+        if keys := [key for key in dict.fromkeys(product([name], durations, seasons)) if key not in self._maxima]:
+            members = self.members(name)
+            found = maxima_of(members, [(days, members[0].blocks(Season.named(season))) for _, days, season in keys])
+            if any(np.isinf(values).any() for values in found):
+                raise DataError("the maxima hold an infinite value")
+            self._maxima.update(zip(keys, (values.reshape(-1, values.shape[2]) for values in found), strict=True))
+
+    @cached_property
+    def _daily(self) -> list[Daily]:
+        return Daily.members(self.dataset.pr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +157,7 @@ class Pair:
                 f"and the synthetic series {sides[1].years}; "
                 f"a comparison needs at least {FEWEST_YEARS} and 1"
             )
+        require_room(sides[1].years, len(sites))
         for season in seasons:
             if reference:
                 covariate_in(reference.anomaly, sides[0].block_years(season))
@@ -166,11 +180,24 @@ class Pair:
         warmest = int(self.record.dataset.tas.groupby("time.month").mean(...).fillna(-np.inf).idxmax())
         return f"{MONTHS[warmest % 12]}-{MONTHS[warmest - 1]}"
 
+    def find_maxima(self, seasons: Sequence[str]) -> None:
+        """Have the synthetic series' maxima of precipitation ready, for every duration."""
+        self.synthetic.find_maxima("pr", self.durations, seasons)
+
     def sites_of(self, case: Case) -> np.ndarray:
         return np.array(["site"]) if case.scope == AREAL else self.sites
 
     def has(self, name: str) -> bool:
         return len(self.sites) > 1 and not self.floods if name == AREAL else name in self.record.dataset
+
+
+def require_room(years: int, sites: int) -> None:
+    """The days are read in stretches, but the maxima and peaks of all `years`, of all members together, are held."""
+    if years * (sites + _SITES_FOR_THE_DAYS) > MOST_SITE_YEARS:
+        raise DataError(
+            f"{years:,} years at {sites} sites are more than a comparison can hold; it takes up to "
+            f"{MOST_SITE_YEARS // (sites + _SITES_FOR_THE_DAYS):,}. Evaluate a shorter run, or fewer sites or members"
+        )
 
 
 def checked_cases(

@@ -69,6 +69,7 @@ def snowy_sites(pair: Pair) -> np.ndarray:
 
 
 def _maxima_scores(pair: Pair) -> Iterator[Score]:
+    pair.find_maxima([WHOLE_YEAR])
     for duration in pair.durations:
         yield from _scores(pair, SITE_MAXIMA, "pr", duration, WHOLE_YEAR, STATISTICS)
     # With one site the seasons would otherwise go unscored.
@@ -77,6 +78,7 @@ def _maxima_scores(pair: Pair) -> Iterator[Score]:
         for duration in pair.durations if pair.has(AREAL) or season != WHOLE_YEAR else ():
             yield from _scores(pair, group, name, duration, season, ["upper_quintile_mean"])
     if snowy_sites(pair).any():
+        pair.synthetic.find_maxima("snowmelt", pair.durations, [pair.snow_year])
         for duration in pair.durations:
             yield from _scores(pair, SNOW, "snowmelt", duration, pair.snow_year, STATISTICS)
 

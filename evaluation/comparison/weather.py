@@ -13,7 +13,7 @@ from evaluation.climate import moments, statistics, sums
 from evaluation.climate.persistence import resampled_spreads
 from evaluation.comparison.pair import MOST_PIECES, Pair, Side
 from evaluation.comparison.score import Score
-from evaluation.daily import Daily
+from evaluation.workers import on_threads
 from evaluation.seasons import Season
 
 
@@ -97,11 +97,12 @@ class WeatherComparison:
 
 def _stretches(side: Side, years: int) -> Iterator[sums.Sums]:
     """Yearly sums of stretches that end wherever a piece of `years` years does, or a member."""
-    members = {str(name): Daily.members(data) for name, data in side.dataset.data_vars.items() if name != "source_date"}
-    blocks, done = members["pr"][0].blocks(Season()), 0
+    members = {str(name): side.members(str(name)) for name in side.dataset.data_vars if name != "source_date"}
+    blocks, done, stretches = members["pr"][0].blocks(Season()), 0, []
     for member in range(len(members["pr"])):
-        start = 0
+        start, variables = 0, {name: daily[member] for name, daily in members.items()}
         while start < len(blocks):
             stretch = blocks[start : start + years - done % years]
-            yield sums.weather_sums({name: daily[member] for name, daily in members.items()}, stretch)
+            stretches.append((variables, stretch))
             start, done = start + len(stretch), done + len(stretch)
+    return on_threads(lambda stretch: sums.weather_sums(*stretch), stretches)

@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 _SERIES_BELOW = 1e-3
 
@@ -35,7 +35,7 @@ def zero_derivatives(problems: int, sites: int, regional: int) -> Derivatives:
     return Derivatives(*(np.zeros((problems, *shape)) for shape in shapes))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@compiled(error_model="numpy", forceinline=True)
 def terms(z: float, shape: float, peak: bool, highest: bool) -> tuple[float, float, float, float, float, float]:
     """The cost without log(scale), and its derivatives by z, shape, (z, z), (z, shape) and (shape, shape)."""
     a = shape * z

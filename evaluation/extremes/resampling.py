@@ -14,6 +14,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from evaluation.arrays import mean_of_known, percentile_among, quantiles_of_known, ratio
 from evaluation.errors import DataError
+from evaluation.workers import on_threads
 from evaluation.extremes.model import Parameters, RegionalModel, failures
 
 Measure = Callable[[Parameters], np.ndarray]
@@ -118,8 +119,7 @@ def in_batches(work: Callable[[np.random.Generator, int], Parameters], samples: 
             np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(start,))), min(_BATCH, samples - start)
         )
 
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        batches = list(threads.map(batch, range(0, samples, _BATCH)))
+    batches = list(on_threads(batch, range(0, samples, _BATCH)))
     return {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 from scipy.special import gammaln, kve
 
 _KNOTS = 2048
@@ -48,7 +48,7 @@ class Pairs:
         return _gathered(self.places, lower.T, vector, _KNOTS)
 
 
-@njit(cache=True, nogil=True, forceinline=True)
+@compiled(forceinline=True)
 def _cubic(place: float) -> tuple[int, float, float, float, float]:
     """The first of the four knots around a place, and their Lagrange weights."""
     t = place - int(place)
@@ -56,7 +56,7 @@ def _cubic(place: float) -> tuple[int, float, float, float, float]:
     return int(place), -t * after * last / 6, before * after * last / 2, -before * t * last / 2, before * t * after / 6
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _filled(places: np.ndarray, sites: int, table: np.ndarray) -> np.ndarray:
     matrix, pair = np.zeros((sites, sites)), 0
     for i in range(sites):
@@ -71,7 +71,7 @@ def _filled(places: np.ndarray, sites: int, table: np.ndarray) -> np.ndarray:
     return matrix
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _gathered(places: np.ndarray, upper: np.ndarray, vector: np.ndarray, knots: int) -> np.ndarray:
     sums, pair = np.zeros(knots + 1), 0
     for i in range(len(vector)):

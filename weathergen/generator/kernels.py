@@ -8,7 +8,7 @@ These functions call each other, and numba's disk cache notices changes within o
 from typing import NamedTuple, Self
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 Span = tuple[int, int]
 END_OF_ROW = -1
@@ -18,8 +18,8 @@ ELEMENT_STEP, POINT_STEP = 4, 8
 _FARTHEST = np.finfo(np.float64).max
 
 # Nothing here allocates, and counting references to arrays would take most of a day's time.
-kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy")
-_inlined = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", forceinline=True)
+kernel = compiled(_nrt=False, error_model="numpy")
+_inlined = compiled(_nrt=False, error_model="numpy", forceinline=True)
 
 
 class FeatureSpace(NamedTuple):

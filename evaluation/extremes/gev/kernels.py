@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 from evaluation.extremes.likelihood import Derivatives, terms
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def add_maxima(
     values: np.ndarray,
     tables: np.ndarray,

@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
+from scipy.sparse import csr_array
 
 from evaluation.arrays import counts_of, ratio
 from evaluation.errors import DataError
@@ -69,7 +70,7 @@ class RegionalGEV:
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
         weights = np.tile(weights, self.members)
         drawn = times_drawn(first_years, weights, len(self.maxima))
-        counts = [np.einsum("by,ys->bs", drawn, kind) for kind in self._kinds]
+        counts = [csr_array(drawn) @ kind for kind in self._kinds]
         return self._fit(self._table, np.zeros(len(weights), dtype=np.int64), first_years, weights, near, *counts)
 
     def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:

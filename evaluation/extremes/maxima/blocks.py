@@ -6,7 +6,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from evaluation.daily import Daily
+from collections.abc import Sequence
+from itertools import product
+from evaluation.workers import on_threads
+from evaluation.daily import Blocks, Daily
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.maxima.windows import largest_totals
 from evaluation.seasons import WHOLE_YEAR, Season
@@ -44,23 +47,37 @@ def block_maxima(
             f"a duration of {duration} is no whole number of the series' steps of {24 / members[0].steps:g} hours"
         )
     blocks = members[0].blocks(Season.named(season))
-    values = np.empty((len(members), len(blocks), len(members[0].sites)))
-    for member, daily in enumerate(members):
-        for batch in daily.batches(blocks):
-            days = daily.read(batch.starts[0], batch.ends[-1] + length - 1)
-            edges = (batch.starts - batch.starts[0], batch.ends - batch.starts[0])
-            largest, at_least, missing = largest_totals(days, *edges, length, length if windows == "fixed" else 1)
-            hidden = (at_least > largest * (1 + 1e-9)) & (largest >= 0)
-            largest[(missing > max_missing * (batch.ends - batch.starts)[:, None]) | hidden | (largest == -np.inf)] = (
-                np.nan
-            )
-            values[member, batch.years - blocks.years[0]] = largest
+    (values,) = maxima_of(members, [(length, blocks)], windows == "fixed", max_missing)
     attrs = {"duration": duration, "season": season or WHOLE_YEAR, "left_out": int(np.isnan(values).sum())}
     if "units" in data.attrs:
         attrs["units"] = total_units(data.attrs["units"], length, members[0].steps)
     maxima = xr.DataArray(values, {"year": blocks.years}, ("member", "year", "site"), data.name, attrs)
     maxima = maxima.squeeze([name for name in ("member", "site") if name not in data.dims])
     return maxima.assign_coords({name: coord for name, coord in data.coords.items() if "time" not in coord.dims})
+
+
+def maxima_of(
+    members: Sequence[Daily], cases: Sequence[tuple[int, Blocks]], fixed: bool = False, most_missing: float = MOST_MISSING
+) -> list[np.ndarray]:
+    """Over (member, block, site) for each case of a length in steps and its blocks, from one reading of the series."""
+    found = [np.empty((len(members), len(blocks), len(members[0].sites))) for _, blocks in cases]
+
+    def fill(work: tuple[int, np.ndarray]) -> None:
+        member, years = work
+        rows = [slice(*np.searchsorted(blocks.years, [years[0], years[-1] + 1])) for _, blocks in cases]
+        batches = [(length, blocks[own]) for (length, blocks), own in zip(cases, rows, strict=True)]
+        first = min(batch.starts[0] for _, batch in batches if len(batch))
+        days = members[member].read(first, max(batch.ends[-1] + length - 1 for length, batch in batches if len(batch)))
+        for (length, batch), own, values in zip(batches, rows, found, strict=True):
+            edges = (batch.starts - first, batch.ends - first)
+            largest, at_least, missing = largest_totals(days, *edges, length, length if fixed else 1)
+            hidden = (at_least > largest * (1 + 1e-9)) & (largest >= 0)
+            sparse = missing > most_missing * (batch.ends - batch.starts)[:, None]
+            values[member, own] = np.where(sparse | hidden | (largest == -np.inf), np.nan, largest)
+
+    years, step = np.unique(np.concatenate([blocks.years for _, blocks in cases])), members[0].years_at_once
+    list(on_threads(fill, product(range(len(members)), [years[at : at + step] for at in range(0, len(years), step)])))
+    return found
 
 
 def window_factor(data: xr.DataArray, *, duration: int | str = 1, season: str | None = None) -> xr.DataArray:

@@ -58,12 +58,11 @@ def plotting_positions(count: int) -> np.ndarray:
 def counted_levels(values: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Quantiles (probability, site) read off maxima (year, site) with no model; the ends are held, not extended."""
     levels = np.full((len(probabilities), values.shape[1]), np.nan)
+    wanted, variates = reduced_variate(probabilities), cache(lambda count: reduced_variate(plotting_positions(count)))
     for site, column in enumerate(values.T):
         ranked = np.sort(column[np.isfinite(column)])
         if len(ranked):
-            levels[:, site] = np.interp(
-                reduced_variate(probabilities), reduced_variate(plotting_positions(len(ranked))), ranked
-            )
+            levels[:, site] = np.interp(wanted, variates(len(ranked)), ranked)
     return levels
 
 

@@ -1,10 +1,10 @@
 """The compiled search for each block's largest total."""
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, duration: int, stride: int) -> np.ndarray:
     """Over (3, block, site), of the windows in `values` (day, site) that start in each block, `stride` apart.
 

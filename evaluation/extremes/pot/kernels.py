@@ -1,4 +1,4 @@
-"""The compiled thresholds and likelihood of the regional POT model.
+"""The compiled thresholds and likelihood of the regional POT model (Roth et al. 2014).
 
 The covariate x of each year is centred. A site's threshold is `level (1 + trend x)`.
 """
@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 from evaluation.extremes.likelihood import Derivatives, terms
 
@@ -28,7 +28,7 @@ class Observations(NamedTuple):
     covariate: np.ndarray
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _level(peaks: np.ndarray, trend: float, days: float, moment: float) -> tuple[float, float]:
     """One site's best level for this trend, and the slope of its loss by the trend.
 
@@ -66,7 +66,7 @@ def _level(peaks: np.ndarray, trend: float, days: float, moment: float) -> tuple
     return 0.0, 0.0
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _level_near(
     peaks: np.ndarray, trend: float, days: float, moment: float, guess: float, reach: float, near: np.ndarray
 ) -> tuple[float, float]:
@@ -86,7 +86,7 @@ def _level_near(
     return _level(peaks, trend, days, moment)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def regress_thresholds(
     data: Observations,
     first_years: np.ndarray,
@@ -95,10 +95,11 @@ def regress_thresholds(
     limits: tuple[float, float],
     halvings: int,
     together: int,
+    wanted: tuple[int, int],
     levels: np.ndarray,
     trends: np.ndarray,
 ) -> None:
-    """Fill `levels` and `trends` (problem, site) by quantile regression (Roth et al. 2014, eqs 5 to 7).
+    """Fill `levels` and `trends` (problem, site) of the range `wanted` by quantile regression (eqs 5 to 7).
 
     Runs of `together` sites share a trend, which is found within `limits` by bisection on the slope of the profile.
     Days without a peak lie below any threshold, so only their number matters.
@@ -110,7 +111,7 @@ def regress_thresholds(
             weight = weights[b, year - first_years[b]]
             if weight > 0:
                 for row in range(data.year_starts[year], data.year_starts[year + 1]):
-                    ends[data.sites[row] + 1] += 1
+                    ends[data.sites[row] + 1] += (wanted[0] <= data.sites[row]) & (data.sites[row] < wanted[1])
                 for site in range(sites):
                     days[site] += weight * data.days[year, site]
                     moments[site] += weight * data.days[year, site] * data.covariate[year]
@@ -120,11 +121,13 @@ def regress_thresholds(
             weight = weights[b, year - first_years[b]]
             if weight > 0:
                 for row in range(data.year_starts[year], data.year_starts[year + 1]):
+                    if not wanted[0] <= data.sites[row] < wanted[1]:
+                        continue
                     place = places[data.sites[row]]
                     peaks[place, 0], peaks[place, 1], peaks[place, 2] = data.values[row], data.covariate[year], weight
                     places[data.sites[row]] += 1
         near = np.empty((len(peaks) if halvings else 0, 4))
-        for first in range(0, sites, together):
+        for first in range(wanted[0], wanted[1], together):
             low, high = limits
             for halving in range(halvings + 1):
                 trend, slope, reach = (low + high) / 2, 0.0, 1.01 + (high - low) / 2
@@ -144,7 +147,7 @@ def regress_thresholds(
                     low = trend
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def count_excesses(
     data: Observations, first_years: np.ndarray, weights: np.ndarray, levels: np.ndarray, trends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -163,7 +166,7 @@ def count_excesses(
     return counts, days
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def add_excesses(
     data: Observations,
     first_years: np.ndarray,

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
+from itertools import pairwise
 import numpy as np
+from evaluation.workers import on_threads
 
 from evaluation.arrays import counts_of, ratio
 from evaluation.extremes.covariates import wanted_covariate
@@ -85,12 +87,15 @@ class RegionalPOT(OneRegion):
         flat = replace(self, trends=()) if COMMON in self.trends else self
         thresholds = flat.thresholds(*self.whole, exact=True)
         counts, days = (part[0] for part in count_excesses(flat._observations, *self.whole, *thresholds))
-        values, columns = flat._observations[:2]
-        x = np.repeat(flat._observations.covariate, np.diff(flat._observations.year_starts))
-        above = values > ABOVE * thresholds.levels[0, columns] * (1 + thresholds.trends[0, columns] * x)
         highest, lowest = np.zeros(len(self.sites)), np.full(len(self.sites), np.inf)
-        np.maximum.at(highest, columns[above], values[above])
-        np.minimum.at(lowest, columns[above], values[above])
+        data = flat._observations
+        for first in range(0, len(data.values), _PEAKS_AT_ONCE):
+            rows = np.arange(first, min(first + _PEAKS_AT_ONCE, len(data.values)))
+            values, columns = data.values[rows], data.sites[rows]
+            x = data.covariate[np.searchsorted(data.year_starts, rows, side="right") - 1]
+            above = values > ABOVE * thresholds.levels[0, columns] * (1 + thresholds.trends[0, columns] * x)
+            np.maximum.at(highest, columns[above], values[above])
+            np.minimum.at(lowest, columns[above], values[above])
         causes, seasonal = {}, months_lacking(self.peaks.months, self.sites)[0]
         for column, (site, threshold, count) in enumerate(zip(self.sites, thresholds.levels[0], counts, strict=True)):
             if not days[column]:
@@ -123,9 +128,11 @@ class RegionalPOT(OneRegion):
         limits = ((_LOWEST_THRESHOLD - 1) / x.max(), (_LOWEST_THRESHOLD - 1) / x.min()) if sloping else (0.0, 0.0)
         together = 1 if BY_SITE in self.trends else len(self.sites)
         halvings = sloping * (_EXACT_HALVINGS if exact else _SAMPLE_HALVINGS)
-        regress_thresholds(
-            self._observations, first_years, weights, self.rule, limits, halvings, together, levels, trends
-        )
+        problem = (self._observations, first_years, weights, self.rule, limits, halvings, together)
+        # The kernel copies the peaks of the sites that it is given, so a long series goes in parts.
+        parts = 1 if sloping else 1 + len(self._observations.values) // (4 * _PEAKS_AT_ONCE)
+        edges = np.linspace(0, len(self.sites), parts + 1).astype(int).tolist()
+        list(on_threads(lambda sites: regress_thresholds(*problem, sites, levels, trends), pairwise(edges)))
         at_a_limit = np.abs(trends[..., None] - limits).min(axis=-1) < 1e-4 * np.ptp(limits)
         found = (levels > 0) & ~at_a_limit
         return Thresholds(np.where(found, levels, np.nan), np.where(at_a_limit, np.nan, trends))
@@ -275,11 +282,10 @@ class RegionalPOT(OneRegion):
 
     @property
     def _needed(self) -> np.ndarray:
-        """How many of each site's largest peaks a sample needs, however far its threshold sinks."""
         if isinstance(self.rule, Thresholds):
             counts = count_excesses(self._observations, *self.whole, *self.rule)[0][0]
             return counts.astype(int) + 1
-        return (_SPARE_PEAKS * (1 - self.rule) * self.peaks.observed.sum(axis=0)).astype(int) + 200
+        return needed_peaks(self.peaks, self.rule)
 
     @cached_property
     def _observations(self) -> Observations:
@@ -290,8 +296,9 @@ class RegionalPOT(OneRegion):
             peaks = peaks.where(peaks.values > ABOVE * levels * (1 + trends * x[peaks.years]))
         elif self.covariate is None:
             peaks = peaks.where(peaks.largest(peaks.values, self._needed))
-        starts = np.searchsorted(peaks.years, np.arange(self.years + 1))
-        return Observations(peaks.values, peaks.columns, starts, np.ascontiguousarray(peaks.observed, np.int64), x)
+        starts = np.searchsorted(peaks.years, np.arange(self.years + 1, dtype=peaks.years.dtype))
+        columns, days = peaks.columns.astype(np.int32, copy=False), np.ascontiguousarray(peaks.observed, np.int64)
+        return Observations(peaks.values, columns, starts, days, x)
 
     def at_zero(self, thresholds: Thresholds) -> Parameters:
         """The thresholds as parameters."""
@@ -349,6 +356,11 @@ class RegionalPOT(OneRegion):
         out = zero_derivatives(len(points), 0, points.shape[1])
         add_excesses(self._observations, first_years, weights, *thresholds, self._slots(points), self._columns, out)
         return out
+
+
+def needed_peaks(peaks: Peaks, quantile: float) -> np.ndarray:
+    """How many of each site's largest peaks a sample needs, however far its threshold sinks."""
+    return (_SPARE_PEAKS * (1 - quantile) * peaks.observed.sum(axis=0)).astype(int) + 200
 
 
 def shares_of(residuals: np.ndarray, dispersion: np.ndarray, shape: np.ndarray) -> np.ndarray:

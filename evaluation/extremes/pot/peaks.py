@@ -3,12 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from evaluation.compiled import compiled
 import xarray as xr
-from numba import njit
 
-from evaluation.daily import Daily, by_block, window_totals
+from collections.abc import Callable, Sequence
+from itertools import product
+from evaluation.workers import on_threads
+from evaluation.daily import Blocks, Daily, by_block, window_totals
 from evaluation.errors import DataError, require_count
 from evaluation.seasons import Season
+
+_TRIAL_SITE_YEARS = 50_000
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,8 @@ class Peaks:
     """Which of the season's months (month, site) have any data. `block_days` are of those that some site has."""
 
     def where(self, kept: np.ndarray) -> "Peaks":
+        if kept.all():
+            return self
         return replace(self, values=self.values[kept], years=self.years[kept], columns=self.columns[kept])
 
     def at_sites(self, kept: np.ndarray) -> "Peaks":
@@ -54,45 +61,76 @@ class Peaks:
 
     def largest(self, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Which peaks are among their site's `counts` largest in `sizes`."""
+        return sizes >= self.lowest_of_the_largest(sizes, counts)[self.columns]
+
+    def lowest_of_the_largest(self, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Each site's `counts`-th largest of `sizes`, or minus infinity if it has no more than that."""
         by_site = np.argsort(self.columns.astype(np.min_scalar_type(len(self.sites))), kind="stable")
-        bounds = np.searchsorted(self.columns[by_site], np.arange(len(self.sites) + 1))
+        bounds = np.append(0, np.bincount(self.columns, minlength=len(self.sites)).cumsum())
         lowest = np.full(len(self.sites), -np.inf)
         for column in np.flatnonzero(np.diff(bounds) > counts):
             own = sizes[by_site[bounds[column] : bounds[column + 1]]]
             lowest[column] = np.partition(own, -counts[column])[-counts[column]]
-        return sizes >= lowest[self.columns]
+        return lowest
 
 
 def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation: int) -> Peaks:
     """The `duration`-day totals that are the largest within `separation` days either way; of tied ones, the first."""
     require_count("duration", duration)
     require_count("separation", separation, 0)
-    members = Daily.members(data)
-    blocks = members[0].blocks(Season.named(season), whole=False)
+    return peaks_of(Daily.members(data), duration, season, separation)
+
+
+def largest_peaks(
+    members: Sequence[Daily], duration: int, season: str, separation: int, needed: Callable[[Peaks], np.ndarray]
+) -> Peaks:
+    """As `peaks_of`. Of a series too long to hold them all, only each site's `needed` largest are kept."""
+    years, sites = len(members[0].days) // 365, len(members[0].sites)
+    if len(members) * years * sites <= 2 * _TRIAL_SITE_YEARS:
+        return peaks_of(members, duration, season, separation)
+    # The first years show how high a peak must be to count, which the whole series then has to bear out.
+    start = replace(members[0], days=members[0].days[: 365 * max(_TRIAL_SITE_YEARS // sites, 3)])
+    trial = peaks_of([start], duration, season, separation)
+    floors = np.maximum(trial.lowest_of_the_largest(trial.values, needed(trial) * 11 // 10), 0) * (1 - 1e-9)
+    peaks = peaks_of(members, duration, season, separation, floors)
+    short = (np.bincount(peaks.columns, minlength=sites) < needed(peaks)) & (floors > 0)
+    if short.any():
+        peaks = peaks_of(members, duration, season, separation, floors * ~short)
+    return peaks.where(peaks.largest(peaks.values, needed(peaks)))
+
+
+def peaks_of(
+    members: Sequence[Daily], duration: int, season: str | None, separation: int, floors: np.ndarray | None = None
+) -> Peaks:
+    """As `find_peaks`, but only those above each site's floor."""
+    months, sites, margin = Season.named(season), len(members[0].sites), 2 * separation
+    blocks, floors = members[0].blocks(months, whole=False), np.zeros(sites) if floors is None else floors
     if not len(blocks):
         raise DataError(f"the series has no day in the season {season}")
-    found, observed, margin, months = [], [], 2 * separation, Season.named(season)
-    seen_months = np.zeros((months.months, len(members[0].sites)), dtype=bool)
-    for member, daily in enumerate(members):
-        for batch in daily.batches(blocks):
-            first, length = batch.starts[0], batch.ends[-1] - batch.starts[0]
-            totals = window_totals(daily.read(first - margin, first + length + margin + duration - 1), duration)
-            if np.isinf(totals).any():
-                raise DataError("the series holds an infinite value")
-            inner = slice(margin, margin + length)
-            observed.append(by_block(np.add, np.isfinite(totals[inner]), batch, dtype=int))
-            if not seen_months.all():
-                edges = daily.month_edges(batch, months) - first
-                counts = np.pad(np.isfinite(totals[inner]).cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
-                seen_months |= np.diff(counts[edges], axis=1).any(axis=0)
-            days, columns = np.nonzero(_highest_around(totals, separation)[inner])
-            values = totals[days + margin, columns]
-            block = np.searchsorted(batch.starts, first + days, side="right") - 1
-            kept = first + days < batch.ends[block]
-            years = member * len(blocks) + batch.years[block] - blocks.years[0]
-            found.append((values[kept], years[kept], columns[kept]))
-    values, years, columns = map(np.concatenate, zip(*found, strict=True))
-    days_seen = np.vstack(observed)
+    seen_months = np.zeros((months.months, sites), dtype=bool)
+
+    def scan(work: tuple[int, Blocks]) -> tuple[np.ndarray, ...]:
+        member, batch = work
+        first, length = batch.starts[0], batch.ends[-1] - batch.starts[0]
+        totals = window_totals(members[member].read(first - margin, first + length + margin + duration - 1), duration)
+        known = np.isfinite(totals)
+        if known.all():
+            observed = np.repeat((batch.ends - batch.starts)[:, None], sites, axis=1)
+            seen_months[:] = True
+        elif np.isinf(totals).any():
+            raise DataError("the series holds an infinite value")
+        else:
+            observed = by_block(np.add, known[margin : margin + length], batch, dtype=int)
+            counts = np.pad(known[margin:].cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
+            seen_months[np.diff(counts[members[member].month_edges(batch, months) - first], axis=1).any(axis=0)] = True
+        days, columns = np.divmod(np.flatnonzero(_highest_around(totals, separation, floors)[margin:][:length]), sites)
+        block = np.searchsorted(batch.starts, first + days, side="right") - 1
+        kept = first + days < batch.ends[block]
+        years = member * len(blocks) + batch.years[block] - blocks.years[0]
+        return totals[days + margin, columns][kept], years[kept].astype(np.int32), columns[kept].astype(np.int32), observed
+
+    scanned = on_threads(scan, product(range(len(members)), members[0].batches(blocks)))
+    values, years, columns, days_seen = map(np.concatenate, zip(*scanned, strict=True))
     # Blocks in which nothing was observed are no years to resample.
     seen = days_seen.any(axis=1)
     block_days = float(np.mean(blocks.ends - blocks.starts))
@@ -101,7 +139,7 @@ def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation
     labels, kind = np.tile(blocks.years, len(members))[seen], (months, duration)
     return Peaks(
         values,
-        (seen.cumsum() - 1)[years],
+        years if seen.all() else (seen.cumsum() - 1)[years],
         columns,
         days_seen[seen],
         block_days,
@@ -112,13 +150,13 @@ def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation
     )
 
 
-@njit(cache=True, nogil=True)
-def _highest_around(totals: np.ndarray, separation: int) -> np.ndarray:
+@compiled()
+def _highest_around(totals: np.ndarray, separation: int, floors: np.ndarray) -> np.ndarray:
     """Which of `totals` (day, site) are peaks; right only from twice the separation on. NaN hides nothing."""
     peaks, last = np.zeros(totals.shape, np.bool_), np.full(totals.shape[1], -separation - 1)
     for day in range(separation, len(totals) - separation):
         for site in range(totals.shape[1]):
-            highest, step = totals[day, site] > 0, 1
+            highest, step = totals[day, site] > floors[site], 1
             while highest and step <= separation:
                 highest = not (
                     totals[day - step, site] > totals[day, site] or totals[day + step, site] > totals[day, site]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from evaluation.compiled import compiled
 import xarray as xr
-from numba import njit
 
 from evaluation.daily import Daily
 from evaluation.errors import DataError
@@ -104,7 +104,7 @@ class Events:
         return slice(self.starts[site], self.starts[site + 1])
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.ndarray:
     """The day of each cluster's first maximum above the threshold.
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
+from evaluation.compiled import compiled
 
 from evaluation.extremes.likelihood import terms
 
@@ -22,7 +22,7 @@ class Sums(NamedTuple):
     values: np.ndarray
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def regressors_at(trend: np.ndarray, time: np.ndarray, step: float, harmonics: int) -> np.ndarray:
     """Over (regressor, term): ones, the `trend` unless it is empty, and a cosine and a sine for each harmonic.
 
@@ -40,7 +40,7 @@ def regressors_at(trend: np.ndarray, time: np.ndarray, step: float, harmonics: i
     return found
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _log_locations(regressors: np.ndarray, point: np.ndarray) -> np.ndarray:
     found = np.zeros(regressors.shape[1])
     for i in range(len(regressors)):
@@ -49,7 +49,7 @@ def _log_locations(regressors: np.ndarray, point: np.ndarray) -> np.ndarray:
     return found
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@compiled(fastmath={"reassoc", "contract"})
 def _summed(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:
     total = 0.0
     for term in range(len(first)):
@@ -57,7 +57,7 @@ def _summed(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def add_terms(
     sums: Sums, peaks: bool, point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, work: np.ndarray
 ) -> float:
@@ -100,7 +100,7 @@ def add_terms(
     return total
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def spread_over_nodes(weights: np.ndarray, across: np.ndarray, time: np.ndarray, knots: int, phases: int) -> np.ndarray:
     """The days' `weights` over (knot, phase), each shared between its four nearest nodes, which keeps their means.
 
@@ -121,7 +121,7 @@ def spread_over_nodes(weights: np.ndarray, across: np.ndarray, time: np.ndarray,
     return totals[:knots, :phases].copy()
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _cost(sums: Sums, peaks: bool, point: np.ndarray) -> float:
     size, log_locations = len(sums.regressors), _log_locations(sums.regressors, point)
     sharpness, shape, total = math.exp(-point[size]), point[size + 1], 0.0
@@ -137,7 +137,7 @@ def _cost(sums: Sums, peaks: bool, point: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def run_chain(
     peaks: Sums,
     time: Sums,

@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from evaluation.workers import on_threads, spread
 import xarray as xr
 
 from evaluation.arrays import counts_of, ratio
@@ -28,7 +29,6 @@ FEWEST_PEAKS = 5
 """For each parameter."""
 _KNOTS, _PHASES_PER_HARMONIC = 10, 36
 _SITES_AT_ONCE, _SMALL = 32, 1e-4
-Result = TypeVar("Result")
 
 
 class Problem(NamedTuple):
@@ -115,7 +115,7 @@ class PointProcess(OneRegion):
 
         points = np.full((len(self.sites), self.size), np.nan)
         if len(sites):
-            points[sites] = np.concatenate(over_sites(fit, sites))
+            points[sites] = np.concatenate(list(spread(fit, _runs_of(sites))))
         return self.parameters_of(points[None])
 
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
@@ -163,17 +163,17 @@ class PointProcess(OneRegion):
     def points_of(self, parameters: Parameters) -> np.ndarray:
         """The inverse for one sample: over (site, parameter)."""
         own = {name: values[0] for name, values in parameters.items()}
-        centre, spread = self._scaling
+        centre, width = self._scaling
         columns = [np.log(own["location"]) + own.get("location_trend", 0) * centre]
-        columns += [own["location_trend"] * spread] if self.covariate is not None else []
+        columns += [own["location_trend"] * width] if self.covariate is not None else []
         columns += [own[name][:, wave] for wave in range(self.harmonics) for name in ("cosine", "sine")]
         return np.column_stack([*columns, np.log(own["dispersion"]), own["shape"]])
 
     @cached_property
     def at_zero(self) -> np.ndarray:
         """What turns a point into the log location at a covariate of 0."""
-        centre, spread = self._scaling
-        return np.array([1.0, -centre / spread, *np.zeros(self.size - 2)])
+        centre, width = self._scaling
+        return np.array([1.0, -centre / width, *np.zeros(self.size - 2)])
 
     def curvature(self, parameters: Parameters) -> Curvature:
         points = self.points_of(parameters)
@@ -198,7 +198,7 @@ class PointProcess(OneRegion):
                     found.information[site] = np.linalg.cholesky(covariance).T
                     found.sandwich[site] = np.linalg.qr(pulls, mode="r")
 
-        over_sites(fill, np.flatnonzero(np.isfinite(points[:, -1])))
+        list(on_threads(fill, _runs_of(np.flatnonzero(np.isfinite(points[:, -1])))))
         return found
 
     def errors(
@@ -350,10 +350,5 @@ class PointProcess(OneRegion):
         return spread_over_nodes(weights, self._across, self.events.time, self._knots, self._phases)
 
 
-def over_sites(work: Callable[[np.ndarray], Result], sites: np.ndarray, at_once: int = _SITES_AT_ONCE) -> list[Result]:
-    """The work on runs of the sites, on all cores."""
-    parts = [sites[first : first + at_once] for first in range(0, len(sites), at_once)]
-    if len(parts) < 2:
-        return list(map(work, parts))
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        return list(threads.map(work, parts))
+def _runs_of(sites: np.ndarray) -> list[np.ndarray]:
+    return [sites[first : first + _SITES_AT_ONCE] for first in range(0, len(sites), _SITES_AT_ONCE)]

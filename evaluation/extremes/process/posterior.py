@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from evaluation.workers import spread
 import xarray as xr
 from scipy import fft
 
@@ -12,7 +13,7 @@ from evaluation.arrays import ratio
 from evaluation.errors import FitError, FitWarning
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.process.kernels import run_chain
-from evaluation.extremes.process.model import PointProcess, over_sites
+from evaluation.extremes.process.model import PointProcess
 
 _MOST_R_HAT, _FEWEST_EFFECTIVE, _FARTHEST_FROM_PRIOR = 1.05, 100, 3.5
 _MOST_DRAWS_KEPT, _FEWEST_DRAWS_KEPT, _ALL_DRAWS_KEPT = 1000, 100, 1_000_000
@@ -61,8 +62,8 @@ def sampled(
     kept = int(np.clip(_ALL_DRAWS_KEPT // (chains * len(columns)), _FEWEST_DRAWS_KEPT, _MOST_DRAWS_KEPT))
     thinning = -(-(steps - burn_in) // kept)
 
-    def sample(part: np.ndarray) -> _Site:
-        site, runs = int(part[0]), []
+    def sample(site: int) -> _Site:
+        runs = []
         for chain in range(chains):
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(site, chain)))
             moves = rng.normal(size=(steps + 1, model.size)) @ roots[site]
@@ -74,7 +75,7 @@ def sampled(
         accepted = (np.diff(after[..., -1]) != 0).mean()
         return _Site(np.array([_statistics(one) for one in values]), values[..., ::thinning].copy(), accepted)
 
-    found = over_sites(sample, columns, 1)
+    found = list(spread(sample, columns.tolist()))
     estimates = flattened(parameters)
     coords = {"parameter": list(estimates), "site": model.sites[columns]}
     table = np.array([one.statistics for one in found]).transpose(2, 1, 0)

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from evaluation.workers import on_threads
 
 from weathergen.dates import YEAR
 from weathergen.generator.repairs.kernels import TRAITS, Steering
@@ -53,25 +54,24 @@ def tune_steering(pilots: Pilots, target: RainfallTarget | None) -> Steering:
         pilot = pilots.fly(_with_gains(steering, knobs, trial), years, *name)
         return pilot.visits, target.misfit(pilot.axis, pilot.sources, pilot.rng) if target and knobs else np.empty(0)
 
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        for number, share in enumerate((1.0, *_SHARES)):
-            flown = list(threads.map(lambda part: fly(gains, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
-            visits, misfit = (np.mean(parts, axis=0) for parts in zip(*flown, strict=True))
-            if options.balance:
-                # The small constant keeps a day that a pilot happened to miss from a boundless weight.
-                excess = (visits[resampler.candidates] + 0.5 * fair) / (1.5 * fair)
-                weights = steering.weights[resampler.candidates] * excess ** (-1.5 * share)
-                steering.weights[resampler.candidates] = weights.clip(1 / _WIDEST_WEIGHT, _WIDEST_WEIGHT)
-            if target and knobs and number == 0:
-                nudges = np.array([_NUDGES[knob.memory] for knob in knobs])
-                trials = enumerate(np.vstack([np.diag(nudges), -np.diag(nudges)]))
-                up, down = np.split(np.array(list(threads.map(lambda t: fly(t[1], _SLOPE_YEARS, t[0])[1], trials))), 2)
-                # A slope that chance could explain would be turned ever further, to no effect.
-                chance = 2 * np.sqrt(2 * len(target.persistence.left_out) / _SLOPE_YEARS)
-                slopes = np.where(np.abs(up - down) > chance, up - down, 0).T / (2 * nudges)
-            elif knobs:
-                step = ridge_step(misfit, slopes, gains, np.full(len(knobs), _LEEWAY))
-                gains += share * step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+    for number, share in enumerate((1.0, *_SHARES)):
+        flown = list(on_threads(lambda part: fly(gains, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
+        visits, misfit = (np.mean(parts, axis=0) for parts in zip(*flown, strict=True))
+        if options.balance:
+            # The small constant keeps a day that a pilot happened to miss from a boundless weight.
+            excess = (visits[resampler.candidates] + 0.5 * fair) / (1.5 * fair)
+            weights = steering.weights[resampler.candidates] * excess ** (-1.5 * share)
+            steering.weights[resampler.candidates] = weights.clip(1 / _WIDEST_WEIGHT, _WIDEST_WEIGHT)
+        if target and knobs and number == 0:
+            nudges = np.array([_NUDGES[knob.memory] for knob in knobs])
+            trials = enumerate(np.vstack([np.diag(nudges), -np.diag(nudges)]))
+            up, down = np.split(np.array(list(on_threads(lambda t: fly(t[1], _SLOPE_YEARS, t[0])[1], trials))), 2)
+            # A slope that chance could explain would be turned ever further, to no effect.
+            chance = 2 * np.sqrt(2 * len(target.persistence.left_out) / _SLOPE_YEARS)
+            slopes = np.where(np.abs(up - down) > chance, up - down, 0).T / (2 * nudges)
+        elif knobs:
+            step = ridge_step(misfit, slopes, gains, np.full(len(knobs), _LEEWAY))
+            gains += share * step.clip(-_LONGEST_STEP, _LONGEST_STEP)
     return _with_gains(steering, knobs, gains)
 
 

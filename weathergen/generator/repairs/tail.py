@@ -12,7 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from evaluation import FitError, FitWarning, fit_regional_pot
+from evaluation.errors import FitError, FitWarning
+from evaluation.extremes.pot.fit import fit_regional_pot
 from evaluation.extremes.model import growth
 from weathergen.dates import YEAR
 from weathergen.errors import InputWarning, listed
