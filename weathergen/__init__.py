@@ -21,7 +21,10 @@ if TYPE_CHECKING:
     from weathergen.validation.compare import compare
     from weathergen.validation.jackknife import jackknife
     from weathergen.validation.tune import tune
+    from weathergen.workflow.cluster import cluster
     from weathergen.workflow.export import export
+    from weathergen.workflow.generation import generate
+    from weathergen.workflow.saved import load_model, save_model
 
 __all__ = [
     "InputError",
@@ -32,17 +35,21 @@ __all__ = [
     "airflow_indices",
     "apply_source_dates",
     "catchment_means",
+    "cluster",
     "compare",
     "demonstration_record",
     "export",
     "fit",
+    "generate",
     "jackknife",
+    "load_model",
     "potential_evapotranspiration",
     "rain_plus_melt",
     "read",
     "read_covariate",
     "read_discharge",
     "read_hourly",
+    "save_model",
     "thiessen_weights",
     "tune",
 ]
@@ -55,6 +62,10 @@ _HOMES = {
     "potential_evapotranspiration": "hydrology.evapotranspiration",
     "rain_plus_melt": "snow",
     "export": "workflow.export",
+    "cluster": "workflow.cluster",
+    "generate": "workflow.generation",
+    "load_model": "workflow.saved",
+    "save_model": "workflow.saved",
     "Model": "generator.model",
     "add_snow": "snow",
     "airflow_indices": "airflow",

@@ -1,6 +1,7 @@
 """Daily time axes as integers, which stay quick and right over any number of years."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -86,7 +87,7 @@ def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str]:
 def dates_of(days: np.ndarray, calendar: str) -> np.ndarray:
     """Day numbers as xarray holds dates: datetime64[s] if Gregorian, else cftime objects."""
     if calendar == GREGORIAN:
-        return (days.astype(np.int64) * 86400).view("datetime64[s]")
+        return np.multiply(days, 86400, dtype=np.int64).view("datetime64[s]")
     dates = map(_CFTIME[calendar], *(part.tolist() for part in _parts_of(days, calendar)))
     return np.fromiter(dates, dtype=object, count=len(days))
 
@@ -159,6 +160,12 @@ class Axis:
     def parts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each day's year, month and day of the month."""
         return _parts_of(self.days, self.calendar)
+
+    def stretches(self, days: int, start: int = 0) -> Iterator[tuple[slice, "Axis"]]:
+        """So many `days` at a time from the row `start` on: their rows, and their axis."""
+        for row in range(start, self.length, days):
+            length = min(days, self.length - row)
+            yield slice(row, row + length), Axis(self.first + row, length, self.calendar)
 
     def dates(self) -> np.ndarray:
         return dates_of(self.days, self.calendar)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
@@ -28,3 +29,14 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     nearest = get_close_matches(word.lower(), choices, n=1)
     return f"did you mean '{nearest[0]}'?" if nearest else f"choose from {listed(choices, 14)}"
+
+
+def size_text(size: float) -> str:
+    """A number of bytes for a message."""
+    unit, name = next((one for one in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")) if size >= one[0]), (1e3, "kB"))
+    return f"{size / unit:.{1 if size < 100 * unit else 0}f} {name}"
+
+
+def require_extra(module: str, purpose: str) -> None:
+    if find_spec(module) is None:
+        raise InputError(f"{purpose} needs the package {module}, which comes with the extra: weathergen-knn[cluster]")

@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from evaluation.compiled import compiled
 import xarray as xr
 from pydantic import Field
 
+from evaluation.compiled import compiled
 from weathergen.dates import bridge_short_gaps, day_numbers
 from weathergen.errors import InputError, suggestion
 from weathergen.options import Options
 from weathergen.variables import VARIABLES
+
+SNOW_VARIABLES = ("snowmelt", "swe")
 
 
 class SiteSnow(Options):

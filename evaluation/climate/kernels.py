@@ -1,6 +1,7 @@
 """Compiled sums over the days of each month or year."""
 
 import numpy as np
+
 from evaluation.compiled import compiled
 
 

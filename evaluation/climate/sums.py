@@ -5,8 +5,8 @@ Every array has the years, or any other samples, on its first axis.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-
 from functools import cache, cached_property
+
 import numpy as np
 
 from evaluation.arrays import ratio
@@ -65,7 +65,8 @@ def moment_sums(values: np.ndarray, edges: np.ndarray, *, totals: bool, lags: Se
 def spell_sums(years: Years) -> Sums:
     """Counts of wet days, of changes between wet and dry, and the longest spells of nearly complete years."""
     counts, longest, missing = spell_counts(years.values, years.edges, WET_MM)
-    complete, sums = missing <= _MOST_MISSING_FOR_SPELLS * years.month_days.sum(axis=1), {}
+    complete = missing <= _MOST_MISSING_FOR_SPELLS * years.month_days.sum(axis=1)
+    sums: Sums = {}
     for state, name in enumerate(("dry", "wet")):
         sums |= {name: counts[state], f"longest {name}": _moments(np.where(complete, longest[state], np.nan))}
     return sums

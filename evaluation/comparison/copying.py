@@ -64,7 +64,9 @@ def _copies(source_date: xr.DataArray) -> list[float]:
 
 def _year_replay(pair: Pair) -> float:
     """The median synthetic year's highest correlation of daily areal precipitation with an observed year."""
-    (observed_years, observed), (made_years, made) = (_years_of(side.members(AREAL)) for side in (pair.record, pair.synthetic))
+    (observed_years, observed), (made_years, made) = (
+        _years_of(side.members(AREAL)) for side in (pair.record, pair.synthetic)
+    )
     cycle = uniform_filter1d(np.nan_to_num(mean_of_known(observed, axis=0)), 31, mode="wrap")
 
     def unit_anomalies(years: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from evaluation.climate import moments, statistics, sums
 from evaluation.climate.persistence import resampled_spreads
 from evaluation.comparison.pair import MOST_PIECES, Pair, Side
 from evaluation.comparison.score import Score
-from evaluation.workers import on_threads
 from evaluation.seasons import Season
+from evaluation.workers import on_threads
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+
 from evaluation.compiled import compiled
 
 _SERIES_BELOW = 1e-3

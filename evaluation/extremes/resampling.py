@@ -1,8 +1,6 @@
 """Refits of a model to samples of its years, and the intervals that follow from them."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
@@ -14,8 +12,8 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from evaluation.arrays import mean_of_known, percentile_among, quantiles_of_known, ratio
 from evaluation.errors import DataError
-from evaluation.workers import on_threads
 from evaluation.extremes.model import Parameters, RegionalModel, failures
+from evaluation.workers import on_threads
 
 Measure = Callable[[Parameters], np.ndarray]
 _BOUNDS = ["low", "high"]

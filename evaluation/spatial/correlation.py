@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from evaluation.compiled import compiled
 from scipy.special import gammaln, kve
+
+from evaluation.compiled import compiled
 
 _KNOTS = 2048
 

@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from support import source_index
 import weathergen
 from weathergen import InputError, InputWarning
 from weathergen.generator.model import plan_run
+from weathergen.generator.run import Member
 from weathergen.generator.settings import PRESETS, RunOptions
 
 
@@ -39,13 +41,19 @@ def test_all_sites_take_the_source_day_from_within_the_window(small):
 
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("years", [9, 25])
-def test_any_division_into_blocks_gives_the_same_numbers(small, preset, years):
+def test_any_division_into_blocks_and_sites_gives_the_same_numbers(small, preset, years):
     run = plan_run(weathergen.fit(small, preset), RunOptions(years=years, members=2, seed=3))
     whole = run.whole()
-    for block_years in (1, 7):
-        blocks = [arrays for _, arrays in run.blocks(1, block_years)]
-        for name in whole:
-            np.testing.assert_array_equal(np.concatenate([block[name] for block in blocks]), whole[name][1])
+    part, state = run.at_sites(slice(1, 3)), None
+    for rows, axis in run.axis.stretches(500):
+        member = Member(part, 1)
+        if state:
+            member.state = json.loads(state)
+        member.fill(axis, arrays := part.allocate(axis.length))
+        state = json.dumps(member.state)
+        for name, values in arrays.items():
+            expected = whole[name][1, rows]
+            np.testing.assert_array_equal(values, expected[:, 1:] if run.widths.get(name) == 3 else expected)
 
 
 def test_a_short_run_starts_a_long_one_and_members_do_not_depend_on_each_other(small):
@@ -60,7 +68,7 @@ def test_a_short_run_starts_a_long_one_and_members_do_not_depend_on_each_other(s
 def test_the_number_of_threads_changes_nothing():
     script = """
 import hashlib, os, sys, evaluation, weathergen
-os.cpu_count = lambda: int(sys.argv[1])
+os.sched_getaffinity = lambda _: range(int(sys.argv[1]))
 features = [{"variable": "pr", "reduce": "components", "components": 3}, {"variable": "tas"}]
 model = weathergen.fit(weathergen.demonstration_record(), features=features, distance="mahalanobis")
 series = model.simulate(20, members=3)

@@ -12,7 +12,7 @@ from support import ROOT, write_record
 
 import evaluation
 import weathergen
-from weathergen.io.synthetic import SyntheticFile
+from weathergen.io.stores import NetcdfStore
 from weathergen.workflow.config import Config
 
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning")
@@ -155,7 +155,7 @@ def test_earlier_results_stay_unless_asked_and_survive_a_failure(cli, monkeypatc
         raise RuntimeError("NetCDF: HDF error")
 
     with monkeypatch.context() as patch:
-        patch.setattr(SyntheticFile, "write", full_disk)
+        patch.setattr(NetcdfStore, "write", full_disk)
         failed = cli("generate", "--years", 3, "--overwrite")
     assert (failed.exit_code, "disk may be full" in failed.stderr) == (1, True)
     assert Path("out/synthetic.nc").read_bytes() == before

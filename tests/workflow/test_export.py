@@ -209,3 +209,16 @@ def test_the_real_raven_reports_our_precipitation_for_1000_years(model, tmp_path
     np.testing.assert_array_equal(
         found.date, (series.time.values.astype("datetime64[D]") + np.timedelta64(1, "D")).astype(str)
     )
+
+
+def test_a_new_export_leaves_the_users_files_in_its_folders(series, tmp_path):
+    weathergen.export(series, "hbv-light", tmp_path, block_years=3)
+    (mine := tmp_path / "block_1" / "x" / "Data" / "Parameter.xml").write_text("mine")
+    weathergen.export(series, "csv", tmp_path, overwrite=True)
+    assert [path for path in tmp_path.glob("block_*/**/*") if path.is_file()] == [mine]
+    assert not (tmp_path / "block_2").exists()
+
+
+def test_a_small_variable_of_the_users_keeps_its_digits(series, tmp_path):
+    weathergen.export(series[["pr"]].assign(tracer=series.pr * 0 + 0.0004), "csv", tmp_path)
+    assert (pd.read_csv(tmp_path / "tracer.csv", index_col=0) == 0.0004).all(axis=None)

@@ -25,7 +25,9 @@ _DWD = "https://opendata.dwd.de/climate_environment/CDC/observations_germany/cli
 ConfigFile = Annotated[
     Path | None,
     typer.Argument(
-        metavar="[CONFIG]", help="A TOML file. Without one, an artificial record is used.", show_default=False
+        metavar="[CONFIG]",
+        help="A TOML file or a saved model. Without one, an artificial record is used.",
+        show_default=False,
     ),
 ]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder for the results.")]
@@ -84,8 +86,25 @@ def generate(
     with job_in_terminal() as terminal:
         from weathergen.workflow import jobs
 
-        jobs.generate(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
-    print(f"Series: {folder / 'synthetic.nc'}")
+        series = jobs.generate(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    print(f"Series: {series}")
+
+
+@app.command()
+def fit(
+    config: ConfigFile = None,
+    file: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(
+        "model.npz"
+    ),
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Fit a generator and save it, for run and generate to take as CONFIG."""
+    with job_in_terminal() as terminal:
+        from weathergen.workflow import jobs
+
+        jobs.fit(_load(config, None, None, settings, terminal), file, overwrite)
+    print(f"Model: {file}")
 
 
 @app.command()
@@ -193,7 +212,10 @@ def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A series, or a record as `evaluate` takes one.")],
     to: Annotated[str, typer.Option(metavar="FORMAT", help="csv, raven, wflow, swat+, hbv-light or airgr.")],
     folder: Folder = Path("forcing"),
-    onto: Annotated[Path | None, typer.Option(metavar="RECORD", help="Apply the source dates to this record.")] = None,
+    onto: Annotated[
+        Path | None,
+        typer.Option(metavar="RECORD", help="Apply the source dates to this record: one file, or a configuration."),
+    ] = None,
     sites: Annotated[Path | None, typer.Option(metavar="TABLE", help="Coordinates of the sites.")] = None,
     catchments: Annotated[
         Path | None,

@@ -3,6 +3,8 @@
 Products go through `einsum`, not BLAS, whose rounding can depend on a row's place and on the number of threads.
 """
 
+import threading
+
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -16,6 +18,8 @@ from weathergen.variables import CIRCULATION
 _TIE_BREAKER = Feature(variable="tie breaker", weight=1e-8)
 _MISMATCH = 1e4
 """Puts every day that fails an exact match behind every day that passes it."""
+_BLAS = threading.Lock()
+"""Its number of threads is the whole process's, so fits on several threads take turns to set it."""
 
 
 def build_feature_space(pool: Pool, options: GeneratorOptions) -> tuple[FeatureSpace, np.ndarray]:
@@ -83,7 +87,7 @@ def _signals(pool: Pool, feature: Feature, options: GeneratorOptions) -> np.ndar
 
 def principal_components(field: np.ndarray, count: int) -> np.ndarray:
     """The scores (day, count) of a field (day, site) on its leading patterns."""
-    with threadpool_limits(1):
+    with _BLAS, threadpool_limits(1):
         _, patterns = np.linalg.eigh(np.atleast_2d(np.cov(field.T)))
     return np.einsum("ts,sc->tc", field, patterns[:, ::-1][:, :count])
 
@@ -109,7 +113,7 @@ def _transform(raw: np.ndarray, elements: list[Feature], options: GeneratorOptio
     if options.weighting == "inverse_variance" or options.distance == "mahalanobis":
         scaling = np.diag(varying / np.where(varying, spread, 1))
     if options.distance == "mahalanobis" and varying.sum() > 1:
-        with threadpool_limits(1):
+        with _BLAS, threadpool_limits(1):
             variances, axes = np.linalg.eigh(np.corrcoef(raw[:, varying].T))
         kept = variances > 1e-9
         # The symmetric root keeps each axis closest to its own feature, so weights keep their meaning.

@@ -8,6 +8,7 @@ These functions call each other, and numba's disk cache notices changes within o
 from typing import NamedTuple, Self
 
 import numpy as np
+
 from evaluation.compiled import compiled
 
 Span = tuple[int, int]

@@ -1,5 +1,6 @@
 """Fitting a generator to a record, and simulating from it."""
 
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -13,18 +14,17 @@ import xarray as xr
 
 from weathergen._version import __version__
 from weathergen.dates import GREGORIAN
-from weathergen.errors import InputError, InputWarning
+from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
 from weathergen.generator.pool import build_pool, require_every_season
 from weathergen.generator.record import Record
 from weathergen.generator.repairs.calibration import Repairs, affordable
 from weathergen.generator.resampler import Resampler
-from weathergen.generator.run import Run
-from weathergen.generator.settings import DEFAULT_PRESET, GeneratorOptions, RunOptions
+from weathergen.generator.run import SOURCE, Run
+from weathergen.generator.settings import DEFAULT_PRESET, DEFAULT_YEARS, MOST_SITES, GeneratorOptions, RunOptions
 from weathergen.snow import SnowOptions
 from weathergen.variables import SOURCE_DATE, VARIABLES, attributes_of
 
-_DEFAULT_YEARS = 1000
 _DEFAULT_START_YEAR = 2001
 
 
@@ -75,14 +75,13 @@ class Model:
         """
         options = {"years": years, "seed": seed, "members": members, "calendar": calendar, "start_year": start_year}
         run = plan_run(self, RunOptions.checked(options), circulation)
+        _require_memory(run)
         arrays = run.whole()
         series = outline(self, run)
         record = self._resampler.pool.record
         members_kept = slice(None) if members > 1 else 0
         dims = ("member", "time") if members > 1 else ("time",)
-        variables = {
-            "source_date": xr.Variable(dims, record.axis.dates()[arrays.pop("source")[members_kept]], SOURCE_DATE)
-        }
+        variables = {SOURCE: xr.Variable(dims, record.axis.dates()[arrays.pop(SOURCE)[members_kept]], SOURCE_DATE)}
         for name, values in arrays.items():
             if name in record.without_sites:
                 variables[name] = xr.Variable(dims, values[members_kept, :, 0], series[name].attrs)
@@ -111,6 +110,11 @@ def fit(
     observed = Record.of(record)
     if "pr" not in observed.values:
         raise InputError("the record has no precipitation (pr)")
+    if len(observed.sites) > MOST_SITES:
+        raise InputError(
+            f"the record has {len(observed.sites):,} sites, and a fit takes up to {MOST_SITES:,}; "
+            "fit to fewer, and apply the run's source dates to all"
+        )
     if "tas" not in observed.values and {"tasmin", "tasmax"} <= observed.values.keys():
         raise InputError("the record has tasmin and tasmax but no tas to keep them apart; give it their mean")
     options = GeneratorOptions.checked({"preset": preset, **settings}, "generator").resolved(observed.values)
@@ -127,7 +131,7 @@ def fit(
 def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None = None) -> Run:
     """Settle and check all that `options` leave open, before any day is generated."""
     resampler = model._resampler
-    years, start_year, calendar = options.years or _DEFAULT_YEARS, _DEFAULT_START_YEAR, GREGORIAN
+    years, start_year, calendar = options.years or DEFAULT_YEARS, _DEFAULT_START_YEAR, GREGORIAN
     followed, followed_from = None, None
     if resampler.options.conditional:
         if circulation is None:
@@ -161,16 +165,43 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
     snow = model._snow.by_site(resampler.pool.record.sites) if "tas" in resampler.pool.fields else None
     return Run(
         resampler=resampler,
+        fields=resampler.pool.fields,
         repairs=model._repairs,
         snow=snow,
         circulation=followed,
         followed_from=followed_from,
+        first_stage=followed.first_stage if followed and followed_from is None else None,
         years=years,
         members=options.members,
         seed=options.seed,
         calendar=options.calendar or calendar,
         start_year=options.start_year or start_year,
     )
+
+
+def _require_memory(run: Run) -> None:
+    size = run.members * run.axis.length * (4 * sum(run.widths.values()) + 12)
+    if hasattr(os, "sysconf") and size > (memory := os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")):
+        raise InputError(
+            f"the series would take {size_text(size)}, and this machine has {size_text(memory)} of memory; "
+            "weathergen.generate writes one of any size to disk"
+        )
+
+
+def record_of(model: Model) -> xr.Dataset:
+    """The record that it was fitted to."""
+    record, labels = model._resampler.pool.record, model._labels
+    variables = {
+        name: (("time",), values[:, 0], _attributes(model, name))
+        if name in record.without_sites
+        else (("time", "site"), values, _attributes(model, name))
+        for name, values in record.values.items()
+    }
+    return xr.Dataset(variables, {"time": record.axis.dates(), **labels.coords}, labels.attrs)
+
+
+def _attributes(model: Model, name: str) -> dict[str, Any]:
+    return attributes_of(name) | (model._labels[name].attrs if name in model._labels.data_vars else {})
 
 
 def unused_days(model: Model) -> int:
@@ -209,8 +240,8 @@ def outline(model: Model, run: Run) -> xr.Dataset:
     """A run's series without its days: the coordinates and attributes, and an empty variable for each variable."""
     labels, record = model._labels, run.resampler.pool.record
     variables = {}
-    for name in run.allocate(0).keys() - {"source"}:
-        attrs = attributes_of(name) | (labels[name].attrs if name in labels.data_vars else {})
+    for name in run.widths:
+        attrs = _attributes(model, name)
         variables[name] = (
             ((), 0.0, attrs) if name in record.without_sites else ("site", [0.0] * len(record.sites), attrs)
         )

@@ -30,6 +30,12 @@ class Field:
     cycle: Cycle
     side: int = 0
 
+    def at_sites(self, sites: slice) -> "Field":
+        standardised, offset, scale = (
+            own[:, sites].copy() for own in (self.standardised, self.cycle.offset, self.cycle.scale)
+        )
+        return Field(standardised, Cycle(offset, scale), self.side)
+
 
 @dataclass(frozen=True)
 class Pool:

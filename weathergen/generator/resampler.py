@@ -1,7 +1,7 @@
 """Choosing observed days, one after another."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -62,7 +62,18 @@ class Walker:
         positions = resampler.pool.record.axis.positions[resampler.candidates]
         start = rng.choice(resampler.candidates[resampler.windows.holds(0, positions)])
         self._history = np.arange(start - memory_of(resampler.space), start, dtype=np.int32)
-        self._past_flow: np.ndarray | None = None
+        self._past_flow = np.empty(0)
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """All that the next days depend on, as JSON can hold it."""
+        arrays = {"history": self._history, "means": self._means, "copied": self._copied, "flow": self._past_flow}
+        return {"rng": self._rng.bit_generator.state} | {name: own.tolist() for name, own in arrays.items()}
+
+    @state.setter
+    def state(self, state: dict[str, Any]) -> None:
+        self._rng.bit_generator.state, self._past_flow = state["rng"], np.array(state["flow"])
+        self._history[:], self._means[:], self._copied[:] = state["history"], state["means"], state["copied"]
 
     def advance(
         self, positions: np.ndarray, flow: np.ndarray | None = None, visits: np.ndarray | None = None
@@ -74,7 +85,7 @@ class Walker:
         resampler, memory = self._resampler, len(self._history)
         driver = np.empty((0, len(CIRCULATION)))
         if flow is not None:
-            past = np.repeat(flow[:1], memory, axis=0) if self._past_flow is None else self._past_flow
+            past = self._past_flow if len(self._past_flow) else np.repeat(flow[:1], memory, axis=0)
             driver = np.ascontiguousarray(np.vstack([past, flow]), dtype=np.float64)
             self._past_flow = driver[-memory:]
         sources = np.concatenate([self._history, np.empty(len(positions), dtype=np.int32)])

@@ -1,21 +1,22 @@
-"""A run of the generator, made in blocks of years with its state carried between them."""
+"""A run of the generator, made in blocks of days with its state carried between them."""
 
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
+from evaluation.workers import on_threads
 from weathergen.dates import Axis
 from weathergen.generator import kernels
 from weathergen.generator.circulation import Circulation
+from weathergen.generator.pool import Field
 from weathergen.generator.repairs.calibration import Repairs
 from weathergen.generator.resampler import Resampler, Walker
-from weathergen.snow import run_snow
+from weathergen.snow import SNOW_VARIABLES, run_snow
 
 Arrays = dict[str, np.ndarray]
+SOURCE = "source_date"
 _VALUES_PER_BLOCK = 1_000_000
 
 
@@ -24,74 +25,80 @@ class Run:
     """A run with every choice settled. `snow` holds the melt factor and threshold of each site."""
 
     resampler: Resampler
+    fields: dict[str, Field]
+    """Those of the pool's variables and sites that it makes."""
     repairs: Repairs
     snow: tuple[np.ndarray, np.ndarray] | None
     circulation: Circulation | None
     followed_from: int | None
-    """The circulation's year that the run starts in; None if the run outlasts it, and so simulates it first."""
+    """The circulation's year that the run starts in; None if the run outlasts it."""
+    first_stage: Resampler | None
+    """What simulates the circulation for a run that outlasts it."""
     years: int
     members: int
     seed: int
     calendar: str
     start_year: int
-    others: bool = True
-    """Whether it makes the variables other than precipitation."""
 
     @property
     def axis(self) -> Axis:
         return Axis.of_years(self.start_year, self.years, self.calendar)
 
-    def precipitation_only(self) -> Self:
-        return replace(self, snow=None, others=False)
+    @property
+    def widths(self) -> dict[str, int]:
+        """The columns of each variable."""
+        widths = {name: field.standardised.shape[1] for name, field in self.fields.items()}
+        return widths | (dict.fromkeys(SNOW_VARIABLES, widths["pr"]) if self.snow else {})
 
-    def block_axes(self, block_years: int | None = None) -> Iterator[Axis]:
-        sites = len(self.resampler.pool.record.sites)
-        step = block_years or max(1, min(100, _VALUES_PER_BLOCK // (365 * sites)))
-        for done in range(0, self.years, step):
-            yield Axis.of_years(self.start_year + done, min(step, self.years - done), self.calendar)
+    def only(self, names: Collection[str]) -> Self:
+        """The run that makes these variables, and those that they need, with the same numbers."""
+        snow = self.snow if set(names) & set(SNOW_VARIABLES) else None
+        needed = {*names, *(("pr", "tas") if snow else ())}
+        needed |= {"tas" for name, field in self.fields.items() if field.side and name in needed}
+        return replace(self, fields={name: own for name, own in self.fields.items() if name in needed}, snow=snow)
+
+    def at_sites(self, sites: slice) -> Self:
+        """The run that makes these sites alone, with the same numbers."""
+        record = self.resampler.pool.record
+        if sites.stop - sites.start == len(record.sites):
+            return self
+        fields = {
+            name: own if name in record.without_sites else own.at_sites(sites) for name, own in self.fields.items()
+        }
+        snow = (self.snow[0][sites], self.snow[1][sites]) if self.snow else None
+        return replace(self, fields=fields, repairs=self.repairs.at_sites(sites), snow=snow)
 
     def allocate(self, *shape: int) -> Arrays:
-        """Room for `shape` days of each variable, and for `source`: the index of each day in the record."""
-        pool = self.resampler.pool
-        widths = {
-            name: field.standardised.shape[1] for name, field in pool.fields.items() if self.others or name == "pr"
-        }
-        if self.snow:
-            widths |= dict.fromkeys(("snowmelt", "swe"), widths["pr"])
-        arrays: Arrays = {name: np.empty((*shape, width), dtype=np.float32) for name, width in widths.items()}
-        return arrays | {"source": np.empty(shape, dtype=np.int32)}
+        """Room for `shape` days of each variable, and for the row in the record that each day comes from."""
+        arrays: Arrays = {name: np.empty((*shape, width), dtype=np.float32) for name, width in self.widths.items()}
+        return arrays | {SOURCE: np.empty(shape, dtype=np.int32)}
 
-    def blocks(self, member: int, block_years: int | None = None) -> Iterator[tuple[Axis, Arrays]]:
-        """One member, block by block."""
-        state = _Member(self, member)
-        for axis in self.block_axes(block_years):
-            arrays = self.allocate(axis.length)
-            state.fill(axis, arrays)
+    def blocks(self, member: int, block_years: int) -> Iterator[tuple[Axis, Arrays]]:
+        """One member, in blocks of whole years."""
+        state = Member(self, member)
+        for done in range(0, self.years, block_years):
+            axis = Axis.of_years(self.start_year + done, min(block_years, self.years - done), self.calendar)
+            state.fill(axis, arrays := self.allocate(axis.length))
             yield axis, arrays
 
-    def whole(self, progress: Callable[[int], None] | None = None) -> Arrays:
-        """All members in memory, over (member, time, site). `progress` hears of the years in each block."""
-        arrays, first = self.allocate(self.members, self.axis.length), self.axis.first
-        # Made here, so that threads never race to build a shared first stage.
-        states = [_Member(self, member) for member in range(self.members)]
+    def whole(self) -> Arrays:
+        """All members in memory, over (member, time, site)."""
+        arrays, step = (
+            self.allocate(self.members, self.axis.length),
+            _VALUES_PER_BLOCK // max(*self.widths.values(), 30),
+        )
 
         def fill(member: int) -> None:
-            for axis in self.block_axes():
-                days = slice(axis.first - first, axis.first - first + axis.length)
-                states[member].fill(axis, {name: values[member, days] for name, values in arrays.items()})
-                if progress:
-                    progress(len(axis.whole_years))
+            state = Member(self, member)
+            for rows, axis in self.axis.stretches(step):
+                state.fill(axis, {name: values[member, rows] for name, values in arrays.items()})
 
-        if self.members == 1:
-            fill(0)
-        else:
-            with ThreadPoolExecutor(os.cpu_count()) as threads:
-                list(threads.map(fill, range(self.members)))
+        list(on_threads(fill, range(self.members)))
         return arrays
 
 
-class _Member:
-    """The state of one member. Each has random streams of its own, so it does not depend on the others."""
+class Member:
+    """One member as it goes. It has random streams of its own, and any division into blocks gives the same numbers."""
 
     def __init__(self, run: Run, member: int) -> None:
         def stream(purpose: int) -> np.random.Generator:
@@ -99,35 +106,48 @@ class _Member:
 
         self._run = run
         self._weather = Walker(run.resampler, stream(0), run.repairs.steering)
-        self._flow = (
-            Walker(run.circulation.first_stage, stream(1)) if run.circulation and run.followed_from is None else None
-        )
+        self._flow = Walker(run.first_stage, stream(1)) if run.first_stage else None
         self._storms = stream(2)
-        self._pack = np.zeros(len(run.resampler.pool.record.sites))
+        self._pack = np.zeros(run.widths.get("tas", 0))
         self._warmth = np.zeros((4, len(self._pack)))
 
+    @property
+    def state(self) -> dict[str, Any]:
+        """All that the next block depends on, as JSON can hold it."""
+        return {
+            "weather": self._weather.state,
+            "flow": self._flow.state if self._flow else None,
+            "storms": self._storms.bit_generator.state,
+            "pack": self._pack.tolist(),
+            "warmth": self._warmth.tolist(),
+        }
+
+    @state.setter
+    def state(self, state: dict[str, Any]) -> None:
+        self._weather.state, self._storms.bit_generator.state = state["weather"], state["storms"]
+        if self._flow:
+            self._flow.state = state["flow"]
+        self._pack[:], self._warmth[:] = state["pack"], state["warmth"]
+
     def fill(self, axis: Axis, out: Arrays) -> None:
-        """Write the next whole years into `out`."""
-        run, positions = self._run, axis.positions
+        """Write the next days into `out`."""
+        run, positions, sources = self._run, axis.positions, out[SOURCE]
         given, flow = self._circulation(axis)
-        out["source"][:] = self._weather.advance(positions, flow)
-        for name, field in run.resampler.pool.fields.items():
-            if name not in out:
-                continue
+        sources[:] = self._weather.advance(positions, flow)
+        for name, field in run.fields.items():
             if name in given:
                 out[name][:, 0] = given[name]
-                continue
-            if name == "tas" and run.repairs.temperature:
-                run.repairs.temperature.fill(out[name], out["source"], positions, self._warmth)
-                continue
-            kernels.restore(
-                field.standardised, field.cycle.offset, field.cycle.scale, out["source"], positions, out[name]
-            )
+            elif name == "tas" and run.repairs.temperature:
+                run.repairs.temperature.fill(out[name], sources, positions, self._warmth)
+            else:
+                kernels.restore(
+                    field.standardised, field.cycle.offset, field.cycle.scale, sources, positions, out[name]
+                )
             if field.side:
                 out[name] *= field.side
                 out[name] += out["tas"]
-        if run.repairs.tail:
-            run.repairs.tail.apply(out["pr"], out["source"], self._storms.random(axis.length))
+        if run.repairs.tail and "pr" in out:
+            run.repairs.tail.apply(out["pr"], sources, self._storms.random(axis.length))
         if run.snow:
             run_snow(out["pr"], out["tas"], *run.snow, self._pack, out["snowmelt"], out["swe"])
 
@@ -139,7 +159,7 @@ class _Member:
         if self._flow:
             values = circulation.simulated(self._flow.advance(axis.positions), axis.positions)
         else:
-            values = circulation.given(
-                axis.whole_years[0] - self._run.start_year + (self._run.followed_from or 0), axis
-            )
+            years = Axis.of_years(axis.years[0], len(axis.years), axis.calendar)
+            values = circulation.given(axis.years[0] - self._run.start_year + (self._run.followed_from or 0), years)
+            values = values[axis.first - years.first :][: axis.length]
         return dict(zip(circulation.names, values.T, strict=True)), circulation.standardise(values, axis.positions)

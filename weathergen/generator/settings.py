@@ -10,7 +10,9 @@ from weathergen.errors import InputError, suggestion
 from weathergen.options import WHOLE, Options
 from weathergen.variables import CIRCULATION
 
-DEFAULT_PRESET = "calibrated"
+DEFAULT_PRESET, DEFAULT_YEARS = "calibrated", 1000
+MOST_SITES = 10_000
+"""A fit holds the correlations of all pairs of them."""
 MOST_YEARS = 1_000_000
 """Keeps day numbers within the 32 bits that CF allows on disk."""
 

@@ -10,10 +10,10 @@ import xarray as xr
 from scipy import sparse
 
 from weathergen.errors import InputError, InputWarning, listed, suggestion
+from weathergen.snow import SNOW_VARIABLES
 
 LAPSE_RATE = 6.5
 TEMPERATURES = ("tas", "tasmin", "tasmax")
-OF_SNOW = ("snowmelt", "swe")
 _PLACES = ("lat", "lon", "elevation")
 _SNOW_RULE = ("melt_factor", "snow_threshold")
 
@@ -29,7 +29,7 @@ def catchment_means(
     """
     means = Means.of(series, weights, lapse_rate)
     variables = {}
-    for name, variable in series.drop_vars(OF_SNOW, errors="ignore").data_vars.items():
+    for name, variable in series.drop_vars(SNOW_VARIABLES, errors="ignore").data_vars.items():
         variables[name] = variable.variable
         if "site" in variable.dims:
             own = variable.variable.transpose(..., "site")

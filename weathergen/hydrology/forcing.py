@@ -10,9 +10,9 @@ import xarray as xr
 
 from weathergen.dates import GREGORIAN, Axis, month_starts, new_year
 from weathergen.errors import InputError, InputWarning
-from weathergen.hydrology.catchments import OF_SNOW, Means
+from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.evapotranspiration import evapotranspiration, radiation_table
-from weathergen.snow import SnowOptions, run_snow
+from weathergen.snow import SNOW_VARIABLES, SnowOptions, run_snow
 
 Arrays = dict[str, np.ndarray]
 Stretch = tuple[Axis, Arrays]
@@ -37,14 +37,11 @@ class Forcing:
 
     def stretches(self, part: Axis | None = None) -> Iterator[Stretch]:
         """As many days at a time as are comfortable."""
-        part = part or self.axis
-        step = max(1, _VALUES_AT_ONCE // self.width)
-        for first in range(part.first, part.first + part.length, step):
-            axis = Axis(first, min(step, part.first + part.length - first), part.calendar)
+        for _, axis in (part or self.axis).stretches(max(1, _VALUES_AT_ONCE // self.width)):
             yield axis, self.read(axis)
 
     def averaged(self, means: Means, note: str) -> Self:
-        names = tuple(name for name in self.names if name not in OF_SNOW)
+        names = tuple(name for name in self.names if name not in SNOW_VARIABLES)
 
         def read(axis: Axis) -> Arrays:
             return {name: means.apply(name, values) for name, values in self.read(axis).items() if name in names}
@@ -84,7 +81,7 @@ class Forcing:
             for name, usual in (("melt_factor", rule.factor), ("snow_threshold", rule.threshold))
         )
         source, pack = self.without_gaps(("pr", "tas"), "rain plus melt"), np.zeros(count)
-        names = tuple(name for name in self.names if name not in OF_SNOW)
+        names = tuple(name for name in self.names if name not in SNOW_VARIABLES)
 
         def read(axis: Axis) -> Arrays:
             arrays = source.read(axis)

@@ -1,6 +1,7 @@
 """Catchments from files: a table of weights, outlines in GeoJSON, or the cells of a model's grid."""
 
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import xarray as xr
 from weathergen.errors import InputError
 from weathergen.io.netcdf import is_netcdf, open_undecoded
 from weathergen.io.sites import SITE_COLUMNS, checked_coordinate, coordinate_named
-from weathergen.io.tables.numbers import is_text, number, value_of
+from weathergen.io.tables.numbers import decimal_mark, is_text, number, value_of
 from weathergen.io.tables.sheet import Row, plain, read_sheet, tidy
 from weathergen.io.text import read_text
 
@@ -40,10 +41,22 @@ def read_weights(path: Path) -> xr.DataArray:
     places = {coordinate: at for at, name in enumerate(names) if (coordinate := coordinate_named(name))}
     site = next((names.index(name) for name in SITE_COLUMNS if name in names and "weight" in names), None)
     rows = [(line, row) for line, row in sheet.rows() if any(value_of(cell) is not None for cell in row)]
+    named = {tidy(row[label]) for _, row in rows}
+    for line, row in sheet.rows() if rows else ():
+        # A footer, unlike a name, is a sentence or has a colon.
+        if (
+            tidy(row[label]) not in named
+            and re.fullmatch(r"[^\s:]+( [^\s:]+)?", tidy(row[label]))
+            and not any(map(str.strip, row[:label] + row[label + 1 :]))
+        ):
+            raise InputError(f"{path}, line {line}: '{tidy(row[label])}' has no weights")
     others = [at for at in range(len(names)) if at not in (label, *places.values())]
     columns = (
         [at for at in others if not is_text([row[at] for _, row in rows])] if site is None else [names.index("weight")]
     )
+    cells = [row[at] for _, row in rows for at in (*columns, *places.values())]
+    with_comma, with_point = ([cell for cell in cells if mark in cell] for mark in ",.")
+    decimal = decimal_mark(with_comma, lambda: with_point, str(path), "write the numbers with a decimal point")
     weights: dict[str, dict[str, float]] = {}
     coordinates: dict[str, dict[str, float]] = {name: {} for name in places}
     for line, row in rows:
@@ -51,7 +64,7 @@ def read_weights(path: Path) -> xr.DataArray:
         for at in columns:
             name, weight = (
                 sheet.header[at] if site is None else tidy(row[site]),
-                number(row[at], path, line, sheet.header[at]),
+                number(row[at], path, line, sheet.header[at], decimal),
             )
             if name in own or not catchment:
                 raise InputError(
@@ -60,8 +73,14 @@ def read_weights(path: Path) -> xr.DataArray:
             # A blank says that a site does not count; a word for missing says that nobody knows.
             own[name] = weight if row[at].strip() else 0.0
         for name, at in places.items():
-            if np.isfinite(value := checked_coordinate(name, number(row[at], path, line, name), path, line)):
-                coordinates[name][catchment] = value
+            if (
+                np.isfinite(value := checked_coordinate(name, number(row[at], path, line, name, decimal), path, line))
+                and coordinates[name].setdefault(catchment, value) != value
+            ):
+                raise InputError(
+                    f"{path}, line {line}: '{catchment}' has a second {name}; "
+                    "that column is of the catchment, not of its sites"
+                )
     sites = list(dict.fromkeys(name for own in weights.values() for name in own))
     table = np.array([[own.get(name, 0.0) for name in sites] for own in weights.values()]).reshape(
         len(weights), len(sites)
@@ -91,6 +110,11 @@ def read_grid(path: Path) -> xr.DataArray:
                 f"{path} should have axes of latitude and longitude in degrees, named lat and lon, or y and x"
             )
         heights = next((maps[name] for name in _HEIGHTS if name in maps and set(maps[name].dims) == set(axes)), None)
+        if heights is not None and ((heights < -500) | (heights > 9000)).any():
+            raise InputError(
+                f"{path}: '{heights.name}' runs from {float(heights.min()):g} to {float(heights.max()):g}, "
+                "which are no elevations in m; if one marks a gap, declare it as the _FillValue"
+            )
         coords = {"lat": maps[axes[0]].values.astype(float), "lon": maps[axes[1]].values.astype(float)}
         return xr.DataArray(
             np.nan if heights is None else heights.transpose(*axes).values.astype(float), coords, ("lat", "lon")

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from weathergen.dates import GREGORIAN, calendar_named, dates_of, day_numbers
-from weathergen.errors import InputError, InputWarning, LacksVariable, listed
+from weathergen.errors import InputError, InputWarning, LacksVariable, listed, require_extra
 from weathergen.io.area import Area, Mask
 from weathergen.io.series import ONLY_SITE, Series, variable_named
 from weathergen.io.sites import coordinate_named
@@ -21,6 +21,7 @@ from weathergen.variables import CIRCULATION, VARIABLES
 _SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
 _SECONDS = {"d": 86400, "h": 3600, "mi": 60, "s": 1}
 _PRECIPITATION = re.compile(r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(flux|rate|amount)")
+_SIGNS = {"pr": "precip|rain", "tas": "air_temp", "tasmin": "air_temp", "tasmax": "air_temp"}
 _ENSEMBLE = ("member", "realization", "realisation", "ensemble", "number")
 _ROUNDING_MM = 1e-3
 _FILL_VALUES_FROM = 1e19  # what NetCDF and climate models write where a file declares nothing
@@ -35,12 +36,21 @@ def is_netcdf(path: Path) -> bool:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
+def is_zarr(path: Path) -> bool:
+    return any((path / mark).is_file() for mark in (".zgroup", "zarr.json"))
+
+
 def open_undecoded(path: Path) -> xr.Dataset:
-    """The file, lazily, with its times as the numbers that are stored."""
+    """The file or Zarr store, lazily, with its times as the numbers that are stored."""
+    kind, options = (
+        ("Zarr", {"engine": "zarr", "consolidated": False}) if path.is_dir() else ("NetCDF", {"engine": "netcdf4"})
+    )
+    if kind == "Zarr":
+        require_extra("zarr", str(path))
     try:
-        return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False)
+        return xr.open_dataset(path, decode_times=False, decode_timedelta=False, cache=False, **options)
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read as NetCDF; it may be cut short ({error})") from None
+        raise InputError(f"{path} cannot be read as {kind}; it may be cut short ({error})") from None
 
 
 def decode_days(
@@ -51,9 +61,13 @@ def decode_days(
     If `hourly`, the numbers count hours.
     """
     units, calendar = str(time.attrs.get("units", "")), str(time.attrs.get("calendar", "standard")).lower()
+    # A day is that of the file's own time zone.
+    units = re.sub(r"(:\d\d(?:\.\d*)?) ?[+-]\d\d?(:?\d\d)?$", r"\1", units.strip())
     numbers = time.values if values is None else values
     step = re.match(r"(d(?=ay| )|h|mi(?=n)|s(?=ec| ))\w* since ", units.lower())
-    if not step or not numbers.size or not np.isfinite(numbers).all():
+    if step and not np.isfinite(numbers).all():
+        raise InputError(f"{path}: some dates of '{time.name}' are missing")
+    if not step or not numbers.size:
         raise InputError(
             f"{path}: '{time.name}' should hold dates, in units like 'days since 1961-01-01', not '{units}'"
         )
@@ -69,6 +83,9 @@ def decode_days(
         )
         warnings.warn(f"{message} as the Gregorian {first.strftime('%F')}", InputWarning, stacklevel=2)
     (first_day,), calendar = day_numbers(np.array([first]))
+    if step[1] == "d" and numbers.dtype.kind == "i" and not hourly and first.hour < 23:
+        # Whole days, as in a long synthetic series, need no copy in seconds.
+        return np.add(numbers, first_day - int(numbers.min()), dtype=np.int64), calendar
     seconds = (numbers.astype(np.float64) - float(numbers.min())) * _SECONDS[step[1]]
     seconds += first.hour * 3600 + first.minute * 60 + first.second + 0.5
     steps = 24 if hourly else 1
@@ -103,7 +120,10 @@ def read_netcdf(path: Path, variable: str, options: File, area: Area | None = No
         values, kept = _values_at(field, wanted.reshape(places.shape), path)
         units = options.units or field.attrs.get("units")
         for rows in np.array_split(values, values.size // _VALUES_AT_ONCE + 1):
-            rows[np.isin(rows, options.missing_numbers) | (np.abs(rows) > _FILL_VALUES_FROM)] = np.nan
+            rows[np.abs(rows) > _FILL_VALUES_FROM] = np.nan
+            for code in options.missing_numbers:
+                # Few files hold 999.9 to more than single precision.
+                rows[np.isclose(rows, code, rtol=2e-7, atol=0)] = np.nan
             rows[:] = convert(rows, variable, units, f"{path}: '{field.name}'", hourly)
             # Models and packed files round a dry day to just below zero.
             rows[(rows < 0) & (rows > -_ROUNDING_MM) & (variable == "pr")] = 0
@@ -208,7 +228,7 @@ def _daily_field(
     named = [field for field in fields if field.name == variable]
     named = named or [field for field in fields if variable_named(str(field.name)) == variable]
     named = named or [field for field in fields if _meaning(field) == variable]
-    if not named and len(fields) == 1 and _meaning(fields[0]) is None:
+    if not named and not column and len(fields) == 1 and _could_be(variable, fields[0], path):
         named = fields
     if column:
         named = [field for field in fields if field.name in column]
@@ -221,6 +241,17 @@ def _daily_field(
     field = named[0].transpose(time.name, ...)
     single = [name for name in field.dims[1:] if field.sizes[name] == 1 and field.ndim > 2]
     return field.squeeze(single), *decode_days(time, path, starts, hourly)
+
+
+def _could_be(variable: str, field: xr.DataArray, path: Path) -> bool:
+    """Whether a file's only field may stand for the variable that is asked of it."""
+    standard_name, sign = field.attrs.get("standard_name"), _SIGNS.get(variable)
+    if _meaning(field) is not None or (sign and standard_name and not re.search(sign, str(standard_name))):
+        return False
+    if sign:
+        message = f"{path}: its only variable, '{field.name}', is taken as {VARIABLES[variable].long_name}"
+        warnings.warn(f"{message}; 'column' can confirm it", InputWarning, stacklevel=2)
+    return True
 
 
 def _flat(coordinate: xr.DataArray, places: xr.DataArray) -> np.ndarray:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from weathergen.dates import Axis
-from weathergen.errors import InputError, InputWarning
+from weathergen.errors import InputError, InputWarning, listed
 from weathergen.variables import VARIABLES
 
 _CODES = (999.0, 999.9)
@@ -20,7 +20,7 @@ def impossible(name: str, values: np.ndarray) -> np.ndarray:
     low, high = VARIABLES[name].limits if name in VARIABLES else (-1e30, 1e30)
     found = (values < low) | (values > high)
     for code in _CODES if name == "pr" else ():
-        found |= values == code
+        found |= (values == code) | (values == float(np.float32(code)))
     return found
 
 
@@ -37,6 +37,8 @@ def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], or
         )
     if name == "pr" and len(values) >= _DAYS_TO_TELL:
         _check_zeros(values, axis, sites, origin)
+        if not units_known and len(sites) > 1:
+            _check_each_for_inches(values, sites, origin)
 
 
 def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -> None:
@@ -68,6 +70,16 @@ def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -
         other = "inches" if wettest < _WETTEST_IN_INCHES else "tenths of a mm"
         message = f"{origin}: precipitation is taken as mm per day, but {amounts} suggests {other}; 'units' settles it"
         warnings.warn(message, InputWarning, stacklevel=5)
+
+
+def _check_each_for_inches(values: np.ndarray, sites: list[str], origin: str) -> None:
+    def in_inches(column: np.ndarray) -> bool:
+        wet = column[column > 0]
+        return len(wet) > 30 and wet.max() < _WETTEST_IN_INCHES and wet.mean() < _WET_DAY_IN_INCHES
+
+    if doubtful := [site for site, column in zip(sites, values.T, strict=True) if in_inches(column)]:
+        message = f"{origin}: precipitation is taken as mm per day, but at {listed(doubtful)} it looks like inches"
+        warnings.warn(f"{message}; 'units' or a header such as 'name (in)' settles it", InputWarning, stacklevel=5)
 
 
 def _check_zeros(values: np.ndarray, axis: Axis, sites: list[str], origin: str) -> None:

@@ -13,7 +13,7 @@ from weathergen.dates import Axis, date_text, day_numbers, new_year
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.io.area import Area
 from weathergen.io.files import Reader
-from weathergen.io.netcdf import MOST_VALUES, is_netcdf, read_mask, read_pressure
+from weathergen.io.netcdf import MOST_VALUES, is_netcdf, is_zarr, read_mask, read_pressure
 from weathergen.io.plausibility import check_values
 from weathergen.io.series import ONLY_SITE, Series
 from weathergen.io.sites import read_sites
@@ -58,13 +58,16 @@ def read(
     if not file.exists():
         raise InputError(f"there is no file {file}")
     optional: Collection[str] = ()
+    stored = is_zarr(file) if file.is_dir() else is_netcdf(file)
+    if stored and is_synthetic(file) and given.keys() <= {"select", "period"}:
+        return narrowed(open_synthetic(file), Sources.checked(given), str(file))
+    if is_zarr(file):
+        raise InputError(f"{file}: only weathergen's own Zarr stores are read, with no setting but select and period")
     if file.is_dir():
         keys = (*VARIABLE_KEYS.values(), "circulation", "sites")
         implied = {key: file / f"{key}.csv" for key in keys if (file / f"{key}.csv").exists()}
         if "precipitation" not in implied | given:
             raise InputError(f"the folder {file} has no precipitation.csv")
-    elif is_netcdf(file) and is_synthetic(file) and given.keys() <= {"select", "period"}:
-        return narrowed(open_synthetic(file), Sources.checked(given), str(file))
     else:
         found = Reader().variables(file, File(file=(str(file),)))
         implied = {key: file for name, key in VARIABLE_KEYS.items() if name in found}
@@ -225,6 +228,7 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
         raise InputError(
             f"{part.origin} has none of the sites of {leading.origin}: {listed(names, 4)} against {listed(sites, 4)}"
         )
+    _require_same_places(part, dict(zip(part.sites, names, strict=False)), leading)
     if absent:
         warnings.warn(f"{part.origin} has no data for {listed(absent)}", InputWarning, stacklevel=4)
     inside = (part.days >= axis.first) & (part.days < axis.first + axis.length)
@@ -240,6 +244,23 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
         if site in column_of:
             values[part.days[inside] - axis.first, column] = part.values[inside, column_of[site]]
     return values
+
+
+def _require_same_places(part: Series, names: Mapping[str, str], leading: Series) -> None:
+    """Sites that are only numbered may be in another order in the next file."""
+
+    def places(series: Series) -> dict[str, tuple[float, float]]:
+        lat, lon = (series.coordinates.get(name, {}) for name in ("lat", "lon"))
+        return {site: (round(lat[site], 3), round(lon[site] % 360, 3)) for site in lat if site in lon}
+
+    known = places(leading)
+    site_at = {place: site for site, place in known.items()}
+    for site, place in places(part).items():
+        if known.get(names.get(site, site), place) != place and place in site_at:
+            raise InputError(
+                f"{part.origin}: its site '{site}' lies where '{site_at[place]}' does in {leading.origin}; "
+                "give the files' sites the same order, or names"
+            )
 
 
 def site_coordinates(

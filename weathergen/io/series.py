@@ -13,7 +13,8 @@ ONLY_SITE = "site"
 """The name of the site in a file that names none."""
 
 _NAMES = {
-    "pr": "pr precipitation precip prcp prec rr rain rainfall tp niederschlag neerslag précipitations rre150d0 rsk",
+    "pr": "pr precipitation precip prcp prec rr rain rainfall tp niederschlag neerslag précipitations rre150d0 rsk "
+    "prectotcorr precipitation_sum",
     "tas": "tas temperature temp tmean tavg tg tm t2m mean_temperature temperatur temperatuur température tre200d0 tmk",
     "tasmin": "tasmin tmin tn minimum_temperature min_temperature tre200dn tnk",
     "tasmax": "tasmax tmax tx maximum_temperature max_temperature tre200dx txk",

@@ -39,12 +39,13 @@ def _one_or_more(value: Any) -> list[Any]:
 
 
 def _as_list(value: Any) -> Any:
-    values = [value] if isinstance(value, str | PathLike) else value
-    return (
-        [fspath(item) if isinstance(item, PathLike) else item for item in values]
-        if isinstance(values, list | tuple)
-        else values
-    )
+    values = [value] if isinstance(value, str | PathLike | int) else value
+    return list(map(_as_text, values)) if isinstance(values, list | tuple) else values
+
+
+def _as_text(value: Any) -> Any:
+    """Stations and sheets are often named by numbers."""
+    return fspath(value) if isinstance(value, PathLike) else str(value) if type(value) is int else value
 
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
@@ -65,7 +66,7 @@ class File(Options):
     file: Texts
     column: Texts | None = None
     units: str | None = None
-    name: str | None = Field(None, min_length=1)
+    name: Annotated[str, BeforeValidator(_as_text)] | None = Field(None, min_length=1)
     shift: Annotated[int, WHOLE] | None = Field(None, ge=-2, le=2)
     duplicates: Literal["first", "last", "missing"] | None = None
     hourly: bool | None = None
@@ -77,7 +78,7 @@ class File(Options):
     calendar: Annotated[str, AfterValidator(calendar_named)] | None = None
     site: str | None = None
     header: Annotated[int, WHOLE] | None = Field(None, ge=1)
-    sheet: str | None = None
+    sheet: Annotated[str, BeforeValidator(_as_text)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
 

@@ -1,103 +1,133 @@
-"""synthetic.nc: written block by block, and opened without reading it whole."""
+"""A stored series: what it holds and how that is cut up, and opening one without reading it whole."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
 
-from weathergen.dates import Axis, dates_of
+from weathergen.dates import GREGORIAN, Axis, dates_of
 from weathergen.io.netcdf import decode_days, open_undecoded
 from weathergen.variables import SOURCE_DATE
 
-_VALUES_A_CHUNK = 2**18
+_VALUES_A_BLOCK, _NETCDF_CHUNKS_A_BLOCK = 2**20, 4
+_SITES_A_GROUP = 64
+
+
+class Stored(NamedTuple):
+    """One variable of a store. Those without `values` are over time, and are written later."""
+
+    dtype: Any
+    dims: tuple[str, ...]
+    attrs: dict[str, Any]
+    values: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
-class SyntheticFile:
-    """An open file that takes a run's blocks in any order."""
+class Layout:
+    """The variables, coordinates and attributes of `outline`, which has no time axis yet, on the `axis`.
 
-    _file: netCDF4.Dataset
-    _axis: Axis
+    A block is whole chunks, so none is written twice, and two writers never meet in one.
+    """
 
-    def write(self, member: int, block: Axis, arrays: Mapping[str, np.ndarray]) -> None:
-        """`arrays` are over (day, site), with one column where there is no site; `source` indexes the record."""
-        days = slice(block.first - self._axis.first, block.first - self._axis.first + block.length)
-        at = (member, days) if "member" in self._file.dimensions else (days,)
-        for name, values in arrays.items():
-            variable = self._file["source_date" if name == "source" else name]
-            variable[at] = values if "site" in variable.dimensions else values.ravel()
+    outline: xr.Dataset
+    axis: Axis
+    record_axis: Axis
+    zarr: bool
+    compress: bool
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {**{str(dim): size for dim, size in self.outline.sizes.items()}, "time": self.axis.length}
 
-@contextmanager
-def create_synthetic(path: Path, outline: xr.Dataset, axis: Axis, record_axis: Axis) -> Iterator[SyntheticFile]:
-    """Start a CF file for the variables, coordinates and attributes of `outline`, which has no time axis yet."""
-    with as_disk_error(path), netCDF4.Dataset(path, "w") as file:
-        file.set_fill_off()
-        file.setncatts(outline.attrs)
-        leading = ("member", "time") if "member" in outline.dims else ("time",)
-        # CF wants time to come last, unless it is the unlimited dimension.
-        for dimension, size in {**outline.sizes, "time": None}.items():
-            file.createDimension(str(dimension), size)
+    @property
+    def chunks(self) -> dict[str, int]:
+        sites = _evenly(self.sizes["site"], _SITES_A_GROUP) if self.zarr else self.sizes["site"]
+        days = _evenly(self.axis.length, max(1, _VALUES_A_BLOCK // (self._chunks_a_block * max(sites, 4))))
+        return {"member": 1, "time": days, "site": sites}
 
-        def add(name: str, kind: str | type, dims: tuple[str, ...], attrs: Mapping[str, object]) -> netCDF4.Variable:
-            width = outline.sizes["site"] if "site" in dims else 1
-            sizes = {"member": 1, "time": min(axis.length, max(1, _VALUES_A_CHUNK // width)), "site": width}
-            variable = file.createVariable(
-                name, kind, dims, chunksizes=[sizes[dim] for dim in dims] if "time" in dims else None
-            )
-            variable.setncatts(dict(attrs))
-            return variable
+    @property
+    def block_days(self) -> int:
+        return self.chunks["time"] * self._chunks_a_block
 
-        time_attrs = {"standard_name": "time", "long_name": "time", "axis": "T", **_since(axis)}
-        add("time", "i4", ("time",), time_attrs)[:] = np.arange(axis.length, dtype=np.int32)
+    @property
+    def site_groups(self) -> list[slice]:
+        """The runs of sites that can be written apart."""
+        sites, width = self.sizes["site"], self.chunks["site"]
+        return [slice(first, min(first + width, sites)) for first in range(0, sites, width)]
+
+    @property
+    def variables(self) -> dict[str, Stored]:
+        outline, leading = self.outline, ("member", "time") if "member" in self.sizes else ("time",)
+        time = {"standard_name": "time", "long_name": "time", "axis": "T", **_since(self.axis)}
         # CF wants a variable that is named after its dimension to be numeric.
-        add("site_name", str, ("site",), {"long_name": "site"})[:] = outline.site.values.astype(object)
-        by_site = ["site_name"]
-        for name, coordinate in outline.drop_vars("site").coords.items():
-            kind = "i4" if name == "member" else "f8"
-            add(str(name), kind, tuple(map(str, coordinate.dims)), coordinate.attrs)[:] = coordinate.values
-            by_site += [str(name)] if "site" in coordinate.dims else []
-        for name, variable in outline.data_vars.items():
-            located = {"coordinates": " ".join(by_site)} if variable.dims else {}
-            add(str(name), "f4", (*leading, *map(str, variable.dims)), variable.attrs | located)
-        add("source_date", "i4", leading, SOURCE_DATE | _since(record_axis))
-        yield SyntheticFile(file, axis)
+        found = {
+            "time": Stored("i4", ("time",), time),
+            "site_name": Stored(str, ("site",), {"long_name": "site"}, outline.site.values),
+        }
+        for name, own in outline.drop_vars("site").coords.items():
+            kind = "i4" if name == "member" else "f8" if own.dtype.kind in "biuf" else str
+            found[str(name)] = Stored(kind, tuple(map(str, own.dims)), own.attrs, own.values)
+        by_site = " ".join(name for name, own in found.items() if own.dims == ("site",))
+        for name, own in outline.data_vars.items():
+            located = {"coordinates": by_site} if own.dims else {}
+            found[str(name)] = Stored("f4", (*leading, *map(str, own.dims)), own.attrs | located)
+        return found | {"source_date": Stored("i4", leading, SOURCE_DATE | _since(self.record_axis))}
+
+    @property
+    def _chunks_a_block(self) -> int:
+        # Zarr makes a file of each chunk, and clusters dislike small files.
+        return 1 if self.zarr else _NETCDF_CHUNKS_A_BLOCK
 
 
 def is_synthetic(path: Path) -> bool:
-    """Whether weathergen wrote this NetCDF file, and it still has the layout that it was given."""
+    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has the layout that it was given."""
     with open_undecoded(path) as dataset:
-        return "weathergen_version" in dataset.attrs and {"source_date", "pr", "time"} <= set(dataset.variables)
+        return "weathergen_version" in dataset.attrs and {"source_date", "time"} <= set(dataset.variables)
 
 
 def open_synthetic(path: Path) -> xr.Dataset:
-    """The series as `Model.simulate` gives it. The weather stays on disk until it is used."""
+    """The series as `Model.simulate` gives it. All but its time axis stays on disk until it is used."""
     dataset = open_undecoded(path)
-    time = dates_of(*decode_days(dataset.time, path))
-    source_days, calendar = decode_days(dataset.source_date, path)
-    record = Axis.spanning(source_days, calendar)
-    source = xr.Variable(dataset.source_date.dims, record.dates()[source_days - record.first], SOURCE_DATE)
-    series = dataset.assign(source_date=source).assign_coords(time=time)
+    source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
+    series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
+    series = series.assign_coords(time=dates_of(*decode_days(dataset.time, path)))
     if "site_name" in series.variables:
-        series = series.assign_coords(site=series.site_name.values.astype(str)).drop_vars("site_name")
+        series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
+    series = series.set_coords([name for name, own in series.data_vars.items() if own.dims == ("site",)])
     for variable in series.data_vars.values():
         variable.encoding.pop("coordinates", None)
     series.set_close(dataset.close)
     return series
 
 
-@contextmanager
-def as_disk_error(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError as error:
-        if "NetCDF" not in str(error):
-            raise
-        raise OSError(f"{path.name} could not be written; the disk may be full ({error})") from None
+class _Dates(BackendArray):
+    """Stored day numbers, which become dates as they are read."""
+
+    def __init__(self, numbers: xr.Variable, path: Path) -> None:
+        self._numbers, self._path, self.shape = numbers, path, numbers.shape
+        self._units = xr.DataArray(0, name="source_date", attrs=numbers.attrs)
+        self.dtype = np.dtype("datetime64[s]" if decode_days(self._units, path)[1] == GREGORIAN else object)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        numbers = self._numbers[key].values
+        if not numbers.size:
+            return np.empty(numbers.shape, self.dtype)
+        days, calendar = decode_days(self._units, self._path, numbers.ravel())
+        record = Axis.spanning(days, calendar)
+        return record.dates()[days - record.first].reshape(numbers.shape)
+
+
+def _evenly(length: int, most: int) -> int:
+    """The size of the fewest like parts of at most `most`; a last chunk takes its full room however empty it is."""
+    return math.ceil(length / math.ceil(length / most))
 
 
 def _since(axis: Axis) -> dict[str, str]:

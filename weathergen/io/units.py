@@ -69,14 +69,18 @@ def is_unit(text: str) -> bool:
     return any(_spelling(text.strip("()[]"))[0] in known for known in _CONVERSIONS.values())
 
 
+def in_tenths(units: str) -> bool:
+    return _spelling(units)[1] == 10
+
+
 def name_and_units(label: str) -> tuple[str, str | None]:
     """Of a column's label such as "prcp (mm/day)" or "rain_mm"."""
     found = _LABEL.fullmatch(label)
     units = found and (found[2] or found[3])
     if not found or not units or not is_unit(units):
         return label, None
-    # Kahler Asten (K) and gauge_c are sites.
-    doubtful = found[3] or len(units) == 1 or units == "in"
+    # Kahler Asten (K), Gary (IN) and gauge_c are sites.
+    doubtful = found[3] or len(units) == 1 or units == "IN"
     return (found[1], units) if not doubtful or variable_named(found[1]) else (label, None)
 
 

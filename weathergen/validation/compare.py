@@ -1,16 +1,17 @@
 """Several configurations on one record and the same seeds."""
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from evaluation import scorecard
 from evaluation.comparison.pair import DURATIONS, SEASONS
 from evaluation.comparison.ranking import Ranking, rank
+from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import require_count
+from evaluation.workers import spread
 from weathergen.errors import InputError
 from weathergen.generator.model import Model
 from weathergen.snow import add_snow
@@ -38,14 +39,17 @@ def compare(
         raise InputError(
             f"'{name}' and '{other}' differ in their sites or in having temperature, so they cannot be compared"
         )
+    observed = {name: with_snow(record, model.settings) for name, model in models.items()}
+    runs = list(product(models, range(seed, seed + seeds)))
+
+    def card_of(run: tuple[str, int]) -> pd.DataFrame:
+        series = models[run[0]].simulate(years, seed=run[1])
+        return scorecard(observed[run[0]], series, durations=durations, seasons=seasons)
+
     cards: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
-    for name, model in models.items():
-        observed = with_snow(record, model.settings)
-        for own_seed in range(seed, seed + seeds):
-            cards[name].append(
-                scorecard(observed, model.simulate(years, seed=own_seed), durations=durations, seasons=seasons)
-            )
-            progress()
+    for (name, _), card in zip(runs, spread(card_of, runs), strict=True):
+        cards[name].append(card)
+        progress()
     return rank(cards)
 
 

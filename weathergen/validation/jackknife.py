@@ -10,8 +10,9 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from evaluation.comparison.pair import AREAL, DURATIONS, REGIONAL, SEASONS, Case, Side, checked_cases
-from evaluation.errors import require_count
+from evaluation.errors import FitWarning, require_count
 from evaluation.extremes.maxima.gumbel import counted_levels
+from evaluation.workers import spread
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, has_tail, observed_years, plan_run, require_fit_without, without_years
 from weathergen.generator.settings import RunOptions
@@ -56,17 +57,22 @@ def jackknife(
     if capped and 1 in durations:
         message = "without a tail no day passes the record's, so the jackknife's rare 1-day levels are far too low"
         warnings.warn(message, InputWarning, stacklevel=2)
-    maxima = _maxima(model, options, cases)
-    progress()
+
+    def maxima_without(number: int) -> dict[Case, np.ndarray]:
+        refit = without_years(model, parts[number - 1]) if number else model
+        return _maxima(refit, options.model_copy(update={"seed": (seed + number) % 2**63}), cases)
+
     left_out = []
-    for number, part in enumerate(parts, start=1):
-        with warnings.catch_warnings():
-            # Whatever is doubtful in the record has been said once, of the whole.
-            warnings.simplefilter("ignore", InputWarning)
-            refit = without_years(model, part)
-        own = _maxima(refit, options.model_copy(update={"seed": (seed + number) % 2**63}), cases)
-        left_out.append([_levels(own[case], 1 / periods) for case in cases])
+    with warnings.catch_warnings():
+        # Whatever is doubtful in the record has been said once, of the whole.
+        warnings.simplefilter("ignore", InputWarning)
+        warnings.simplefilter("ignore", FitWarning)
+        runs = spread(maxima_without, range(blocks + 1))
+        maxima = next(runs)
         progress()
+        for own in runs:
+            left_out.append([_levels(own[case], 1 / periods) for case in cases])
+            progress()
     # On the logarithm, so that the interval is skewed as the levels are, and positive.
     logs = np.log(np.where(np.array(left_out) > 0, left_out, np.nan))
     reach = np.exp(stdtrit(blocks - 1, 0.975) * np.sqrt(blocks - 1) * logs.std(axis=0))
@@ -75,12 +81,12 @@ def jackknife(
     for case, factor in zip(cases, reach, strict=True):
         level, chance = _levels(maxima[case], 1 / periods), 1 / periods
         # The number of years above a level is binomial.
-        spread = np.exp(1.96 * np.sqrt((1 - chance) / (chance * len(maxima[case]))))
+        margin = np.exp(1.96 * np.sqrt((1 - chance) / (chance * len(maxima[case]))))
         columns = {
             "return_period": periods,
             "level": level,
-            "simulation_low": _levels(maxima[case], np.minimum(chance * spread, 0.999)),
-            "simulation_high": _levels(maxima[case], chance / spread),
+            "simulation_low": _levels(maxima[case], np.minimum(chance * margin, 0.999)),
+            "simulation_high": _levels(maxima[case], chance / margin),
             "jackknife_low": level / factor,
             "jackknife_high": level * factor,
             "capped": capped and case.duration == 1,
@@ -111,7 +117,7 @@ def blocks_of(model: Model, blocks: int) -> list[np.ndarray]:
 def _maxima(model: Model, options: RunOptions, cases: list[Case]) -> dict[Case, np.ndarray]:
     """Over (year, site). The run is never held whole, and the few seasons that span two of its blocks are skipped."""
     found: dict[Case, list[np.ndarray]] = {case: [] for case in cases}
-    for axis, arrays in plan_run(model, options).precipitation_only().blocks(0, _BLOCK_YEARS):
+    for axis, arrays in plan_run(model, options).only(["pr"]).blocks(0, _BLOCK_YEARS):
         side = Side(xr.Dataset({"pr": (("time", "site"), arrays["pr"])}, {"time": axis.dates()}))
         for case, parts in found.items():
             parts.append(side.maxima(case.variable, case.duration, case.season))

@@ -14,9 +14,11 @@ import xarray as xr
 from pydantic import Field
 from scipy.special import stdtrit
 
-from evaluation import scorecard
 from evaluation.comparison.pair import DURATIONS, SEASONS
 from evaluation.comparison.ranking import copying_penalty
+from evaluation.comparison.scorecard import scorecard
+from evaluation.errors import FitWarning
+from evaluation.workers import spread
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit, observed_years
 from weathergen.io.sources import Texts
@@ -167,14 +169,19 @@ class Search:
 
     def _scores(self, settings: Settings, seeds: Sequence[int]) -> np.ndarray:
         """For each seed, the root mean square of z over the folds, plus the penalty for copying."""
+
+        def cards_of(fold: tuple[xr.Dataset, xr.Dataset]) -> list[pd.DataFrame]:
+            model = fit(fold[0], **settings)
+            return [scorecard(fold[1], model.simulate(self.options.years, seed=seed), **self.cases) for seed in seeds]
+
+        with warnings.catch_warnings():
+            # The years left out are no fault of the record.
+            warnings.simplefilter("ignore", InputWarning)
+            warnings.simplefilter("ignore", FitWarning)
+            by_fold = list(spread(cards_of, self.folds))
         squares, penalties = np.zeros((2, len(seeds)))
-        for training, left_out in self.folds:
-            with warnings.catch_warnings():
-                # The years left out are no fault of the record.
-                warnings.simplefilter("ignore", InputWarning)
-                model = fit(training, **settings)
-            for number, seed in enumerate(seeds):
-                card = scorecard(left_out, model.simulate(self.options.years, seed=seed), **self.cases)
+        for cards in by_fold:
+            for number, card in enumerate(cards):
                 z = card.set_index(_KEY).difference.reindex(self.scale.index) / self.scale
                 parts = np.array([(z[self.chosen] ** 2).mean(), (z**2).mean()])
                 if np.isnan(parts).any():

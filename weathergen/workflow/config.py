@@ -3,8 +3,10 @@
 import os
 import tomllib
 import warnings
+import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -16,7 +18,7 @@ from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.pair import DURATIONS, SEASONS
 from weathergen.artificial import demonstration_record
 from weathergen.errors import InputError, InputWarning
-from weathergen.generator.model import Model, fit
+from weathergen.generator.model import Model, fit, record_of
 from weathergen.generator.settings import GeneratorOptions, RunOptions
 from weathergen.io.record import narrowed, read, read_sources
 from weathergen.io.sources import FILE_KEYS, Files, Sources, expand
@@ -27,10 +29,12 @@ from weathergen.validation.jackknife import BLOCKS
 from weathergen.validation.tune import TuneOptions
 from weathergen.workflow.assignments import overlaid, parsed
 from weathergen.workflow.extremes_settings import Covariate, ExtremesOptions, Period, SeasonName, Trend
-from weathergen.workflow.output import SYNTHETIC
+from weathergen.workflow.generation import OutputOptions
+from weathergen.workflow.output import SERIES
+from weathergen.workflow.saved import load_model
 
 _PATHS = {
-    "input": (*FILE_KEYS, "extra"),
+    "input": (*FILE_KEYS, "extra", "model"),
     "simulation": ("circulation",),
     "evaluation": ("covariate",),
     "extremes": ("covariate",),
@@ -43,12 +47,15 @@ RESOLVED_HEADER = (
 
 class InputOptions(Sources):
     demonstration: bool | None = None
+    model: str | None = None
 
     @model_validator(mode="after")
     def _one_record(self) -> Self:
         if self.demonstration and any(getattr(self, key) for key in (*FILE_KEYS, "extra", "box")):
             raise ValueError("demonstration = true takes no files")
-        if not self.demonstration and not self.precipitation:
+        for key in sorted(self.model_fields_set - {"model"}) if self.model else ():
+            raise ValueError(f"a saved model holds its own record, so '{key}' cannot go with it")
+        if not (self.demonstration or self.model or self.precipitation):
             raise ValueError("'precipitation' is missing; it names the file of daily precipitation")
         return self
 
@@ -75,11 +82,17 @@ class EvaluationOptions(Options):
         return self
 
 
+class ClusterOptions(Options):
+    scheduler: str | None = Field(None, min_length=1)
+
+
 class Sections(Options):
     input: InputOptions
     generator: GeneratorOptions = GeneratorOptions()
     snow: SnowOptions = SnowOptions()
     simulation: SimulationOptions = SimulationOptions()
+    output: OutputOptions = OutputOptions()
+    cluster: ClusterOptions = ClusterOptions()
     evaluation: EvaluationOptions = EvaluationOptions()
     tune: TuneOptions = TuneOptions()
     extremes: ExtremesOptions = ExtremesOptions()
@@ -95,12 +108,15 @@ class Config:
 
     @classmethod
     def load(cls, file: Path | None, assignments: Sequence[str] = (), *, study: bool = False) -> Self:
-        """Without a file, the demonstration. Each assignment is `section.key=value`, with paths relative to here.
+        """From TOML or a saved model; without a file, the demonstration.
 
+        Each assignment is `section.key=value`, with paths relative to here.
         A `study` with data sets of its own needs no [input].
         """
         values: dict[str, Any] = {"input": {"demonstration": True}}
-        if file is not None:
+        if file is not None and _is_saved_model(file):
+            values = {"input": {"model": file.name}}
+        elif file is not None:
             try:
                 values = {"input": {}} | tomllib.loads(read_text(file))
             except tomllib.TOMLDecodeError as error:
@@ -110,7 +126,7 @@ class Config:
         )
         if study and _section(values, "extremes").get("data") and not values["input"]:
             values["input"] = {"demonstration": True}
-        if "precipitation" in _section(changes, "input"):
+        if {"precipitation", "model"} & _section(changes, "input").keys():
             _section(values, "input").pop("demonstration", None)
         overriding = _section(values, "generator").keys() - _section(changes, "generator").keys()
         if "preset" in _section(changes, "generator") and overriding:
@@ -125,16 +141,31 @@ class Config:
 
     def read_record(self) -> xr.Dataset:
         sources = self.sections.input
+        if self._saved:
+            return record_of(self._saved)
         if sources.demonstration:
             return narrowed(demonstration_record(), sources, "the demonstration record")
         return read_sources(sources, self.folder)
 
     def fit(self, record: xr.Dataset) -> Model:
+        if self._saved:
+            return self._saved
         settings = self.sections.generator.model_dump(exclude_unset=True)
         try:
             return fit(record, snow=self.sections.snow.plain(), **settings)
         except InputError as error:
             raise InputError(f"{self.file}: {error}" if self.file else str(error)) from None
+
+    @cached_property
+    def _saved(self) -> Model | None:
+        if self.sections.input.model is None:
+            return None
+        model = load_model(expand((self.sections.input.model,), "input.model", self.folder)[0])
+        for name, own in (("generator", model.settings), ("snow", model.settings["snow"])):
+            section = getattr(self.sections, name)
+            for key in sorted(key for key in section.model_fields_set if section.plain().get(key) != own.get(key)):
+                raise InputError(f"{name}.{key} differs from the saved model's; to change it, fit the model again")
+        return model
 
     def resolved(self, settled: Mapping[str, Any], destination: Path) -> str:
         """As TOML for a file in the folder `destination`, with the sections that the generator has `settled`."""
@@ -144,7 +175,7 @@ class Config:
 
         values = overlaid(self.sections.plain(), settled)
         values["generator"] = settled["generator"]
-        del values["extremes"]
+        del values["extremes"], values["cluster"]
         if "tune" not in self.sections.model_fields_set:
             del values["tune"]
         return tomli_w.dumps(_with_paths(values, relative))
@@ -161,9 +192,12 @@ def evaluation_settings(assignments: Sequence[str]) -> tuple[EvaluationOptions, 
 
 def read_series(path: Path) -> xr.Dataset:
     """What a command's argument names: a file, a folder of tables or of results, or a configuration's [input]."""
-    if (path / SYNTHETIC).is_file():
-        path /= SYNTHETIC
-    return Config.load(path).read_record() if path.suffix == ".toml" else read(path)
+    path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
+    return Config.load(path).read_record() if path.suffix in (".toml", ".npz") else read(path)
+
+
+def _is_saved_model(file: Path) -> bool:
+    return file.is_file() and (file.suffix == ".npz" or zipfile.is_zipfile(file))
 
 
 def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:

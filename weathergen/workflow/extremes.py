@@ -23,10 +23,11 @@ from weathergen.io.hourly import read_hourly_sources
 from weathergen.io.record import read_sources
 from weathergen.io.tables.writing import write_table
 from weathergen.workflow import output
+from weathergen.workflow.cluster import cluster
 from weathergen.workflow.config import Config
 from weathergen.workflow.extremes_settings import DataSet, ExtremesOptions, Treatment
-from weathergen.workflow.jobs import Progress
 from weathergen.workflow.output import Output
+from weathergen.workflow.progress import Progress
 
 _TABLES = ("parameters", "return_levels", "changes", "regions", "thresholds", "trend_tests", "levels_through_time")
 _TABLES_OF_SOME = ("design_lives", "posterior", "semivariogram", "matern")
@@ -76,7 +77,7 @@ def study_extremes(config: Config, folder: Path, overwrite: bool, progress: Prog
     for site in (site for site in options.show or () if site not in sites):
         raise InputError(f"extremes.show: there is no site '{site}'; {suggestion(site, sites)}")
     count, work = {"gev": _gev, "pot": _pot, "point_process": _process}[options.model](sources, options)
-    with out.staged() as staging:
+    with cluster(config.sections.cluster.scheduler), out.staged() as staging:
         advance = progress.stage(f"Fitting and testing {count} case{'s' * (count > 1)}", count)
         study = work(lambda: advance(1))
         advance = progress.stage("Writing the report", 1)

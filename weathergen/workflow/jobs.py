@@ -1,68 +1,74 @@
 """What the commands do. Each job checks all of its input before it starts on anything long."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Protocol, Self
 
+import numpy as np
 import xarray as xr
 
 from evaluation.comparison.assessment import assess, steps_of
-from evaluation.comparison.pair import FEWEST_YEARS, Pair, Reference, Side
+from evaluation.comparison.pair import FEWEST_YEARS, Pair, Reference, Side, require_room
 from evaluation.comparison.verdict import Verdict
 from evaluation.extremes.covariates import covariate_in
 from weathergen.errors import InputError, InputWarning
-from weathergen.generator.model import Model, configuration_of, outline, plan_run
-from weathergen.generator.run import Run
+from weathergen.generator.model import Model, configuration_of, plan_run
 from weathergen.io.record import read, read_sources
 from weathergen.io.sources import Sources
-from weathergen.io.synthetic import create_synthetic, open_synthetic
+from weathergen.io.synthetic import open_synthetic
 from weathergen.io.tables.writing import write_table
-from weathergen.snow import SiteSnow, SnowOptions, add_snow
+from weathergen.snow import SNOW_VARIABLES, SiteSnow, SnowOptions, add_snow
 from weathergen.validation.jackknife import PERIODS, blocks_of, jackknife
-from weathergen.workflow import output
+from weathergen.workflow import output, unfinished
+from weathergen.workflow.cluster import cluster
 from weathergen.workflow.config import RESOLVED_HEADER, Config, EvaluationOptions, evaluation_settings, read_series
+from weathergen.workflow.generation import Generation, OutputOptions
 from weathergen.workflow.output import Output
+from weathergen.workflow.progress import Progress
+from weathergen.workflow.saved import save_model
+
+_MOST_VALUES_FOR_NEW_SNOW = 200_000_000
 
 
-class Progress(Protocol):
-    """Where a job says how far it is, and finds the warnings that it has given."""
-
-    def stage(self, description: str, steps: int) -> Callable[[int], None]:
-        """Start the next stage, and give the function that advances it."""
-
-    @property
-    def warnings(self) -> list[str]: ...
+def fit(config: Config, file: Path, overwrite: bool) -> None:
+    Output.of_file(file, overwrite).check()
+    save_model(config.fit(config.read_record()), file, overwrite=overwrite)
 
 
-def generate(config: Config, folder: Path, overwrite: bool, progress: Progress) -> None:
-    out = _generation_output(config, folder, overwrite)
-    generation = _Generation.of(config)
-    with out.staged() as staging:
-        generation.write(staging, folder, progress)
+def generate(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Path:
+    """Gives the series' path."""
+    out, record = _generation_output(config, folder, overwrite), config.read_record()
+    destination = _destination(config, record, folder)
+    with cluster(config.sections.cluster.scheduler):
+        _, generation = _plan(config, record, folder)
+        with out.staged() as staging, generation.written(destination, progress) as series:
+            _keep(generation, series, staging / destination.name)
+    return destination
 
 
 def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Verdict:
-    out = _generation_output(config, folder, overwrite)
-    generation = _Generation.of(config)
-    if (years := Side(generation.record).observed_years) < FEWEST_YEARS:
+    out, record, sections = _generation_output(config, folder, overwrite), config.read_record(), config.sections
+    destination, options = _destination(config, record, folder), sections.evaluation
+    if "pr" not in (sections.output.variables or ["pr"]):
+        raise InputError("output.variables lacks 'pr', which an evaluation needs; `generate` can do without")
+    if (years := Side(record).observed_years) < FEWEST_YEARS:
         raise InputError(
             f"the record has {years} whole years with data, and an evaluation needs at least {FEWEST_YEARS}"
         )
-    if config.sections.evaluation.jackknife:
-        if config.sections.simulation.circulation:
-            raise InputError(
-                "the jackknife is of the record's own climate, so it cannot go with simulation.circulation"
-            )
-        blocks_of(generation.model, config.sections.evaluation.jackknife_blocks)
-    options = config.sections.evaluation
-    reference = _reference(options, config.folder, generation.record)
-    with out.staged() as staging:
-        generation.write(staging, folder, progress)
-        # What is judged is the file that the user gets.
-        with open_synthetic(staging / output.SYNTHETIC) as series:
-            return _evaluate(generation.record, series, options, reference, None, generation.model, staging, progress)
+    require_room((sections.simulation.years or years) * sections.simulation.members, record.sizes["site"])
+    if options.jackknife and sections.simulation.circulation:
+        raise InputError("the jackknife is of the record's own climate, so it cannot go with simulation.circulation")
+    reference = _reference(options, config.folder, record)
+    with cluster(sections.cluster.scheduler):
+        model, generation = _plan(config, record, folder)
+        if options.jackknife:
+            blocks_of(model, options.jackknife_blocks)
+        with out.staged() as staging, generation.written(destination, progress) as written:
+            # What is judged is the file that the user gets.
+            with open_synthetic(written) as series:
+                verdict = _evaluate(record, series, options, reference, None, model, staging, progress)
+            _keep(generation, written, staging / destination.name)
+    return verdict
 
 
 def evaluate(
@@ -71,7 +77,7 @@ def evaluate(
     """Each series is a NetCDF file, a table of precipitation, a folder of tables, or a configuration's [input]."""
     out = Output(folder, output.EVALUATION_FILES, overwrite)
     out.check()
-    if observed.suffix == ".toml":
+    if observed.suffix in (".toml", ".npz"):
         config = Config.load(observed, assignments)
         record, options, home = config.read_record(), config.sections.evaluation, config.folder
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
@@ -92,33 +98,38 @@ def evaluate(
         return _evaluate(record, series, options, reference, snow, None, staging, progress)
 
 
-@dataclass(frozen=True)
-class _Generation:
-    config: Config
-    record: xr.Dataset
-    model: Model
-    run: Run
+def _output_options(config: Config) -> OutputOptions:
+    options = config.sections.output
+    usual = "zarr" if config.sections.cluster.scheduler else "netcdf"
+    return options.model_copy(update={"format": options.format or usual})
 
-    @classmethod
-    def of(cls, config: Config) -> Self:
-        sections = config.sections
-        record, files = config.read_record(), sections.simulation.circulation
-        circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
-        model = config.fit(record)
-        return cls(config, record, model, plan_run(model, sections.simulation, circulation))
 
-    def write(self, staging: Path, destination: Path, progress: Progress) -> None:
-        run = self.run
-        configuration = self.config.resolved(configuration_of(self.model, run), destination)
-        (staging / output.CONFIG).write_text(RESOLVED_HEADER + configuration, encoding="utf-8")
-        described = outline(self.model, run).assign_attrs(configuration=configuration)
-        members = f"{run.members} members of " * (run.members > 1)
-        advance = progress.stage(f"Generating {members}{run.years} years", run.members * run.years)
-        with create_synthetic(staging / output.SYNTHETIC, described, run.axis, run.resampler.pool.record.axis) as file:
-            for member in range(run.members):
-                for axis, arrays in run.blocks(member):
-                    file.write(member, axis, arrays)
-                    advance(len(axis.whole_years))
+def _destination(config: Config, record: xr.Dataset, folder: Path) -> Path:
+    """The series' path, once it is known that the disk can hold it, which needs no fit."""
+    options, simulation = _output_options(config), config.sections.simulation
+    widths = {str(name): own.sizes.get("site", 1) for name, own in record.data_vars.items()}
+    widths |= dict.fromkeys(SNOW_VARIABLES, widths["tas"]) if "tas" in widths else {}
+    destination = folder / output.SERIES[options.format or "netcdf"]
+    unfinished.require_room(
+        destination, options.size(widths, simulation.years or 1, simulation.members), options.compress
+    )
+    return destination
+
+
+def _plan(config: Config, record: xr.Dataset, folder: Path) -> tuple[Model, Generation]:
+    simulation, options = config.sections.simulation, _output_options(config)
+    files = simulation.circulation
+    circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
+    model = config.fit(record)
+    run = plan_run(model, simulation, circulation)
+    configuration = config.resolved(configuration_of(model, run) | {"output": options.plain()}, folder)
+    return model, Generation.of(model, run, options, configuration=configuration)
+
+
+def _keep(generation: Generation, series: Path, result: Path) -> None:
+    configuration = RESOLVED_HEADER + generation.layout.outline.attrs["configuration"]
+    result.with_name(output.CONFIG).write_text(configuration, encoding="utf-8")
+    series.rename(result)
 
 
 def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
@@ -127,7 +138,7 @@ def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
         raise InputError(
             f"{copy} is your own file, and the run's configuration would replace it; choose another folder"
         )
-    out = Output(folder, (output.SYNTHETIC, output.CONFIG, *output.EVALUATION_FILES), overwrite)
+    out = Output(folder, (*output.SERIES.values(), output.CONFIG, *output.EVALUATION_FILES), overwrite)
     out.check()
     return out
 
@@ -182,20 +193,30 @@ def _evaluate(
 
 def _with_like_snow(record: xr.Dataset, series: xr.Dataset, snow: SnowOptions | None) -> tuple[xr.Dataset, xr.Dataset]:
     """Both with snow by one rule: the one asked for, or else the one that the series was made with."""
-    if not all(name in side for side in (record, series) for name in ("pr", "tas")):
+    if "pr" not in record or "tas" not in record or "pr" not in series:
         return record, series
-    if snow is None and {"melt_factor", "snow_threshold", "snowmelt"} <= set(series.variables):
-        rules = zip(series.site.values, series.melt_factor.values, series.snow_threshold.values, strict=True)
-        snow = SnowOptions(
-            sites={site: SiteSnow(factor=factor, threshold=threshold) for site, factor, threshold in rules}
-        )
-    else:
-        snow = snow or SnowOptions()
+    if snow:
         snow.by_site(list(record.site.values))
-        series = _add_snow(series, snow)
-    return _add_snow(record, snow), series
+    if {"melt_factor", "snow_threshold"} <= set(series.variables):
+        rules = zip(series.site.values, series.melt_factor.values, series.snow_threshold.values, strict=True)
+        own = {site: SiteSnow(factor=factor, threshold=threshold) for site, factor, threshold in rules}
+        snow = snow or SnowOptions(sites=own)
+        asked = _at_sites_of(series, snow).by_site(list(own))
+        if "snowmelt" in series and np.array_equal(asked, (series.melt_factor, series.snow_threshold)):
+            return _add_snow(record, snow), series
+    if "tas" in series and series.pr.size <= _MOST_VALUES_FOR_NEW_SNOW:
+        return _add_snow(record, snow or SnowOptions()), _add_snow(series, snow or SnowOptions())
+    if "tas" in series:
+        message = "the series is too long to compute its snow anew, so snow is not compared; write snowmelt with it"
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return record, series.drop_vars(SNOW_VARIABLES, errors="ignore")
 
 
 def _add_snow(series: xr.Dataset, snow: SnowOptions) -> xr.Dataset:
-    sites = {site: rule for site, rule in snow.sites.items() if site in series.site.values}
-    return add_snow(series, **snow.model_copy(update={"sites": sites}).plain())
+    return add_snow(series, **_at_sites_of(series, snow).plain())
+
+
+def _at_sites_of(series: xr.Dataset, snow: SnowOptions) -> SnowOptions:
+    return snow.model_copy(
+        update={"sites": {site: own for site, own in snow.sites.items() if site in series.site.values}}
+    )

@@ -9,15 +9,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from weathergen.errors import InputError, listed
+from filelock import FileLock, Timeout
 
-SYNTHETIC, CONFIG = "synthetic.nc", "config.toml"
+from weathergen.errors import InputError, listed
+from weathergen.io.netcdf import is_zarr
+
+SERIES = {"netcdf": "synthetic.nc", "zarr": "synthetic.zarr"}
+CONFIG = "config.toml"
 REPORT, SCORECARD, RETURN_LEVELS = "report.html", "scorecard.csv", "return_levels.csv"
 UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
 # Not sites.csv, which is what users call their own table of sites.
 SITE_CHECKS = "site_checks.csv"
-_LIST = ".exported.json"
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
+_LIST, _STAGING, _LOCK = ".exported.json", ".unfinished-", "lock"
 
 
 @dataclass(frozen=True)
@@ -32,25 +36,26 @@ class Output:
 
     @classmethod
     def of_export(cls, folder: Path, overwrite: bool) -> Self:
-        """It replaces what an earlier export listed, and nothing else."""
+        """It replaces the files that an earlier export listed, and nothing else."""
         try:
-            names = json.loads((folder / _LIST).read_text(encoding="utf-8"))
-            return cls(
-                folder, [path.name for path in folder.iterdir() if path.name in (*names, _LIST)], overwrite, True
-            )
+            names = {_LIST, *json.loads((folder / _LIST).read_text(encoding="utf-8"))}
         except (OSError, ValueError, TypeError):
             return cls(folder, (), overwrite, True)
+        return cls(folder, [name for name in _files_in(folder) if name in names], overwrite, True)
+
+    @classmethod
+    def of_file(cls, path: Path, overwrite: bool) -> Self:
+        return cls(path.parent, (path.name,), overwrite)
 
     def check(self) -> None:
         existing = next(folder for folder in (self.folder, *self.folder.absolute().parents) if folder.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file, so the results cannot go into {self.folder}")
-        for name in self.replaces:
-            if (self.folder / name).is_dir() and not self.self_listing:
-                raise InputError(f"{self.folder / name} is a folder, and stands in the way of a result")
-        for mark in (
-            (RANKING, SITE_CHECKS, *[SYNTHETIC] * (SCORECARD not in self.replaces)) if REPORT in self.replaces else ()
-        ):
+        for path in (self.folder / name for name in self.replaces):
+            if path.is_dir() and not (path.suffix == ".zarr" and is_zarr(path)):
+                raise InputError(f"{path} is a folder, and stands in the way of a result")
+        marks = (RANKING, SITE_CHECKS, *(() if SCORECARD in self.replaces else SERIES.values()))
+        for mark in marks if REPORT in self.replaces else ():
             if mark not in self.replaces and (self.folder / mark).exists():
                 raise InputError(f"{self.folder} holds another command's {mark}, and its report; choose another folder")
         earlier = [name for name in self.replaces if (self.folder / name).exists()]
@@ -63,28 +68,66 @@ class Output:
         created = [folder for folder in (self.folder, *self.folder.parents) if not folder.exists()]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            staging = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=self.folder))
+            _clear_what_killed_jobs_left(self.folder)
+            hidden = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self.folder))
         except OSError as error:
             raise InputError(f"cannot write in {self.folder}: {error.strerror}") from None
         try:
-            yield staging
-            # Another job may have finished here in the meantime.
-            self.check()
-            if self.self_listing:
-                names = sorted(path.name for path in staging.iterdir())
-                if own := [name for name in names if name not in self.replaces and (self.folder / name).exists()]:
-                    raise InputError(f"{self.folder} has {listed(own)} of your own; choose another folder")
-                (staging / _LIST).write_text(json.dumps(names), encoding="utf-8")
-            # Earlier results go first, so that old and new never stand side by side.
-            for path in (self.folder / name for name in self.replaces):
-                if path.is_dir() and not path.is_symlink():
-                    shutil.rmtree(path)
-                else:
-                    path.unlink(missing_ok=True)
-            for file in staging.iterdir():
-                file.replace(self.folder / file.name)
+            with locked(hidden):
+                (staging := hidden / "results").mkdir()
+                yield staging
+                # Another job may have finished here in the meantime.
+                self.check()
+                self._publish(staging)
         finally:
-            shutil.rmtree(staging, ignore_errors=True)
-            for folder in created:
-                with suppress(OSError):
-                    folder.rmdir()
+            shutil.rmtree(hidden, ignore_errors=True)
+            _remove_if_empty(created)
+
+    def _publish(self, staging: Path) -> None:
+        names = _files_in(staging) if self.self_listing else [path.name for path in staging.iterdir()]
+        if self.self_listing:
+            homes = {home for name in names for home in (self.folder / name).parents}
+            own = [name for name in sorted({*names} - {*self.replaces}) if (self.folder / name).exists()]
+            if own := own or [home.name for home in homes if home.is_file()]:
+                raise InputError(f"{self.folder} has {listed(own)} of your own; choose another folder")
+            (staging / _LIST).write_text(json.dumps(names), encoding="utf-8")
+            names = [_LIST, *names]
+        # Earlier results go first, so that old and new never stand side by side.
+        for name in self.replaces:
+            if (self.folder / name).is_dir():
+                # In one step, since half of a store would look like a whole one.
+                (self.folder / name).rename(staging.parent / f"old {name}")
+            else:
+                (self.folder / name).unlink(missing_ok=True)
+            _remove_if_empty([self.folder / home for home in Path(name).parents[:-1]])
+        for name in names:
+            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).replace(self.folder / name)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Hold a working folder until the job ends, however it does. `filelock.Timeout` says that another job has it."""
+    lock = FileLock(folder / _LOCK, timeout=0)
+    with suppress(NotImplementedError):  # some clusters' file systems have no locks
+        lock.acquire()
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _clear_what_killed_jobs_left(folder: Path) -> None:
+    for lock in folder.glob(f"{_STAGING}*/{_LOCK}"):
+        with suppress(Timeout, NotImplementedError, OSError), FileLock(lock, timeout=0):
+            shutil.rmtree(lock.parent, ignore_errors=True)
+
+
+def _files_in(folder: Path) -> list[str]:
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()

@@ -13,9 +13,10 @@ from weathergen.io.tables.writing import write_table
 from weathergen.validation.compare import YEARS, compare
 from weathergen.validation.tune import Search, Tuning
 from weathergen.workflow import output
+from weathergen.workflow.cluster import cluster
 from weathergen.workflow.config import Config
-from weathergen.workflow.jobs import Progress
 from weathergen.workflow.output import RANKING, Output
+from weathergen.workflow.progress import Progress
 
 STATISTICS, TUNED, TRIALS = "statistics.csv", "tuned.toml", "trials.csv"
 
@@ -37,7 +38,7 @@ def compare_configurations(
     models = {name: config.fit(record) for name, config, record in zip(names, configs, records, strict=True)}
     simulation, evaluation = configs[0].sections.simulation, configs[0].sections.evaluation
     options = {"years": simulation.years or YEARS, "seeds": seeds, "seed": simulation.seed}
-    with out.staged() as staging:
+    with cluster(configs[0].sections.cluster.scheduler), out.staged() as staging:
         advance = progress.stage(f"Scoring {len(models)} configurations on {seeds} seeds", len(models) * seeds)
         cases = {"durations": evaluation.durations, "seasons": evaluation.seasons}
         ranking = compare(records[0], models, **options, **cases, progress=lambda: advance(1))  # type: ignore[arg-type]
@@ -52,11 +53,13 @@ def compare_configurations(
 def tune_configuration(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Tuning:
     out = Output(folder, (TUNED, TRIALS), overwrite)
     out.check()
+    if config.sections.input.model:
+        raise InputError("tuning fits anew, so it needs the configuration of a record, and not a saved model")
     sections, record = config.sections, config.read_record()
     search = Search.of(
         record, config.fit(record), sections.tune, sections.evaluation.durations, sections.evaluation.seasons
     )
-    with out.staged() as staging:
+    with cluster(sections.cluster.scheduler), out.staged() as staging:
         advance = progress.stage(f"Trying {sections.tune.trials} changes", sections.tune.steps)
         tuning = search.run(lambda: advance(1))
         generator = {key: value for key, value in tuning.settings.items() if key != "snow"}

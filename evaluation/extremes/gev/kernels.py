@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from evaluation.compiled import compiled
 
+from evaluation.compiled import compiled
 from evaluation.extremes.likelihood import Derivatives, terms
 
 

@@ -1,18 +1,18 @@
 """The largest N-day total of each year or season."""
 
 import re
+from collections.abc import Sequence
+from itertools import product
 from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from collections.abc import Sequence
-from itertools import product
-from evaluation.workers import on_threads
 from evaluation.daily import Blocks, Daily
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.maxima.windows import largest_totals
 from evaluation.seasons import WHOLE_YEAR, Season
+from evaluation.workers import on_threads
 
 MOST_MISSING = 0.1
 MILLIMETRES_A_DAY = r"mm(( ?/ ?| per | )d(ay)?(-1)?)?"
@@ -57,7 +57,10 @@ def block_maxima(
 
 
 def maxima_of(
-    members: Sequence[Daily], cases: Sequence[tuple[int, Blocks]], fixed: bool = False, most_missing: float = MOST_MISSING
+    members: Sequence[Daily],
+    cases: Sequence[tuple[int, Blocks]],
+    fixed: bool = False,
+    most_missing: float = MOST_MISSING,
 ) -> list[np.ndarray]:
     """Over (member, block, site) for each case of a length in steps and its blocks, from one reading of the series."""
     found = [np.empty((len(members), len(blocks), len(members[0].sites))) for _, blocks in cases]

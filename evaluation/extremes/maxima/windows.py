@@ -1,6 +1,7 @@
 """The compiled search for each block's largest total."""
 
 import numpy as np
+
 from evaluation.compiled import compiled
 
 

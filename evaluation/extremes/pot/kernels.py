@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from evaluation.compiled import compiled
 
+from evaluation.compiled import compiled
 from evaluation.extremes.likelihood import Derivatives, terms
 
 ABOVE = 1 + 1e-9

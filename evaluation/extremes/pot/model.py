@@ -6,11 +6,10 @@ The kernels see a covariate that is centred and scaled. `Parameters` are in the 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Self
 
-from itertools import pairwise
 import numpy as np
-from evaluation.workers import on_threads
 
 from evaluation.arrays import counts_of, ratio
 from evaluation.extremes.covariates import wanted_covariate
@@ -20,6 +19,7 @@ from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, count_excesses, regress_thresholds
 from evaluation.extremes.pot.peaks import Peaks, months_lacking
 from evaluation.extremes.resampling import source_rows
+from evaluation.workers import on_threads
 
 COMMON, BY_SITE = "threshold", "site_thresholds"
 TRENDS = (COMMON, BY_SITE, "dispersion", "shape")

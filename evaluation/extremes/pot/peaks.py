@@ -1,17 +1,17 @@
 """Independent peaks of a daily series (Roth et al. 2014, section 2.2)."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
-from evaluation.compiled import compiled
 import xarray as xr
 
-from collections.abc import Callable, Sequence
-from itertools import product
-from evaluation.workers import on_threads
+from evaluation.compiled import compiled
 from evaluation.daily import Blocks, Daily, by_block, window_totals
 from evaluation.errors import DataError, require_count
 from evaluation.seasons import Season
+from evaluation.workers import on_threads
 
 _TRIAL_SITE_YEARS = 50_000
 
@@ -127,7 +127,12 @@ def peaks_of(
         block = np.searchsorted(batch.starts, first + days, side="right") - 1
         kept = first + days < batch.ends[block]
         years = member * len(blocks) + batch.years[block] - blocks.years[0]
-        return totals[days + margin, columns][kept], years[kept].astype(np.int32), columns[kept].astype(np.int32), observed
+        return (
+            totals[days + margin, columns][kept],
+            years[kept].astype(np.int32),
+            columns[kept].astype(np.int32),
+            observed,
+        )
 
     scanned = on_threads(scan, product(range(len(members)), members[0].batches(blocks)))
     values, years, columns, days_seen = map(np.concatenate, zip(*scanned, strict=True))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from evaluation.compiled import compiled
 import xarray as xr
 
+from evaluation.compiled import compiled
 from evaluation.daily import Daily
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import values_in

@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from evaluation.compiled import compiled
 
+from evaluation.compiled import compiled
 from evaluation.extremes.likelihood import terms
 
 

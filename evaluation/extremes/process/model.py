@@ -4,15 +4,12 @@ The optimiser sees logarithms of location and dispersion, and a trend's regresso
 `Parameters` are over (sample, site), in the user's units, at a covariate of 0.
 """
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from evaluation.workers import on_threads, spread
 import xarray as xr
 
 from evaluation.arrays import counts_of, ratio
@@ -24,6 +21,7 @@ from evaluation.extremes.newton import FOR_SAMPLES, minimise
 from evaluation.extremes.pot.peaks import months_lacking
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes
+from evaluation.workers import on_threads, spread
 
 FEWEST_PEAKS = 5
 """For each parameter."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from evaluation.workers import spread
 import xarray as xr
 from scipy import fft
 
@@ -14,6 +13,7 @@ from evaluation.errors import FitError, FitWarning
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.process.kernels import run_chain
 from evaluation.extremes.process.model import PointProcess
+from evaluation.workers import spread
 
 _MOST_R_HAT, _FEWEST_EFFECTIVE, _FARTHEST_FROM_PRIOR = 1.05, 100, 3.5
 _MOST_DRAWS_KEPT, _FEWEST_DRAWS_KEPT, _ALL_DRAWS_KEPT = 1000, 100, 1_000_000

@@ -44,3 +44,8 @@ class Repairs:
         steering = tune_steering(pilots, RainfallTarget.of(pool, tail)) if options.steered else None
         remembering = temperature and "tas" in pool.fields and (options.residual_correction or options.slow_component)
         return cls(steering, TemperatureMemory.tuned(pilots, steering) if remembering else None, tail)
+
+    def at_sites(self, sites: slice) -> "Repairs":
+        memory = self.temperature
+        temperature = memory and TemperatureMemory(memory.field.at_sites(sites), memory.coefficients[:, sites].copy())
+        return Repairs(self.steering, temperature, self.tail and self.tail.at_sites(sites))

@@ -1,12 +1,10 @@
 """Tuning the draw among the neighbours, so that every day gets its turn and precipitation its persistence."""
 
-import os
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from evaluation.workers import on_threads
 
+from evaluation.workers import on_threads
 from weathergen.dates import YEAR
 from weathergen.generator.repairs.kernels import TRAITS, Steering
 from weathergen.generator.repairs.pilots import Pilots

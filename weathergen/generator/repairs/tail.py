@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 
 from evaluation.errors import FitError, FitWarning
-from evaluation.extremes.pot.fit import fit_regional_pot
 from evaluation.extremes.model import growth
+from evaluation.extremes.pot.fit import fit_regional_pot
 from weathergen.dates import YEAR
 from weathergen.errors import InputWarning, listed
 from weathergen.generator.pool import Pool
@@ -27,7 +27,7 @@ _QUANTILE = 1 - 2 / 182.6
 _RANKS, _FEWEST_PEAKS, _OUTLIER_YEARS = 10, 5, 500
 _LOWEST_THRESHOLD_MM = 5.0
 _USUAL_SHAPE, _SHAPE_SPREAD, _SHAPE_LIMITS = 0.1, 0.1, (0.0, 0.3)
-_ENTRY = np.dtype(
+ENTRY = np.dtype(
     [(name, int) for name in ("day", "site", "rank")]
     + [(name, float) for name in ("threshold", "scale", "shape", "peaks")]
 )
@@ -70,8 +70,17 @@ class Tail:
                     rare = threshold + scale * growth(np.array(law.shape), np.log(rate * length * _OUTLIER_YEARS))
                     if len(top) and amounts[top[0], column] > rare:
                         outliers.append(f"{amounts[top[0], column]:.0f} mm at {pool.record.sites[column]}")
-        entries = np.sort(np.array(rows, dtype=_ENTRY), order=["day", "site"])
-        return cls(entries, np.searchsorted(entries["day"], np.arange(len(amounts) + 1)), shapes, outliers)
+        entries = np.sort(np.array(rows, dtype=ENTRY), order=["day", "site"])
+        return cls.of_entries(entries, len(amounts), shapes, outliers)
+
+    @classmethod
+    def of_entries(cls, entries: np.ndarray, days: int, shapes: dict[str, float], outliers: list[str]) -> Self:
+        return cls(entries, np.searchsorted(entries["day"], np.arange(days + 1)), shapes, outliers)
+
+    def at_sites(self, sites: slice) -> Self:
+        entries = self.entries[(self.entries["site"] >= sites.start) & (self.entries["site"] < sites.stop)]
+        entries["site"] -= sites.start
+        return self.of_entries(entries, len(self.first) - 1, self.shapes, self.outliers)
 
     def __str__(self) -> str:
         shapes = " and ".join(f"{shape:.2f} in {season}" for season, shape in self.shapes.items())

@@ -10,6 +10,7 @@ from weathergen.errors import InputError
 from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
 from weathergen.io.sources import VARIABLE_KEYS
 from weathergen.io.tables.writing import as_text
+from weathergen.variables import VARIABLES
 
 _DATE = "%04d-%02d-%02d"
 
@@ -24,7 +25,9 @@ def _write_csv(block: Block, folder: Path) -> None:
         append(path, header.getvalue())
     for axis, arrays in block.stretches():
         for name, path in paths.items():
-            append(path, rows_text(_DATE + ",%.3f" * len(block.forcing.sites), *axis.parts, arrays[name]))
+            # Nothing is known of the size of a user's own variable.
+            cell = ",%.3f" if name in VARIABLES else ",%.7g"
+            append(path, rows_text(_DATE + cell * len(block.forcing.sites), *axis.parts, arrays[name]))
 
 
 def _write_airgr(block: Block, folder: Path) -> None:
@@ -61,7 +64,8 @@ def _write_hbv_light(block: Block, folder: Path) -> None:
 CSV = Format(
     "CSV",
     _write_csv,
-    "Each variable has a table with a column for each site. A day is named by its start, and a gap is empty.",
+    "Each variable has a table with a column for each site. A day is named by its start, and a gap is empty. "
+    "A table does not say its calendar, so give `read` that of a series which is not Gregorian.",
     calendars=None,
     has_snow=None,
 )

@@ -9,7 +9,7 @@ import xarray as xr
 from weathergen.dates import date_text
 from weathergen.errors import InputError
 from weathergen.io.exports.common import Block, Format, append
-from weathergen.io.synthetic import as_disk_error
+from weathergen.io.stores import as_disk_error
 from weathergen.variables import COORDINATES, attributes_of
 
 _VARIABLES = {

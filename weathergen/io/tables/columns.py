@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Self
 
 from weathergen.errors import InputError, InputWarning, LacksVariable, listed
@@ -44,6 +44,8 @@ _LABELS = (
 _COUNTERS = ("", "index", "no", "nr", "row", "unnamed:_0", "id")
 _KINDS, _VALUES = ("variable", "element", "parameter", "datatype"), ("value", "values", "wert", "data_value")
 _ASIDES = re.compile(r"(.*_)?(flags?|quality|qc|qn|attributes|units?|weekday|week)|q_.*|eor")
+_LETTERS = {"P": "pr", "T": "tas", "E": "pet", "Q": "discharge"}
+_HEIGHTS = ("height", "höhe", "hoehe", "hoogte")
 _SAMPLE_ROWS, _EVERY = 5000, "*"
 
 
@@ -99,6 +101,10 @@ class Columns:
     units: dict[int, str | None]
     passed: list[str]
     first_line: int
+    unit: int | None
+    """The column that gives each row's units."""
+    further_dates: list[int]
+    """Columns of dates between those of values, as where stations stand side by side."""
 
     @classmethod
     def of(cls, sheet: Sheet, options: File) -> Self:
@@ -135,13 +141,37 @@ class Columns:
         rest = [at for at in others if at not in taken and (sheet.header[at] or any(map(str.strip, cells[at])))]
         asides = [at for at in rest if at in texts or _ASIDES.fullmatch(plains[at])]
         values = [at for at in rest if at not in asides] or rest
-        passed = [sheet.header[at] for at in rest if at not in values]
+        unit = next((at for at in rest if at not in values and plains[at] in ("unit", "units")), None)
+        further = [
+            at
+            for at in rest
+            if at not in values and min(values) < at < max(values) and any(map(stamp_of, cells[at][:500]))
+        ] * (not options.date)
+        passed = [sheet.header[at] for at in rest if at not in (*values, *further, unit)]
+        _doubt_numbers_as_names(sheet, values, options)
         names = dict(enumerate(name for name, _ in labelled))
-        return cls(sheet, date, parts.get("hour"), site, kind, coordinates, values, names, units, passed, first_line)
+        return cls(
+            sheet,
+            date,
+            parts.get("hour"),
+            site,
+            kind,
+            coordinates,
+            values,
+            names,
+            units,
+            passed,
+            first_line,
+            unit,
+            further,
+        )
 
     def meanings(self) -> dict[int, str]:
         """The variables that the columns are named after."""
-        return {at: name for at in self.values if (name := variable_named(self.names[at]))}
+        named = {at: name for at in self.values if (name := variable_named(self.names[at]))}
+        lettered = {at: _LETTERS[self.names[at]] for at in self.values if self.names[at] in _LETTERS}
+        # A letter is a variable only where no column could be a site.
+        return lettered | named if 1 < len(self.values) == len(lettered | named) else named
 
     def holding(self, variable: str, options: File) -> tuple[list[int], bool]:
         """The columns of the variable, and whether they are named after sites."""
@@ -168,6 +198,9 @@ class Columns:
                 f"{path}: no single column is named '{variable}'; choose one of {listed(self.sheet.header, 12)} with "
                 "'column', or set column = '*' if they are sites"
             )
+        for at in of_variables[: not options.column]:
+            message = f"{path}: '{self.names[at]}' is read as a site, though it is named like a variable"
+            warnings.warn(f"{message}; 'column' can name the columns of {variable}", InputWarning, stacklevel=2)
         for column in (column for column in self.values if not self.names[column]):
             raise InputError(f"{path}: column {column + 1} has no name")
         return self.values, self.site is None
@@ -185,7 +218,12 @@ def _part_columns(names: Sequence[str]) -> dict[str, int]:
 def _is_part(part: str, name: str, cells: Sequence[str], rows: Sequence[list[str]], date: list[int]) -> bool:
     """Whether a column repeats a part of the date, or gives its hour; a site may have such a name too."""
     if part in ("ordinal", "hour") or len(name) > 2:
-        return True
+        numbers = [number for cell in set(cells) if (number := value_of(cell)) is not None]
+        # Days of the year may count from 0, but not day after day.
+        zeros = (
+            part != "hour" and cells and sum(value_of(cell) == 0 for cell in cells[:500]) > 2 + 24 * (part == "ordinal")
+        )
+        return not zeros and (len(numbers) == 1 or all(number % 1 == 0 for number in numbers))
     stamps = [stamp_of(joined([row[at] for at in date]), serials=True) for row in rows[:50]]
     return all(stamp and value_of(cell) in stamp[:3] for stamp, cell in zip(stamps, cells, strict=False))
 
@@ -200,7 +238,20 @@ def _is_aside(row: list[str], date: int) -> bool:
         tidy(row[date]) if date < len(row) else "",
         [tidy(cell) for cell in row[date + 1 :] if not is_missing(cell)],
     )
-    return not re.match(r"\d", label) and (all(map(is_unit, rest)) or coordinate_named(label) is not None)
+    return not re.match(r"\d", label) and (
+        all(map(is_unit, rest)) or bool(coordinate_named(label)) or label.casefold().removesuffix(" (m)") in _HEIGHTS
+    )
+
+
+def _doubt_numbers_as_names(sheet: Sheet, values: list[int], options: File) -> None:
+    """Under a row of names, one of numbers may be the stations' ids, or anything else about them."""
+    if options.header or not values or any(value_of(sheet.header[at]) is None for at in values):
+        return
+    for line, row in takewhile(lambda row: row[0] < sheet.line, sheet.layout.rows()):
+        if len(row) == len(sheet.header) and all(is_text([row[at]]) for at in values):
+            message = f"{sheet.path}: the sites are named by the numbers of line {sheet.line}, and not by line {line}"
+            warnings.warn(f"{message}; if that is wrong, delete line {sheet.line}", InputWarning, stacklevel=2)
+            return
 
 
 def _is_words(row: list[str]) -> bool:
@@ -228,7 +279,11 @@ def _site_column(
         return sheet.column(options.site, "site")
     names = {plain(sheet.header[at]): at for at in reversed(others)}
     found = next((names[name] for name in (*SITE_COLUMNS, *_LABELS) if name in names), None)
+    repeated = len({tuple(row[at] for at in date) for row in rows}) < len(rows) * 0.6
+    if found is not None and not repeated:
+        # A gauge may be called Name.
+        numbers = {value_of(row[found]) for row in rows if not is_missing(row[found])}
+        found = None if len(numbers) > 1 and None not in numbers and any(one % 1 for one in numbers if one) else found
     if found is None and len(texts := [at for at in texts if at in others]) == 1:
-        repeated = len({tuple(row[at] for at in date) for row in rows}) < len(rows) * 0.6
         found = texts[0] if repeated and all(row[texts[0]].strip() for row in rows) else None
     return found if len(others) > 1 else None

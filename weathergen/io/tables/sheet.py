@@ -236,4 +236,7 @@ def _text_of(cell: object) -> str:
     if isinstance(cell, datetime.datetime):
         # Spreadsheets keep times as fractions of a day, which can fall just short of midnight.
         return (cell + datetime.timedelta(seconds=1)).isoformat(" ", "minutes")
+    if isinstance(cell, float) and re.search(r"\.\d{3}$", str(cell)):
+        # With a fourth decimal, its point cannot be taken for a mark of thousands.
+        return f"{cell}0"
     return "" if cell is None else str(cell)

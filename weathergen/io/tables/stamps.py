@@ -95,6 +95,8 @@ def joined(cells: Sequence[str]) -> str:
     year, *rest = (re.sub(r"[.,]0+$", "", tidy(cell)) for cell in cells)
     if not (year and all(rest)):
         return " ".join([year, *rest]).strip()
+    if len(year) <= 2 and len(rest) == 2 and rest[0].isdigit():
+        return ".".join([rest[1], rest[0], year.zfill(2)])
     return "-".join([year, *(part.zfill(2 if len(rest) == 2 else 3) for part in rest)])
 
 
@@ -114,7 +116,7 @@ def day_numbers_of(stamps: Sequence[Stamp], lines: Sequence[int], path: Path, op
     days = edges[rows, month.clip(1, 12) - 1] + day - 1
     ends = edges[rows, np.where(of_year, 12, month.clip(1, 12))]
     for row in np.flatnonzero((day < 1) | (month > 12) | ((month < 1) & ~of_year) | (days >= ends))[:1]:
-        advice = "; 'calendar' can name a model's own" * ((month[row], day[row]) == (2, 30))
+        advice = "; 'calendar' can name a model's own" * bool(month[row] == 2 and day[row] in (29, 30))
         raise InputError(
             f"{path}, line {lines[row]}: there is no date {year[row]}-{month[row]:02}-{day[row]:02}{advice}"
         )

@@ -19,7 +19,7 @@ from weathergen.io.tables.columns import Columns, find_header
 from weathergen.io.tables.numbers import decimal_mark, is_missing, is_trace, number, value_of
 from weathergen.io.tables.sheet import Row, plain, read_sheet, tidy
 from weathergen.io.tables.stamps import Stamp, day_numbers_of, joined, stamp_of
-from weathergen.io.units import convert
+from weathergen.io.units import convert, in_tenths
 from weathergen.variables import CIRCULATION, VARIABLES
 
 _MISSING_CODES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32768.0)
@@ -70,26 +70,35 @@ class Table:
             cells.add(line, row, stamp, columns)
         if not cells.lines:
             raise LacksVariable(f"{path} has no rows of '{variable}'")
-        values, traces = self._numbers(cells, variable)
         stated = [self.options.units or columns.units[at] for at in chosen]
-        if stated[0] is None and cells.sites and _NOAA_STATION.fullmatch(cells.sites[0]):
-            _require_metric(values, variable, f"{path}: '{columns.names[chosen[0]]}'")
-        if stated[0] is None and {"souid", "stn"} & set(map(plain, columns.sheet.header)) and _are_whole(values):
+        by_row = np.array(cells.units if not any(stated) and len(chosen) == len(columns.values) else [], dtype=str)
+        row_units = sorted({*by_row.tolist()} - {""})
+        values, traces = self._numbers(cells, variable, any(in_tenths(one or "") for one in (*stated, *row_units)))
+        for own in row_units:
+            place_of_units = f"{path}, line {cells.lines[(by_row == own).argmax()]}: the value"
+            values[by_row == own] = convert(values[by_row == own], variable, own, place_of_units, hourly)
+        if row_units and np.isfinite(values[by_row == ""]).any():
+            line = cells.lines[((by_row == "") & np.isfinite(values).any(axis=1)).argmax()]
             raise InputError(
-                f"{path} seems saved anew from KNMI or ECA&D, who count in tenths; set units, such as '0.1 mm'"
+                f"{path}, line {line}: the value has no unit, though others have; give it one, or set units"
             )
+        if not (stated[0] or row_units):
+            self._require_no_tenths(values, cells, variable)
         for place, (at, units) in enumerate(zip(chosen, stated, strict=True)):
             if units:
                 values[:, place] = convert(values[:, place], variable, units, f"{path}: '{columns.names[at]}'", hourly)
         days = day_numbers_of(cells.stamps, cells.lines, path, self.options)
-        days = 24 * days + [stamp.hour for stamp in cells.stamps] if hourly else days
+        if hourly:
+            hours = np.array([stamp.hour for stamp in cells.stamps])
+            # Hours from 1 to 24 are stamped at their ends.
+            days = 24 * days + hours - (hours.max() == 24 and hours.min() > 0)
         self._warn_of_columns(chosen, of_sites, variable)
         common = {
             "origin": str(path),
             "calendar": self.options.calendar or GREGORIAN,
             "hourly": hourly,
-            "units_known": all(stated),
-            "notes": self._notes(chosen, of_sites, stated[0], traces),
+            "units_known": all(stated) or bool(row_units),
+            "notes": self._notes(chosen, of_sites, stated[0] or listed(row_units), traces),
         }
         if columns.site is None:
             lone = variable if variable in CIRCULATION else ONLY_SITE
@@ -104,6 +113,15 @@ class Table:
             found.append(Series(days=days[rows], sites=[site], values=values[rows], coordinates=places, **common))  # type: ignore[arg-type]
         return found
 
+    def _require_no_tenths(self, values: np.ndarray, cells: "_Cells", variable: str) -> None:
+        """Some providers' tables leave their units unsaid."""
+        if cells.sites and _NOAA_STATION.fullmatch(cells.sites[0]):
+            _require_metric(values, variable, f"{self.path}: '{self.columns.names[cells.columns[0]]}'")
+        if {"souid", "stn"} & set(map(plain, self.columns.sheet.header)) and _are_whole(values):
+            raise InputError(
+                f"{self.path} seems saved anew from KNMI or ECA&D, who count in tenths; set units, such as '0.1 mm'"
+            )
+
     def _dated_rows(self, variable: str) -> Iterator[tuple[int, list[str], Stamp]]:
         """Words in the place of a date are a footer if no date follows them."""
         columns, footer = self.columns, list[Row]()
@@ -112,6 +130,12 @@ class Table:
                 continue
             text = joined([row[at] for at in columns.date])
             stamp = stamp_of(text, serials=True)
+            for other in filter(None, (stamp_of(row[at]) for at in columns.further_dates)):
+                if not stamp or other[:3] != stamp[:3]:
+                    raise InputError(
+                        f"{self.path}, line {line}: its columns of dates differ, so the values beside them are of "
+                        "different days; give the table one column of dates, or each station a file"
+                    )
             if stamp is None and not re.match(r"[\s-]*\d", text) and (text.strip("- ") or _has_words(row)):
                 footer.append((line, [text if text.strip("- ") else " ".join(row).strip()]))
                 continue
@@ -131,7 +155,7 @@ class Table:
             message = f"{self.path}: the rows from line {line} ('{text[:40]}') have no date, and are left out"
             warnings.warn(message, InputWarning, stacklevel=2)
 
-    def _numbers(self, cells: "_Cells", variable: str) -> tuple[np.ndarray, int]:
+    def _numbers(self, cells: "_Cells", variable: str, tenths: bool) -> tuple[np.ndarray, int]:
         """The values (row, column), and how many are traces."""
         sheet, values, traces = self.columns.sheet, np.array(cells.flat), 0
 
@@ -159,7 +183,6 @@ class Table:
                 )
             values[np.array(places)], traces = value, traces + len(places) * (trace and not missing)
         weather = _MISSING_CODES_OF_WEATHER if variable in VARIABLES and variable not in CIRCULATION else ()
-        tenths = "0.1" in (self.options.units or "") or "tenth" in (self.options.units or "")
         values[np.isin(values, (*_MISSING_CODES, *weather[tenths:], *self.options.missing_numbers))] = np.nan
         return values.reshape(len(cells.lines), -1), traces
 
@@ -197,6 +220,7 @@ class _Cells:
     lines: list[int] = field(default_factory=list)
     stamps: list[Stamp] = field(default_factory=list)
     sites: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
     flat: array = field(default_factory=lambda: array("d"))
     others: dict[str, array] = field(default_factory=dict)
     places: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -209,6 +233,8 @@ class _Cells:
             self.sites.append(site := " ".join(tidy(row[of.site]).split()))
             if not site:
                 raise InputError(f"{path}, line {line}: the site has no name")
+        if of.unit is not None:
+            self.units.append("" if is_missing(row[of.unit]) and row[of.unit].strip() != "m" else tidy(row[of.unit]))
         if site not in self.places:
             found = {name: number(row[at], path, line, name) for name, at in of.coordinates.items()}
             self.places[site] = {name: checked_coordinate(name, value, path, line) for name, value in found.items()}

@@ -1,0 +1,116 @@
+"""A series while it is written: hidden, with a note of how far each part is, so that a stopped run can go on."""
+
+import json
+import shutil
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import Timeout
+
+from evaluation.errors import DataError
+from weathergen.errors import InputError, size_text
+from weathergen.workflow.output import locked
+
+_RESERVE = 2**22
+_MOST_COMPRESSION = 4
+
+
+class DiskFull(OSError):
+    """The run has stopped in good order, before the last byte was gone."""
+
+
+class Mark(NamedTuple):
+    """The `days` of a part that are written, a `checksum` of them, and the generator's `state` after them."""
+
+    days: int = 0
+    checksum: int = 0
+    state: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Unfinished:
+    """The folder of one run. It is named after all that sets the numbers, so no other run's work can stray into it."""
+
+    folder: Path
+
+    @property
+    def series(self) -> Path:
+        return self.folder / "series.part"
+
+    @property
+    def begun(self) -> bool:
+        return any(self.folder.glob("*.json"))
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.folder.mkdir()
+
+    def mark(self, part: str) -> Mark:
+        try:
+            return Mark(*json.loads((self.folder / f"{part}.json").read_text(encoding="utf-8")))
+        except (FileNotFoundError, TypeError, ValueError):
+            return Mark()
+
+    def note(self, part: str, mark: Mark) -> None:
+        draft = self.folder / f"{part}.draft"
+        draft.write_text(json.dumps(mark), encoding="utf-8")
+        draft.replace(draft.with_suffix(".json"))
+
+    def require_room(self, size: int) -> None:
+        if not self.series.exists():
+            raise OSError(f"there is no {self.series}; a worker must see the output folder under the same path")
+        if shutil.disk_usage(self.folder).free < 2 * size + _RESERVE:
+            raise DiskFull(f"the disk of {self.folder.parents[1]} is full")
+
+
+def home_of(destination: Path) -> Path:
+    return destination.absolute().with_name(f".{destination.stem}.unfinished")
+
+
+def require_room(destination: Path, size: int, compressed: bool) -> None:
+    """Refuse a series of `size` bytes, before compression, that cannot fit beside what is there."""
+    home = home_of(destination)
+    existing = next(folder for folder in home.parents if folder.exists())
+    free = shutil.disk_usage(existing).free + sum(path.stat().st_size for path in home.rglob("*") if path.is_file())
+    if size / (_MOST_COMPRESSION if compressed else 1) > free:
+        raise InputError(
+            f"the series takes {size_text(size)}{' before compression' * compressed}, but {existing} has "
+            f"{size_text(free)} free; ask for fewer years, members or output.variables"
+            + ", or set output.compress"
+            * (not compressed)
+        )
+
+
+@contextmanager
+def claimed(destination: Path, fingerprint: str, say: Callable[[str], None]) -> Iterator[Unfinished]:
+    """The run's folder. It is kept if the job is stopped or a machine fails, and removed once it is of no more use."""
+    home = home_of(destination)
+    unfinished, kept = Unfinished(home / fingerprint), False
+    home.mkdir(exist_ok=True)
+    with ExitStack() as held:
+        try:
+            held.enter_context(locked(home))
+        except Timeout:
+            raise InputError(f"another job is writing {destination}") from None
+        try:
+            for other in (path for path in home.iterdir() if path.is_dir() and path != unfinished.folder):
+                say(f"An unfinished series in {home} has other settings or input, and is removed.")
+                shutil.rmtree(other)
+            yield unfinished
+        except BaseException as error:
+            if (
+                kept := unfinished.begun
+                and unfinished.series.exists()
+                and not isinstance(error, InputError | DataError)
+            ):
+                say(f"The same command will go on from here. To give up instead, delete {home}")
+            raise
+        finally:
+            if not kept:
+                shutil.rmtree(unfinished.folder, ignore_errors=True)
+                held.close()
+                with suppress(OSError):
+                    shutil.rmtree(home)
