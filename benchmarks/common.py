@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -23,15 +24,24 @@ def stations(name: str) -> xr.Dataset:
     return weathergen.read(station_folder(name))
 
 
-def cpu_seconds(work: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """The least CPU time of each piece of work. They take turns, so that a busy spell slows all alike."""
+def least_seconds(
+    clock: Callable[[], float],
+    work: Mapping[str, Callable[[], object]],
+    rounds: int = 5,
+    tidy_up: Callable[[str], object] = str,
+) -> dict[str, float]:
+    """The least time of each piece of work. They take turns, so that a busy spell slows all alike."""
     least = dict.fromkeys(work, float("inf"))
     for _ in range(rounds):
         for name, run in work.items():
-            start = time.process_time()
+            start = clock()
             run()
-            least[name] = min(least[name], time.process_time() - start)
+            least[name] = min(least[name], clock() - start)
+            tidy_up(name)
     return least
+
+
+cpu_seconds, wall_seconds = partial(least_seconds, time.process_time), partial(least_seconds, time.perf_counter)
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

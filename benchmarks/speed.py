@@ -1,68 +1,180 @@
-"""The speed of `simulate` against one KDTree.query call a day, and the cost of a whole run."""
+"""Speed and memory against their targets, as ratios within one run. The peer comes with the extra `benchmark`.
 
-import resource
+Usage: speed.py [peer|disk|scaling|start|large]. Without an argument, all but `large`, which writes 10 GB.
+"""
+
+import os
+import shutil
 import subprocess
 import sys
 import tempfile
-import time
+import warnings
 from functools import partial
+from pathlib import Path
 
+import netCDF4
 import numpy as np
-from common import cpu_seconds, print_table, station_folder, stations
-from sklearn.neighbors import KDTree
+import tomli_w
+import xarray as xr
+from common import SHARED, cpu_seconds, print_table, station_folder, stations, wall_seconds
 
 import weathergen
 from weathergen.generator.settings import PRESETS
 
-YEARS, QUERIES = 1000, 5000
-BASELINE = "one `KDTree.query` call a day"
+YEARS, PEER_YEARS = 1000, 100
+FLOOR = 0.17e-6
+"""Seconds a day for walking a ready table of neighbours, with values and snow, where the peer took 160 µs."""
+SOUTH = SHARED / "data" / "grid" / "south_germany_daily_2000-2019.csv.gz"
+# A child's peak memory starts from its parent's, so a small process stands between.
+MEASURED = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run([sys.executable, "-m", "weathergen", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
+"""
 
 
-def whole_run() -> None:
-    folder = station_folder("rhine15_1979_2008")
-    files = [f"--set=input.{name}={folder / name}.csv" for name in ("precipitation", "temperature")]
-    rows = []
-    with tempfile.TemporaryDirectory() as out:
-        # The first of these fills the kernels' cache, if it was empty.
-        for command in ("run", "generate", "run"):
-            start = time.perf_counter()
-            arguments = [sys.executable, "-m", "weathergen", command, "-o", out, "--overwrite", *files]
-            subprocess.run(arguments, check=True, capture_output=True)
-            rows.append((f"`{command}`", f"{time.perf_counter() - start:.1f}"))
-    print_table(["1000 years of rhine15", "Seconds"], rows[1:])
-    print(f"Most memory of any of these: {resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024:.0f} MB\n")
+def command(*arguments: object, **environment: str) -> tuple[float, float]:
+    """Seconds from start to exit, and the peak memory in bytes."""
+    call = [sys.executable, "-c", MEASURED, *map(str, arguments)]
+    done = subprocess.run(call, capture_output=True, text=True, env=os.environ | environment)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    seconds, memory = map(float, done.stdout.split())
+    return seconds, memory
 
 
-def simulation() -> None:
+def dwd14(name: str, folder: Path) -> list[object]:
+    tables = station_folder("dwd14_1961_1990")
+    files = [f"--set=input.{key}={tables / key}.csv" for key in ("precipitation", "temperature")]
+    return [name, "-o", folder / name, "--overwrite", *files]
+
+
+def south() -> xr.Dataset:
+    """The 134 gauges with the fewest gaps."""
+    record = weathergen.read(SOUTH)
+    return record.isel(site=np.sort(np.argsort(-record.pr.count("time").values, kind="stable")[:134]))
+
+
+def south_config(folder: Path) -> Path:
+    path = folder / "south.toml"
+    path.write_text(tomli_w.dumps({"input": {"precipitation": str(SOUTH), "select": south().site.values.tolist()}}))
+    return path
+
+
+def peer(folder: Path) -> None:
+    from was_disaggregation import ApipattanavisGenerator
+
     record = stations("dwd14_1961_1990")
-    # The baseline searches one ready tree of a 61-day window, and does nothing else.
-    window = record.isel(time=record.time.dt.dayofyear <= 61)
-    points = np.column_stack([window.pr.mean("site"), window.tas.mean("site"), (window.pr > 0).mean("site")])
-    points /= points.std(axis=0)
-    tree, queries = KDTree(points), points[np.random.default_rng(1).integers(len(points), size=QUERIES), None]
-    work = {BASELINE: lambda: [tree.query(query, k=10) for query in queries]}
-    work |= {f"`{preset}`": partial(weathergen.fit(record, preset).simulate, YEARS) for preset in PRESETS}
+    # The peer takes no gaps, and makes independent years, so its time is proportional to their number.
+    grid = xr.Dataset(
+        {
+            theirs: (("T", "Y", "X"), record[ours].fillna(record[ours].median("time")).values[:, None])
+            for theirs, ours in (("PRCP", "pr"), ("TMEAN", "tas"))
+        },
+        {"T": record.time.values.astype("datetime64[ns]"), "Y": [50.0], "X": np.arange(record.sizes["site"])},
+    )
+    rival = ApipattanavisGenerator(months=range(1, 13), climatology=(1961, 1990)).fit(grid)
+    work = {"peer": partial(rival.generate, 2001, PEER_YEARS)}
+    work |= {preset: partial(weathergen.fit(record, preset).simulate, YEARS) for preset in PRESETS}
     daily = {
-        name: spent / (QUERIES if name == BASELINE else 365.25 * YEARS) for name, spent in cpu_seconds(work).items()
+        name: spent / 365.25 / (PEER_YEARS if name == "peer" else YEARS) for name, spent in cpu_seconds(work).items()
     }
-    rows = [(name, f"{1e6 * cost:.2f}", f"{daily[BASELINE] / cost:.0f}") for name, cost in daily.items()]
-    print_table(["14 sites, with snow", "CPU µs a day", "Times as fast"], rows)
+    print_table(
+        ["`simulate`, 14 sites, with snow", "CPU µs a day", "Times the peer's speed", "Times the floor's time"],
+        ([name, f"{1e6 * one:.2f}", f"{daily['peer'] / one:.0f}", f"{one / FLOOR:.1f}"] for name, one in daily.items()),
+    )
+    theirs, rows = daily["peer"] * 365.25 * YEARS, []
+    for name, rounds in (("generate", 4), ("run", 2)):
+        seconds, memory = min(command(*dwd14(name, folder)) for _ in range(rounds))
+        rows.append([f"`weathergen {name}`", f"{seconds:.1f}", f"{memory / 1e6:.0f}", f"{theirs / seconds:.1f}"])
+    print_table(
+        ["1000 years, 14 sites", "Seconds", "MB", "Times the peer's speed"],
+        [["the peer's generation alone", f"{theirs:.1f}", "", 1], *rows],
+    )
 
 
-def fitting() -> None:
-    record = stations("rhine15_1979_2008")
+def disk(folder: Path) -> None:
+    model, days = weathergen.fit(south()), 1_826_212
+    block = model.simulate(20).pr.values
+
+    def plainly(path: Path) -> None:
+        with netCDF4.Dataset(path, "w") as file:
+            file.set_fill_off()
+            file.createDimension("time", days)
+            file.createDimension("site", block.shape[1])
+            variable = file.createVariable("pr", "f4", ("time", "site"))
+            for first in range(0, days, len(block)):
+                variable[first : first + len(block)] = block[: days - first]
+
+    paths, sizes = {}, {}
+    work = {"netCDF4, from memory": partial(plainly, folder / "plain.nc")}
+    for name, suffix, compress in (
+        ("NetCDF", "nc", False),
+        ("Zarr", "zarr", False),
+        ("Zarr, compressed", "zarr", True),
+    ):
+        paths[name] = folder / f"series.{suffix}"
+        work[name] = partial(weathergen.generate, model, paths[name], 5000, compress=compress)
+
+    def clear(name: str) -> None:
+        sizes[name] = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+        shutil.rmtree(folder)
+        folder.mkdir()
+
+    seconds = wall_seconds(work, 4, clear)
+    slow = partial(weathergen.generate, model, paths["NetCDF"], 5000, compress=True)
+    seconds |= wall_seconds({"NetCDF, compressed": slow}, 1, clear)
+    plain = seconds["netCDF4, from memory"]
+    print_table(
+        ["5000 years of 134 sites", "Seconds", "Times netCDF4's", "MB on disk"],
+        ([name, f"{one:.2f}", f"{one / plain:.2f}", f"{sizes[name] / 1e6:.0f}"] for name, one in seconds.items()),
+    )
+    whole, memory = command("generate", south_config(folder), "-o", folder, "--years=5000")
+    print(f"The whole command, with its imports and fit, takes {whole:.1f} s and {memory / 1e6:.0f} MB.\n")
+
+
+def scaling(folder: Path) -> None:
+    gauges, artificial = south(), weathergen.demonstration_record(years=300)
+    pairs = {
+        "years, 1000 to 10,000": [(stations("dwd14_1961_1990"), years) for years in (YEARS, 10 * YEARS)],
+        "sites, 13 to 130": [(gauges.isel(site=sites), YEARS) for sites in (slice(0, 130, 10), slice(130))],
+        "record, 30 to 300 years": [(artificial.isel(time=slice(days)), YEARS) for days in (10_957, None)],
+    }
     rows = []
-    for preset in ("calibrated", "multisite"):
-        times = []
-        for _ in range(4):
-            start = time.perf_counter()
-            weathergen.fit(record, preset)
-            times.append(time.perf_counter() - start)
-        rows.append((f"`{preset}`", f"{min(times):.1f}"))
-    print_table(["`fit` to rhine15", "Seconds"], rows)
+    for name, cases in pairs.items():
+        work = {}
+        for size, (record, years) in enumerate(cases):
+            model = weathergen.fit(record)
+            work[f"fit {size}"] = partial(weathergen.fit, record)
+            work[f"generate {size}"] = partial(weathergen.generate, model, folder / "s.nc", years)
+        spent = cpu_seconds(work, 3, lambda _: (folder / "s.nc").unlink(missing_ok=True))
+        rows.append([name, *(f"{spent[f'{step} 1'] / spent[f'{step} 0']:.1f}" for step in ("fit", "generate"))])
+    print_table(["Ten times the", "Times the CPU time of `fit`", "Of `generate`"], rows)
+
+
+def start(folder: Path) -> None:
+    print(f"`weathergen --help` takes {min(command('--help') for _ in range(5))[0]:.2f} s.\n")
+    rows = []
+    for name in ("generate", "run"):
+        cache = str(folder / f"cache of {name}")
+        first, second = (command(*dwd14(name, folder), NUMBA_CACHE_DIR=cache)[0] for _ in range(2))
+        rows.append([f"`{name}`", f"{first:.1f}", f"{second:.1f}", f"{first - second:.1f}"])
+    print_table(["Seconds", "The first time", "After that", "Compiling"], rows)
+
+
+def large(folder: Path) -> None:
+    spent = {
+        "generate": command("generate", south_config(folder), "-o", folder, "--years=50000"),
+        "evaluate": command("evaluate", folder / "south.toml", folder, "-o", folder),
+    }
+    rows = ([f"`{name}`", f"{seconds:.0f}", f"{memory / 1e6:.0f}"] for name, (seconds, memory) in spent.items())
+    print_table(["50,000 years of 134 sites", "Seconds", "MB of memory"], rows)
+    print(f"The series takes {(folder / 'synthetic.nc').stat().st_size / 1e9:.2f} GB.")
 
 
 if __name__ == "__main__":
-    whole_run()
-    fitting()
-    simulation()
+    warnings.simplefilter("ignore", weathergen.InputWarning)
+    for part in sys.argv[1:] or ("peer", "disk", "scaling", "start"):
+        with tempfile.TemporaryDirectory() as scratch:
+            {"peer": peer, "disk": disk, "scaling": scaling, "start": start, "large": large}[part](Path(scratch))

@@ -145,7 +145,9 @@ def process() -> None:
     )
     climates = {
         "the paper's model": (labelled(process_days(rng, 5, 0)) for _ in range(REGIONS)),
-        "the artificial climate": (weathergen.demonstration_record(44, seed).pr for seed in range(REGIONS // 2)),
+        "the artificial climate": (
+            weathergen.demonstration_record(years=44, seed=seed).pr for seed in range(REGIONS // 2)
+        ),
     }
     rows = []
     for name, records in climates.items():

@@ -52,9 +52,11 @@ def run_snow(
     """Fill `melt` and `swe` (time, site) from series without gaps, carrying `pack` (site) in mm along."""
     for day in range(pr.shape[0]):
         for site in range(pr.shape[1]):
-            warmth = tas[day, site] - threshold[site]
-            melted = min(pack[site], factor[site] * max(warmth, 0.0))
-            pack[site] += pr[day, site] * (warmth < 0) - melted
+            warmth, lying = tas[day, site] - threshold[site], pack[site]
+            # Unlike min and max, these take several sites at a time.
+            possible = factor[site] * (warmth if warmth > 0 else 0.0)
+            melted = possible if possible < lying else lying
+            pack[site] = lying + (pr[day, site] * (warmth < 0) - melted)
             melt[day, site] = melted
             swe[day, site] = pack[site]
 

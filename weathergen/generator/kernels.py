@@ -286,14 +286,14 @@ def nearest_days(
         if entry == END_OF_ROW or found == count:
             break
         point = entry >> 1
-        offset = forest.sole_offsets[point]
-        scratch.points[found] = point
+        offset = forest.sole_offsets[np.uint64(point)]
+        scratch.points[np.uint64(found)] = point
         found += (offset >= window[0]) & (offset < window[1]) & (point != barred[0]) & (point != barred[1])
     if found < count:
         _form_query(space, driver, sources, today, scratch)
         _search(forest, tree, window, count, barred, scratch)
     for rank in range(count):
-        scratch.shortlist[rank] = forest.member_days[forest.first_member[scratch.points[rank]]]
+        scratch.shortlist[rank] = forest.member_days[np.uint64(scratch.points[rank])]
 
 
 @kernel

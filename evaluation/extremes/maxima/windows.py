@@ -5,7 +5,7 @@ import numpy as np
 from evaluation.compiled import compiled
 
 
-@compiled()
+@compiled(error_model="numpy")
 def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, duration: int, stride: int) -> np.ndarray:
     """Over (3, block, site), of the windows in `values` (day, site) that start in each block, `stride` apart.
 
@@ -13,34 +13,35 @@ def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, dur
     and last the number of missing days in the block.
     """
     sites = values.shape[1]
-    found = np.full((3, len(starts), sites), -np.inf)
+    found, total, gaps = np.full((3, len(starts), sites), -np.inf), np.empty(sites), np.empty(sites)
+    best = np.empty(sites, np.int64)
     for block in range(len(starts)):
+        complete, with_gap, missing = found[0, block], found[1, block], found[2, block]
+        total[:], gaps[:], missing[:], best[:] = 0.0, 0.0, 0.0, -1
+        # Without branches, the loops over the sites take several at a time.
+        for day in range(starts[block], ends[block] + duration - 1):
+            entering, inside, first = values[day], day < ends[block], day - duration + 1
+            for site in range(sites):
+                lacking = entering[site] != entering[site]
+                total[site] += 0.0 if lacking else entering[site]
+                gaps[site] += lacking
+                missing[site] += lacking & inside
+            if first < starts[block]:
+                continue
+            if stride == 1 or (first - starts[block]) % stride == 0:
+                for site in range(sites):
+                    now, whole, partly, at = total[site], complete[site], with_gap[site], best[site]
+                    higher = (gaps[site] == 0) & (now > whole)
+                    complete[site], best[site] = now if higher else whole, first if higher else at
+                    with_gap[site] = now if (gaps[site] > 0) & (now > partly) else partly
+            leaving = values[first]
+            for site in range(sites):
+                lacking = leaving[site] != leaving[site]
+                total[site] -= 0.0 if lacking else leaving[site]
+                gaps[site] -= lacking
         for site in range(sites):
-            total, gaps, missing, complete, with_gap = 0.0, 0, 0, -np.inf, -np.inf
-            best = -1
-            for day in range(starts[block], ends[block] + duration - 1):
-                entering = values[day, site]
-                if entering == entering:
-                    total += entering
-                else:
-                    gaps += 1
-                    missing += day < ends[block]
-                first = day - duration + 1
-                if first < starts[block]:
-                    continue
-                if stride > 1 and (first - starts[block]) % stride:
-                    pass
-                elif gaps:
-                    with_gap = max(with_gap, total)
-                elif total > complete:
-                    complete, best = total, first
-                leaving = values[first, site]
-                if leaving == leaving:
-                    total -= leaving
-                else:
-                    gaps -= 1
-            if best >= 0:
-                # Summed afresh, since a running total gathers rounding errors.
-                found[0, block, site] = values[best : best + duration, site].sum()
-            found[1, block, site], found[2, block, site] = with_gap, missing
+            # Summed afresh, since a running total gathers rounding errors.
+            complete[site] = 0.0 if best[site] >= 0 else -np.inf
+            for day in range(best[site], best[site] + duration * (best[site] >= 0)):
+                complete[site] += values[day, site]
     return found

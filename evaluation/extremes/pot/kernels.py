@@ -95,11 +95,10 @@ def regress_thresholds(
     limits: tuple[float, float],
     halvings: int,
     together: int,
-    wanted: tuple[int, int],
     levels: np.ndarray,
     trends: np.ndarray,
 ) -> None:
-    """Fill `levels` and `trends` (problem, site) of the range `wanted` by quantile regression (eqs 5 to 7).
+    """Fill `levels` and `trends` (problem, site) by quantile regression (eqs 5 to 7).
 
     Runs of `together` sites share a trend, which is found within `limits` by bisection on the slope of the profile.
     Days without a peak lie below any threshold, so only their number matters.
@@ -111,7 +110,7 @@ def regress_thresholds(
             weight = weights[b, year - first_years[b]]
             if weight > 0:
                 for row in range(data.year_starts[year], data.year_starts[year + 1]):
-                    ends[data.sites[row] + 1] += (wanted[0] <= data.sites[row]) & (data.sites[row] < wanted[1])
+                    ends[data.sites[row] + 1] += 1
                 for site in range(sites):
                     days[site] += weight * data.days[year, site]
                     moments[site] += weight * data.days[year, site] * data.covariate[year]
@@ -121,13 +120,11 @@ def regress_thresholds(
             weight = weights[b, year - first_years[b]]
             if weight > 0:
                 for row in range(data.year_starts[year], data.year_starts[year + 1]):
-                    if not wanted[0] <= data.sites[row] < wanted[1]:
-                        continue
                     place = places[data.sites[row]]
                     peaks[place, 0], peaks[place, 1], peaks[place, 2] = data.values[row], data.covariate[year], weight
                     places[data.sites[row]] += 1
         near = np.empty((len(peaks) if halvings else 0, 4))
-        for first in range(wanted[0], wanted[1], together):
+        for first in range(0, sites, together):
             low, high = limits
             for halving in range(halvings + 1):
                 trend, slope, reach = (low + high) / 2, 0.0, 1.01 + (high - low) / 2

@@ -6,7 +6,6 @@ The kernels see a covariate that is centred and scaled. `Parameters` are in the 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +18,6 @@ from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, count_excesses, regress_thresholds
 from evaluation.extremes.pot.peaks import Peaks, months_lacking
 from evaluation.extremes.resampling import source_rows
-from evaluation.workers import on_threads
 
 COMMON, BY_SITE = "threshold", "site_thresholds"
 TRENDS = (COMMON, BY_SITE, "dispersion", "shape")
@@ -128,11 +126,12 @@ class RegionalPOT(OneRegion):
         limits = ((_LOWEST_THRESHOLD - 1) / x.max(), (_LOWEST_THRESHOLD - 1) / x.min()) if sloping else (0.0, 0.0)
         together = 1 if BY_SITE in self.trends else len(self.sites)
         halvings = sloping * (_EXACT_HALVINGS if exact else _SAMPLE_HALVINGS)
-        problem = (self._observations, first_years, weights, self.rule, limits, halvings, together)
-        # The kernel copies the peaks of the sites that it is given, so a long series goes in parts.
-        parts = 1 if sloping else 1 + len(self._observations.values) // (4 * _PEAKS_AT_ONCE)
-        edges = np.linspace(0, len(self.sites), parts + 1).astype(int).tolist()
-        list(on_threads(lambda sites: regress_thresholds(*problem, sites, levels, trends), pairwise(edges)))
+        if not sloping and weights.shape == (1, self.years) and (weights == 1).all():
+            levels[0], trends[0] = self._plain_thresholds, 0
+        else:
+            regress_thresholds(
+                self._observations, first_years, weights, self.rule, limits, halvings, together, levels, trends
+            )
         at_a_limit = np.abs(trends[..., None] - limits).min(axis=-1) < 1e-4 * np.ptp(limits)
         found = (levels > 0) & ~at_a_limit
         return Thresholds(np.where(found, levels, np.nan), np.where(at_a_limit, np.nan, trends))
@@ -279,6 +278,13 @@ class RegionalPOT(OneRegion):
     def _columns(self) -> np.ndarray:
         free = np.array([True, "dispersion" in self.trends, True, "shape" in self.trends])
         return np.where(free, free.cumsum() - 1, -1)
+
+    @cached_property
+    def _plain_thresholds(self) -> np.ndarray:
+        """What the regression gives for all years without a trend, with no copy of a long series' peaks."""
+        days = self.peaks.observed.sum(axis=0)
+        above = (days - np.multiply(self.rule, days) + 1e-9).astype(int)
+        return self.peaks.lowest_of_the_largest(self.peaks.values, above + 1)
 
     @property
     def _needed(self) -> np.ndarray:

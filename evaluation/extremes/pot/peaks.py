@@ -64,11 +64,11 @@ class Peaks:
         return sizes >= self.lowest_of_the_largest(sizes, counts)[self.columns]
 
     def lowest_of_the_largest(self, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Each site's `counts`-th largest of `sizes`, or minus infinity if it has no more than that."""
+        """Each site's `counts`-th largest of `sizes`, or minus infinity if it has fewer."""
         by_site = np.argsort(self.columns.astype(np.min_scalar_type(len(self.sites))), kind="stable")
         bounds = np.append(0, np.bincount(self.columns, minlength=len(self.sites)).cumsum())
         lowest = np.full(len(self.sites), -np.inf)
-        for column in np.flatnonzero(np.diff(bounds) > counts):
+        for column in np.flatnonzero(np.diff(bounds) >= counts):
             own = sizes[by_site[bounds[column] : bounds[column + 1]]]
             lowest[column] = np.partition(own, -counts[column])[-counts[column]]
         return lowest
@@ -159,17 +159,23 @@ def peaks_of(
 def _highest_around(totals: np.ndarray, separation: int, floors: np.ndarray) -> np.ndarray:
     """Which of `totals` (day, site) are peaks; right only from twice the separation on. NaN hides nothing."""
     peaks, last = np.zeros(totals.shape, np.bool_), np.full(totals.shape[1], -separation - 1)
+    near = min(separation, 1)
     for day in range(separation, len(totals) - separation):
-        for site in range(totals.shape[1]):
-            highest, step = totals[day, site] > floors[site], 1
+        before, today, after, found = totals[day - near], totals[day], totals[day + near], peaks[day]
+        # Most days fail this test, which takes several sites at a time.
+        for site in range(len(today)):
+            beaten = (before[site] > today[site]) | (after[site] > today[site])
+            found[site] = (today[site] > floors[site]) & (not beaten)
+        for site in range(len(today)):
+            if not found[site]:
+                continue
+            highest, step, found[site] = True, 2, False
             while highest and step <= separation:
-                highest = not (
-                    totals[day - step, site] > totals[day, site] or totals[day + step, site] > totals[day, site]
-                )
+                highest = not (totals[day - step, site] > today[site] or totals[day + step, site] > today[site])
                 step += 1
             if highest:
                 # Two that are both the highest of their days are tied.
-                peaks[day, site], last[site] = day - last[site] > separation, day
+                found[site], last[site] = day - last[site] > separation, day
     return peaks
 
 
