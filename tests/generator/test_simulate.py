@@ -48,9 +48,9 @@ def test_any_division_into_blocks_and_sites_gives_the_same_numbers(small, preset
     for rows, axis in run.axis.stretches(500):
         member = Member(part, 1)
         if state:
-            member.state = json.loads(state)
-        member.fill(axis, arrays := part.allocate(axis.length))
-        state = json.dumps(member.state)
+            member.go_on_from(json.loads(state))
+        member.fill(drawn := member.draw(axis), arrays := part.allocate(axis.length))
+        state = json.dumps(member.state_after(drawn))
         for name, values in arrays.items():
             expected = whole[name][1, rows]
             np.testing.assert_array_equal(values, expected[:, 1:] if run.widths.get(name) == 3 else expected)

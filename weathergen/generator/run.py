@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class Run:
         state = Member(self, member)
         for done in range(0, self.years, block_years):
             axis = Axis.of_years(self.start_year + done, min(block_years, self.years - done), self.calendar)
-            state.fill(axis, arrays := self.allocate(axis.length))
+            state.fill(state.draw(axis), arrays := self.allocate(axis.length))
             yield axis, arrays
 
     def whole(self) -> Arrays:
@@ -91,10 +91,19 @@ class Run:
         def fill(member: int) -> None:
             state = Member(self, member)
             for rows, axis in self.axis.stretches(step):
-                state.fill(axis, {name: values[member, rows] for name, values in arrays.items()})
+                state.fill(state.draw(axis), {name: values[member, rows] for name, values in arrays.items()})
 
         list(on_threads(fill, range(self.members)))
         return arrays
+
+
+class Drawn(NamedTuple):
+    """The record's rows for some days, the circulation that they follow, and the state of the walks after them."""
+
+    axis: Axis
+    sources: np.ndarray
+    circulation: Arrays
+    walkers: list[dict[str, Any]]
 
 
 class Member:
@@ -107,33 +116,32 @@ class Member:
         self._run = run
         self._weather = Walker(run.resampler, stream(0), run.repairs.steering)
         self._flow = Walker(run.first_stage, stream(1)) if run.first_stage else None
+        self._walkers = [self._weather, self._flow] if self._flow else [self._weather]
         self._storms = stream(2)
         self._pack = np.zeros(run.widths.get("tas", 0))
         self._warmth = np.zeros((4, len(self._pack)))
 
-    @property
-    def state(self) -> dict[str, Any]:
-        """All that the next block depends on, as JSON can hold it."""
-        return {
-            "weather": self._weather.state,
-            "flow": self._flow.state if self._flow else None,
-            "storms": self._storms.bit_generator.state,
-            "pack": self._pack.tolist(),
-            "warmth": self._warmth.tolist(),
-        }
+    def draw(self, axis: Axis) -> Drawn:
+        """Choose the next days. This may run ahead of `fill`, on another thread."""
+        given, flow = self._circulation(axis)
+        sources = self._weather.advance(axis.positions, flow)
+        return Drawn(axis, sources, given, [walker.state for walker in self._walkers])
 
-    @state.setter
-    def state(self, state: dict[str, Any]) -> None:
-        self._weather.state, self._storms.bit_generator.state = state["weather"], state["storms"]
-        if self._flow:
-            self._flow.state = state["flow"]
+    def state_after(self, drawn: Drawn) -> dict[str, Any]:
+        """All that the days after these depend on, once they are filled, as JSON can hold it."""
+        values = {"pack": self._pack.tolist(), "warmth": self._warmth.tolist()}
+        return {"walkers": drawn.walkers, "storms": self._storms.bit_generator.state, **values}
+
+    def go_on_from(self, state: dict[str, Any]) -> None:
+        for walker, own in zip(self._walkers, state["walkers"], strict=True):
+            walker.state = own
+        self._storms.bit_generator.state = state["storms"]
         self._pack[:], self._warmth[:] = state["pack"], state["warmth"]
 
-    def fill(self, axis: Axis, out: Arrays) -> None:
-        """Write the next days into `out`."""
-        run, positions, sources = self._run, axis.positions, out[SOURCE]
-        given, flow = self._circulation(axis)
-        sources[:] = self._weather.advance(positions, flow)
+    def fill(self, drawn: Drawn, out: Arrays) -> None:
+        """Write the weather of the next days into `out`."""
+        run, (axis, sources, given, _) = self._run, drawn
+        out[SOURCE][:], positions = sources, axis.positions
         for name, field in run.fields.items():
             if name in given:
                 out[name][:, 0] = given[name]

@@ -15,7 +15,7 @@ from weathergen.io.netcdf import decode_days, open_undecoded
 from weathergen.variables import SOURCE_DATE
 
 _VALUES_A_BLOCK, _NETCDF_CHUNKS_A_BLOCK = 2**20, 4
-_SITES_A_GROUP = 64
+_SITES_A_GROUP = 256  # each group chooses the days anew, which costs as much as the weather of so many sites
 
 
 class Stored(NamedTuple):

@@ -172,7 +172,7 @@ class Generation:
     ) -> None:
         mark, due, report = unfinished.mark(str(part)), 0.0, report or (lambda _: None)
         report(mark.days)
-        for rows, arrays, after in one_ahead(self._blocks(part, mark)):
+        for rows, arrays, after in self._blocks(part, mark):
             unfinished.require_room(sum(values.nbytes for values in arrays.values()))
             for name, values in arrays.items():
                 store.write(name, part.place(rows), values)
@@ -183,15 +183,16 @@ class Generation:
             report(rows.stop - rows.start)
 
     def _blocks(self, part: _Part, mark: Mark) -> Iterator[tuple[slice, Arrays, Mark]]:
-        """From the `mark` on, each with the mark that follows it."""
+        """From the `mark` on, each with the mark that follows it. A block's arrays are used again for the next."""
         run, names = self.run.at_sites(part.sites), self._names(part)
         member = Member(run, part.member)
         if mark.state:
-            member.state = mark.state
-        for rows, axis in run.axis.stretches(self.layout.block_days, mark.days):
-            member.fill(axis, made := run.allocate(axis.length))
+            member.go_on_from(mark.state)
+        room, stretches = run.allocate(self.layout.block_days), run.axis.stretches(self.layout.block_days, mark.days)
+        for rows, drawn in one_ahead((rows, member.draw(axis)) for rows, axis in stretches):
+            member.fill(drawn, made := {name: values[: drawn.axis.length] for name, values in room.items()})
             arrays = {name: made[name] if by_site else made[name].ravel() for name, by_site in names.items()}
-            mark = Mark(rows.stop, _checksum(mark.checksum, arrays.values()), member.state)
+            mark = Mark(rows.stop, _checksum(mark.checksum, arrays.values()), member.state_after(drawn))
             yield rows, arrays, mark
 
     def _reads_back(self, part: _Part, store: Store, unfinished: Unfinished) -> bool:

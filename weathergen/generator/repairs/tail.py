@@ -97,7 +97,7 @@ class Tail:
         counts = np.diff(self.first)[sources]
         days = np.flatnonzero(counts)
         days = np.repeat(days, counts[days])
-        entries = self.entries[self.first[sources[days]] + np.arange(len(days)) - np.searchsorted(days, days)]
+        entries = self.entries.take(self.first[sources[days]] + np.arange(len(days)) - np.searchsorted(days, days))
         rarity = np.log(entries["peaks"] / (entries["rank"] + 1 - uniforms[days]))
         drawn = entries["threshold"] + entries["scale"] * growth(entries["shape"], rarity)
         # The lower ranks are known well enough, so the fit takes over from them gradually.
