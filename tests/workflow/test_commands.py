@@ -17,6 +17,8 @@ from weathergen.workflow.config import Config
 
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning")
 QUICK = ["--set", "evaluation.durations=[10]", "--set", "evaluation.seasons=[year]", "--set", "evaluation.samples=30"]
+# That of the paper's stations needs a download, and is tested with it.
+CONFIGS = sorted(path for path in (ROOT / "configs").glob("*.toml") if path.stem != "paper_stations")
 RESULTS = ["config.toml", "report.html", "return_levels.csv", "scorecard.csv", "synthetic.nc"]
 
 
@@ -183,37 +185,18 @@ def test_init_writes_a_configuration_whose_every_line_is_valid(cli):
     assert cli("init").exit_code == 0
     assert cli("init").exit_code == 2
     starter = Path("weathergen.toml")
-    assert Config.load(starter).sections.input.precipitation == ("precipitation.csv",)
+    assert Config.load(starter).sections.plain()["input"] == {"precipitation": ["precipitation.csv"]}
     lines = starter.read_text().splitlines()
     starter.write_text("\n".join(line.removeprefix("# ") for line in lines[lines.index("[input]") :]))
     assert Config.load(starter).sections.snow.sites["essen"].factor == 3
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", CONFIGS, ids=lambda path: path.stem)
 def test_shipped_configurations_run(cli, path):
     assert cli("generate", path, "--years", 2).exit_code == 0
     assert names_in("out") == ["config.toml", "synthetic.nc"]
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
-def test_examples_run(path, tmp_path):
-    done = subprocess.run(
-        [sys.executable, "-W", "error::UserWarning", path], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert "artificial" in done.stdout
-    assert "nan" not in done.stdout.lower()
-
-
 def test_help_loads_nothing_heavy():
     script = "import sys, weathergen.cli; print(sorted({'numpy', 'xarray', 'numba', 'sklearn'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
-
-
-def test_the_readme_example_runs(small, tmp_path):
-    example = (ROOT / "README.md").read_text(encoding="utf-8").split("```python\n")[1].split("```")[0]
-    done = subprocess.run(
-        [sys.executable, "-c", example], cwd=write_record(small, tmp_path), capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert "return_period: 2" in done.stdout

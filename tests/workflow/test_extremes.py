@@ -1,5 +1,3 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -169,16 +167,6 @@ def test_the_shipped_studies_run_on_real_data(cli, shared, study, file, name, du
     summers = amounts[amounts.index.month.isin([6, 7, 8])]
     medians = summers.groupby(summers.index.year).max().median()
     assert (levels.first()[name, duration] / medians).mean() == pytest.approx(1, abs=0.05)
-
-
-@pytest.mark.parametrize("path", sorted((ROOT / "examples" / "studies").glob("*.py")), ids=lambda path: path.stem)
-def test_the_examples_of_studies_run_on_real_data(shared, path):
-    done = subprocess.run([sys.executable, path, shared / "data"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "level" in done.stdout
-    if path.stem == "floods_of_the_dill":
-        periods, _, low, high, counted = np.loadtxt(done.stdout.splitlines()[3:]).T
-        assert ((low < counted) & (counted < high))[periods <= 30].sum() == 5
 
 
 def test_gaps_cannot_pass_for_a_period_or_a_member(cli, warming):

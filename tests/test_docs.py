@@ -1,0 +1,89 @@
+"""The examples of the README, the manual and examples/, and the links between the pages."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT, write_record
+
+from weathergen.workflow.config import Sections
+
+pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning", "default::evaluation.FitWarning")
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ONE_CASE = ["--set=evaluation.durations=[10]", "--set=evaluation.seasons=[year]", "--set=evaluation.samples=20"]
+# Added to the manual's commands, so that they take seconds.
+SHORTER = {
+    "run": ["--years=20", "--set=evaluation.jackknife_blocks=3", "--set=generator.preset=multisite", *ONE_CASE],
+    "generate": ["--years=20"],
+    "compare": ["--years=20", "--seeds=2", *ONE_CASE],
+    "tune": ["--set=generator.preset=multisite", "--set=tune.trials=1", "--set=tune.years=60", *ONE_CASE],
+}
+
+
+def blocks_of(page, *languages):
+    return re.findall(rf"^```({'|'.join(languages)})\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks_of(page, "sh", "python")], ids=lambda page: page.stem
+)
+def test_a_pages_commands_and_code_run_in_their_order(page, cli, demo, capsys):
+    write_record(demo.isel(site=[0, 6]).sel(time=slice("2000")), Path())
+    shutil.copytree(ROOT / "configs", "configs")
+    assert cli("init").exit_code == 0
+    if page.stem == "hydrology":
+        assert cli("generate", "--years=2", "--set=generator.preset=multisite").exit_code == 0
+    for language, text in blocks_of(page, "sh", "python"):
+        if language == "python":
+            exec(text, {})
+            assert capsys.readouterr().out.strip()
+        for command in re.findall(r"(?:^|/)weathergen (.*)", text, re.M) if language == "sh" else ():
+            arguments = shlex.split(command, comments=True)
+            done = cli(*arguments, *SHORTER.get(arguments[0], []), "--overwrite")
+            assert done.exit_code == 0, (command, done.stderr)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page, "toml")], ids=lambda page: page.stem)
+def test_a_pages_settings_are_valid(page):
+    for _, text in blocks_of(page, "toml"):
+        given = tomllib.loads(text)
+        assert Sections.checked({"input": {"demonstration": True}} | given).model_fields_set >= set(given)
+
+
+def test_every_link_leads_somewhere():
+    for page in PAGES:
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page.name, file)
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], page.name
+
+
+def output_of(path, monkeypatch, capsys, *arguments):
+    monkeypatch.setattr(sys, "argv", [str(path), *map(str, arguments)])
+    runpy.run_path(str(path), run_name="__main__")
+    return capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem)
+def test_examples_run(path, cli, monkeypatch, capsys):
+    output = output_of(path, monkeypatch, capsys)
+    assert "artificial" in output
+    assert "nan" not in output.lower()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples" / "studies").glob("*.py")), ids=lambda path: path.stem)
+def test_the_examples_of_studies_run_on_real_data(shared, path, monkeypatch, capsys):
+    output = output_of(path, monkeypatch, capsys, shared / "data")
+    assert "level" in output
+    if path.stem == "floods_of_the_dill":
+        periods, _, low, high, counted = np.loadtxt(output.splitlines()[3:]).T
+        assert ((low < counted) & (counted < high))[periods <= 30].sum() == 5
