@@ -16,7 +16,7 @@ from weathergen.workflow.config import Sections
 
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning", "default::evaluation.FitWarning")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-ONE_CASE = ["--set=evaluation.durations=[10]", "--set=evaluation.seasons=[year]", "--set=evaluation.samples=20"]
+ONE_CASE = ["--set=evaluation.durations=[10]", "--set=evaluation.seasons=[Oct-Mar]", "--set=evaluation.samples=20"]
 # Added to the manual's commands, so that they take seconds.
 SHORTER = {
     "run": ["--years=20", "--set=evaluation.jackknife_blocks=3", "--set=generator.preset=multisite", *ONE_CASE],

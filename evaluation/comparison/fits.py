@@ -16,9 +16,9 @@ from evaluation.extremes.gev import fit as gev
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import PotFit, fit_pot
 from evaluation.extremes.pot.model import COMMON, RegionalPOT, needed_peaks
-from evaluation.extremes.pot.peaks import largest_peaks, months_lacking, peaks_of
+from evaluation.extremes.pot.peaks import largest_peaks, peaks_of
 from evaluation.extremes.resampling import Bootstrap, bounds
-from evaluation.extremes.results import RegionalFit
+from evaluation.extremes.results import RegionalFit, months_lacking
 
 GEV, POT = "GEV", "POT"
 COLUMNS = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")]

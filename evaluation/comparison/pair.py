@@ -157,7 +157,7 @@ class Pair:
                 f"and the synthetic series {sides[1].years}; "
                 f"a comparison needs at least {FEWEST_YEARS} and 1"
             )
-        require_room(sides[1].years, len(sites))
+        require_comparable_size(sides[1].years, len(sites))
         for season in seasons:
             if reference:
                 covariate_in(reference.anomaly, sides[0].block_years(season))
@@ -191,7 +191,7 @@ class Pair:
         return len(self.sites) > 1 and not self.floods if name == AREAL else name in self.record.dataset
 
 
-def require_room(years: int, sites: int) -> None:
+def require_comparable_size(years: int, sites: int) -> None:
     """The days are read in stretches, but the maxima and peaks of all `years`, of all members together, are held."""
     if years * (sites + _SITES_FOR_THE_DAYS) > MOST_SITE_YEARS:
         raise DataError(

@@ -13,7 +13,7 @@ BEST, WORSE, WITHIN_NOISE = "best", "worse", "within noise"
 COPYING_PENALTY = 10.0
 """For each limit on copying that is passed: more than the worst honest generator scores."""
 
-_KEY = ["group", "statistic"]
+STATISTIC_KEY = ["group", "statistic"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,9 @@ def copying_penalty(scorecard: pd.DataFrame) -> float:
 def rank(scorecards: Mapping[str, Sequence[pd.DataFrame]]) -> Ranking:
     """From each configuration's scorecards on the same seeds. Only the statistics that all of them have count."""
     names = list(scorecards)
-    cards = {(name, seed): card.set_index(_KEY).z for name in names for seed, card in enumerate(scorecards[name])}
+    cards = {
+        (name, seed): card.set_index(STATISTIC_KEY).z for name in names for seed, card in enumerate(scorecards[name])
+    }
     table = pd.concat(cards, axis=1, sort=False)
     table = table[np.isfinite(table).all(axis=1)]
     z = table.to_numpy().reshape(len(table), len(names), -1)

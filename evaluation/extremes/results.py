@@ -171,3 +171,18 @@ def announced(fit: AnyFit) -> AnyFit:
 def _shapes(model: RegionalModel, parameters: Parameters) -> np.ndarray:
     """At both ends of the covariate's range."""
     return np.array([model.at(parameters, end)["shape"] for end in model.covariate_range or (None,)])
+
+
+def months_lacking(months: np.ndarray | None, sites: np.ndarray) -> tuple[dict[str, str], list[str]]:
+    """From the months (month, site) with data: why sites cannot be fitted, and a caution about the season."""
+    if months is None or not months.any():
+        return {}, []
+    covered = months.any(axis=1)
+    lacking = (~months[covered]).sum(axis=0) * months.any(axis=0)
+    causes = {
+        site: f"has no data in {count} months that other sites have"
+        for site, count in zip(sites, lacking, strict=True)
+        if count
+    }
+    caution = f"{(~covered).sum()} months have no data in any year, so the levels leave them out"
+    return causes, [] if covered.all() else [caution]

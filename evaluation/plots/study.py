@@ -20,7 +20,7 @@ from evaluation.plots.extremes import RECORD_POINTS, panels_for, period_axis, pl
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND
 from evaluation.study.study import Study
 
-_CASE = ["name", "season", "duration", "region"]
+CASE_KEY = ["name", "season", "duration", "region"]
 _INNER_BAND = "#a9b8c6"
 _CURVE_PERIODS = np.geomspace(1.02, 1000, 40)
 
@@ -28,7 +28,7 @@ _CURVE_PERIODS = np.geomspace(1.02, 1000, 40)
 @style.as_png
 def boxes(table: pd.DataFrame, value: str, titles: dict[str, str], from_zero: bool) -> Figure:
     """A panel for each quantity in `titles`, with the bootstrap's 5th to 95th percentiles of every case."""
-    cases = table[_CASE].drop_duplicates()
+    cases = table[CASE_KEY].drop_duplicates()
     labels = _labels(cases)
     figure, panels = style.grid(
         1, len(titles), row_height=0.65 + 0.3 * len(cases), left=0.5 + 0.068 * max(map(len, labels))
@@ -89,9 +89,9 @@ def quantile_plots(study: Study, model: str) -> Figure:
 def quantile_changes(changes: pd.DataFrame) -> Figure:
     """The change of the return levels against their period."""
     levels = changes[(changes.quantity == RETURN_LEVEL) & ~changes.per_degree]
-    figure, panels = panels_for(len(levels[_CASE].drop_duplicates()), 3, y_label="change, %")
-    titles = _labels(levels[_CASE].drop_duplicates())
-    for panel, title, (_, rows) in zip(panels, titles, levels.groupby(_CASE, sort=False), strict=True):
+    figure, panels = panels_for(len(levels[CASE_KEY].drop_duplicates()), 3, y_label="change, %")
+    titles = _labels(levels[CASE_KEY].drop_duplicates())
+    for panel, title, (_, rows) in zip(panels, titles, levels.groupby(CASE_KEY, sort=False), strict=True):
         _bands(panel, place_of(rows.return_period), rows)
         panel.set_title(title)
         period_axis(panel)
@@ -113,7 +113,7 @@ def _bands(panel: Axes, places: np.ndarray, rows: pd.DataFrame) -> None:
 
 def _labels(cases: pd.DataFrame) -> Sequence[str]:
     """Each case by what sets it apart from the others."""
-    telling = [key for key in _CASE if cases[key].nunique() > 1] or ["name"]
+    telling = [key for key in CASE_KEY if cases[key].nunique() > 1] or ["name"]
     return [
         ", ".join(style.short(str(part)) for part in row if part != ALL_SITES) or ALL_SITES
         for row in cases[telling].to_numpy()

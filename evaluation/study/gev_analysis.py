@@ -18,7 +18,7 @@ from evaluation.extremes.gev.goodness import Method, tested
 from evaluation.extremes.gev.regions import compare_regions
 from evaluation.extremes.maxima.homogeneity import homogeneity
 from evaluation.extremes.resampling import Bootstrap
-from evaluation.study.sites import PLACES
+from evaluation.study.sites import PLACES, site_table
 from evaluation.study.study import Plan, Subject
 
 
@@ -149,8 +149,7 @@ def _site_table(
     table = pd.DataFrame({"site": test.site.values, "years": maxima.count("year").values})
     names = region_names(fit)[fit._model.design.region_of_site]
     table.insert(1, "region", table.site.map(dict(zip(fit._model.sites, names, strict=True))).fillna(""))
-    for coordinate in PLACES:
-        table[coordinate] = maxima[coordinate].values if coordinate in maxima.coords else np.nan
+    table = table.join(site_table(maxima, {})[list(PLACES)])
     table = table.join(test.to_pandas().astype({"fails": bool}), on="site").assign(dropped=np.isin(table.site, dropped))
     own = alone.drop_dims(["region", "parameter"]).drop_vars("failed").to_pandas().add_prefix("own_")
     return table.join(own, on="site").assign(

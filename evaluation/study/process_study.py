@@ -16,10 +16,10 @@ from evaluation.extremes.process.fit import PointProcessFit, fit_point_process
 from evaluation.extremes.process.posterior import Posterior, flattened
 from evaluation.spatial.matern import FEWEST_SITES, MaternFit, fit_matern
 from evaluation.spatial.variogram import semivariogram
+from evaluation.study.pot_analysis import SIGNIFICANT
 from evaluation.study.sites import shown_sites, site_table
 from evaluation.study.study import Plan, Subject, each_of, noted, sentences_of, stacked, warn_of_periods
 
-SIGNIFICANT = 0.05
 _SHOWN, _DAYS_A_MONTH = 4, 365.25 / 12
 _METHODS: tuple[Literal["least_squares", "likelihood"], ...] = ("least_squares", "likelihood")
 

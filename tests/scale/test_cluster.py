@@ -39,9 +39,7 @@ def model(record):
 
 
 def tasks_done(client):
-    return client.run_on_scheduler(
-        lambda dask_scheduler: dask_scheduler.task_prefixes["_work_on"].state_counts["memory"]
-    )
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
 def test_a_worker_that_is_killed_changes_no_number(client, model, tmp_path):
@@ -50,7 +48,7 @@ def test_a_worker_that_is_killed_changes_no_number(client, model, tmp_path):
     def kill_a_busy_worker():
         deadline = time.monotonic() + 120
         while not killed and time.monotonic() < deadline:
-            if any(tmp_path.glob(".s.unfinished/*/*.json")):
+            if any(tmp_path.glob(".s.zarr.unfinished/*/*.json")):
                 for address in [address for address, tasks in client.processing().items() if tasks][:1]:
                     os.kill(workers[address], signal.SIGKILL)
                     killed.append(address)
@@ -97,9 +95,10 @@ def test_refits_configurations_and_sites_give_the_same_numbers_there(client, rec
             evaluation.fit_point_process(record.pr, harmonics=0).parameters.to_dataframe(),
         )
 
+    before = tasks_done(client)
     with weathergen.cluster(client.scheduler.address):
         there = results()
-    assert tasks_done(client) >= 4 + 4 + 3
+    assert tasks_done(client) - before >= 4 + 4 + 3
     for found, expected in zip(there, results(), strict=True):
         pd.testing.assert_frame_equal(found, expected, check_exact=True)
 

@@ -76,7 +76,7 @@ def test_a_stopped_run_goes_on_to_the_same_numbers(model, tmp_path, monkeypatch,
         stopped(patch, len(blocks) * 2 // 3)
         with pytest.raises(KeyboardInterrupt):
             weathergen.generate(model, tmp_path / "out" / name, compress=compress, **options)
-    assert [path.name for path in (tmp_path / "out").iterdir()] == [".series.unfinished"]
+    assert [path.name for path in (tmp_path / "out").iterdir()] == [f".{name}.unfinished"]
     rest = stopped(monkeypatch, np.inf)
     weathergen.generate(model, tmp_path / "out" / name, compress=compress, **options)
     assert len(rest) <= len(blocks) * 2 // 3
@@ -134,13 +134,13 @@ def test_a_real_kill_and_a_real_refusal_to_write(model, tmp_path):
         return subprocess.Popen(arguments, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
 
     with start() as killed:
-        while killed.poll() is None and not any(tmp_path.glob("out/.synthetic.unfinished/*/*.json")):
+        while killed.poll() is None and not any(tmp_path.glob("out/.synthetic.nc.unfinished/*/*.json")):
             time.sleep(0.002)
         killed.kill()
     with start(60_000_000) as refused:
         assert "disk may be full" in refused.stderr.read()
     assert (killed.returncode, refused.returncode) == (-9, 1)
-    assert [path.name for path in (tmp_path / "out").iterdir()] == [".synthetic.unfinished"]
+    assert [path.name for path in (tmp_path / "out").iterdir()] == [".synthetic.nc.unfinished"]
     with start() as last:
         assert "Going on with an unfinished series" in last.stderr.read()
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["config.toml", "synthetic.nc"]
@@ -149,8 +149,24 @@ def test_a_real_kill_and_a_real_refusal_to_write(model, tmp_path):
     shutil.rmtree(tmp_path / "out")
 
 
+@pytest.mark.parametrize("kind", ["netcdf", "zarr"])
+def test_a_series_outlasts_its_evaluation(cli, model, monkeypatch, kind):
+    def fail(*_):
+        raise InputError("no")
+
+    weathergen.save_model(model, "m")
+    monkeypatch.setattr("weathergen.workflow.jobs._evaluate", fail)
+    assert cli("run", "m", "--years=9", f"--set=output.format={kind}", "--set=evaluation.samples=77").exit_code == 2
+    written = stopped(monkeypatch, np.inf)
+    assert "100% is written" in cli("generate", "m", "--years=9", f"--set=output.format={kind}").stderr
+    (path,) = Path("out").glob("synthetic.*")
+    with weathergen.read(path) as series:
+        assert (written, "samples = 500" in series.attrs["configuration"]) == ([], True)
+    assert "2009-12-31" in cli("inspect", path).stdout
+
+
 def test_two_jobs_do_not_write_one_series(model, tmp_path):
-    (home := tmp_path / ".s.unfinished").mkdir()
+    (home := tmp_path / ".s.nc.unfinished").mkdir()
     with locked(home), pytest.raises(InputError, match="another job is writing"):
         weathergen.generate(model, tmp_path / "s.nc", 2)
 

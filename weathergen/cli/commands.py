@@ -2,8 +2,10 @@
 
 import gc
 import json
+import os
 import signal
 import sys
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -302,8 +304,16 @@ def _print_verdict(verdict: "Verdict", folder: Path) -> None:
 
 
 def main() -> None:
-    # As an exception, a request to stop lets the job remove its unfinished files.
+    # As an exception, a request to stop lets the job leave its folder in order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     # The libraries make millions of lasting objects, which the collector would otherwise scan again and again.
     gc.set_threshold(100_000)
-    app(prog_name="weathergen")
+    try:
+        app(prog_name="weathergen")
+    except SystemExit as stop:
+        if isinstance(stop.code, int) and stop.code and threading.active_count() > 1:
+            # Python would wait for the threads, whose work nobody wants any more.
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(stop.code)
+        raise

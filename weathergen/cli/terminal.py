@@ -63,5 +63,5 @@ def job_in_terminal() -> Iterator[Terminal]:
         bad_input = isinstance(error, InputError | DataError)
         if isinstance(error, ValueError) and not bad_input:
             raise
-        print(f"Error: {error or 'out of memory'}", file=sys.stderr)
+        print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
         raise typer.Exit(2 if bad_input else 1) from None

@@ -27,6 +27,14 @@ def write_archive(path: Path, description: Mapping[str, Any], arrays: Mapping[st
         np.savez_compressed(file, **contents)
 
 
+def is_archive(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{_DESCRIPTION}.npy" in archive.namelist()
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
 def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     try:
         with zipfile.ZipFile(path) as archive:

@@ -12,7 +12,7 @@ import numpy as np
 from weathergen.dates import Axis, day_numbers
 from weathergen.errors import InputError, InputWarning, suggestion
 from weathergen.io.files import Reader
-from weathergen.io.netcdf import is_netcdf
+from weathergen.io.netcdf import is_netcdf, is_zarr
 from weathergen.io.plausibility import check_units, impossible
 from weathergen.io.series import Series, variable_named
 from weathergen.io.sources import File, expand
@@ -31,10 +31,10 @@ def inspect(options: File, variable: str | None = None) -> Summary:
     if variable and not (variable := variable_named(given := variable)):
         raise InputError(f"--variable {given}: {suggestion(given, VARIABLES)}")
     path, reader = expand(options.file, "FILE")[0], Reader()
+    if (is_zarr(path) if path.is_dir() else is_netcdf(path)) and is_synthetic(path):
+        return _of_synthetic(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file in it")
-    if is_netcdf(path) and is_synthetic(path):
-        return _of_synthetic(path)
     names = [variable] if variable else reader.variables(path, options)
     if len(names) > 1 and (options.column or options.units):
         raise InputError(f"{path} has {', '.join(names)}; say with --variable which one the settings are for")

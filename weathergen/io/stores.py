@@ -37,6 +37,20 @@ def create_store(path: Path, layout: Layout) -> None:
             store.write("time", {"time": rows}, np.arange(rows.start, rows.stop, dtype=np.int32))
 
 
+def restate(path: Path, layout: Layout) -> None:
+    """Give a store that an earlier job began this one's attributes."""
+    if layout.zarr:
+        import zarr
+
+        zarr.open_group(path, mode="r+", zarr_format=2, use_consolidated=False).update_attributes(
+            _plain(layout.outline.attrs)
+        )
+        zarr.consolidate_metadata(path, zarr_format=2)
+    else:
+        with as_disk_error(path), netCDF4.Dataset(path, "a") as file:
+            file.setncatts(layout.outline.attrs)
+
+
 @contextmanager
 def opened_store(path: Path, layout: Layout) -> Iterator[Store]:
     if layout.zarr:

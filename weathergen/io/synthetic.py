@@ -85,7 +85,7 @@ class Layout:
 
 
 def is_synthetic(path: Path) -> bool:
-    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has the layout that it was given."""
+    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has its dates and source dates."""
     with open_undecoded(path) as dataset:
         return "weathergen_version" in dataset.attrs and {"source_date", "time"} <= set(dataset.variables)
 

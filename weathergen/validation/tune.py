@@ -15,7 +15,7 @@ from pydantic import Field
 from scipy.special import stdtrit
 
 from evaluation.comparison.pair import DURATIONS, SEASONS
-from evaluation.comparison.ranking import copying_penalty
+from evaluation.comparison.ranking import STATISTIC_KEY, copying_penalty
 from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import FitWarning
 from evaluation.workers import spread
@@ -26,7 +26,6 @@ from weathergen.options import WHOLE, Options
 from weathergen.validation.compare import with_snow
 from weathergen.validation.proposals import Settings, proposals
 
-_KEY = ["group", "statistic"]
 _SHARE_OF_THE_CHOSEN = 0.75
 _FEWEST_YEARS_A_FOLD = 6
 _CONFIRMING_SEEDS = 4
@@ -120,7 +119,7 @@ class Search:
             for fold in range(options.folds)
         ]
         # A fold's own errors rest on too few years to weigh the statistics by.
-        errors = scorecard(observed, observed, **cases).set_index(_KEY).se
+        errors = scorecard(observed, observed, **cases).set_index(STATISTIC_KEY).se
         scale = errors[errors > 0] * np.sqrt(options.folds)
         return cls(model.settings, options, folds, scale, _chosen(scale.index, options.statistics), cases)
 
@@ -182,7 +181,7 @@ class Search:
         squares, penalties = np.zeros((2, len(seeds)))
         for cards in by_fold:
             for number, card in enumerate(cards):
-                z = card.set_index(_KEY).difference.reindex(self.scale.index) / self.scale
+                z = card.set_index(STATISTIC_KEY).difference.reindex(self.scale.index) / self.scale
                 parts = np.array([(z[self.chosen] ** 2).mean(), (z**2).mean()])
                 if np.isnan(parts).any():
                     raise InputError("tune.statistics cannot be found from the years left out; try fewer tune.folds")

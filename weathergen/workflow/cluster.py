@@ -10,6 +10,7 @@ from typing import Any
 
 from evaluation.workers import CLUSTER, as_one_of_many
 from weathergen.errors import InputError, require_extra
+from weathergen.workflow.progress import LOG
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 300
 _DISTRIBUTION = "weathergen-knn"
@@ -33,6 +34,8 @@ def cluster(scheduler: str | None) -> Iterator[None]:
     except (OSError, TypeError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at '{scheduler}' ({error})") from None
     with client:
+        if not client.nthreads():
+            LOG.warning("Waiting for a worker to join %s", scheduler)
         try:
             client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
         except TimeoutError:

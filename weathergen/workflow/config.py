@@ -3,7 +3,6 @@
 import os
 import tomllib
 import warnings
-import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +19,7 @@ from weathergen.artificial import demonstration_record
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit, record_of
 from weathergen.generator.settings import GeneratorOptions, RunOptions
+from weathergen.io.archive import is_archive
 from weathergen.io.record import narrowed, read, read_sources
 from weathergen.io.sources import FILE_KEYS, Files, Sources, expand
 from weathergen.io.text import read_text
@@ -193,11 +193,15 @@ def evaluation_settings(assignments: Sequence[str]) -> tuple[EvaluationOptions, 
 def read_series(path: Path) -> xr.Dataset:
     """What a command's argument names: a file, a folder of tables or of results, or a configuration's [input]."""
     path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
-    return Config.load(path).read_record() if path.suffix in (".toml", ".npz") else read(path)
+    return Config.load(path).read_record() if is_configuration(path) else read(path)
+
+
+def is_configuration(path: Path) -> bool:
+    return path.suffix == ".toml" or _is_saved_model(path)
 
 
 def _is_saved_model(file: Path) -> bool:
-    return file.is_file() and (file.suffix == ".npz" or zipfile.is_zipfile(file))
+    return file.is_file() and (file.suffix == ".npz" or is_archive(file))
 
 
 def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:

@@ -19,12 +19,12 @@ from weathergen.generator.run import SOURCE, Arrays, Member, Run
 from weathergen.generator.settings import RunOptions
 from weathergen.generator.stored import parts_of
 from weathergen.io.sources import AnyPath, Texts
-from weathergen.io.stores import Place, Store, create_store, opened_store
+from weathergen.io.stores import Place, Store, create_store, opened_store, restate
 from weathergen.io.synthetic import Layout
 from weathergen.options import Options
 from weathergen.workflow.output import Output
 from weathergen.workflow.progress import Progress, Quiet
-from weathergen.workflow.unfinished import DiskFull, Mark, Unfinished, claimed, require_room
+from weathergen.workflow.unfinished import DiskFull, Mark, Unfinished, claimed, require_disk
 
 _SECONDS_BETWEEN_MARKS = 2.0
 
@@ -72,6 +72,7 @@ def generate(
     run = plan_run(model, RunOptions.checked(given), circulation)
     generation = Generation.of(model, run, OutputOptions.checked(output, "output"))
     with out.staged() as staging, generation.written(file, Quiet()) as series:
+        out.check()
         series.rename(staging / file.name)
 
 
@@ -90,7 +91,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Generation:
-    """`size` is in bytes before compression. The `fingerprint` is of all that sets the file's content."""
+    """`size` is in bytes before compression. The `fingerprint` is of all that sets the numbers and their place."""
 
     run: Run
     layout: Layout
@@ -102,9 +103,15 @@ class Generation:
         if options.format == "zarr":
             require_extra("zarr", "Zarr")
         size, names = options.size(run.widths, run.years, run.members), options.variables or list(run.widths)
-        described = outline(model, run).assign_attrs(attributes)
+        described = outline(model, run)
         described = described.drop_vars(described.data_vars.keys() - set(names))
-        layout = Layout(described, run.axis, run.resampler.pool.record.axis, options.format == "zarr", options.compress)
+        layout = Layout(
+            described.assign_attrs(attributes),
+            run.axis,
+            run.resampler.pool.record.axis,
+            options.format == "zarr",
+            options.compress,
+        )
         # The fitted numbers are part of it, since another machine may round them otherwise.
         digest = hashlib.sha256(repr((described.to_dict(), options, layout.chunks)).encode())
         for values in parts_of(model)[1].values():
@@ -114,7 +121,7 @@ class Generation:
     @contextmanager
     def written(self, destination: Path, progress: Progress) -> Iterator[Path]:
         """The whole series, still in its hidden folder beside `destination`. It is for the caller to move it."""
-        require_room(destination, self.size, self.layout.compress)
+        require_disk(destination, self.size, self.layout.compress)
         with claimed(destination, self.fingerprint, progress.note) as unfinished:
             if not (unfinished.begun and self._resumed(unfinished, progress)):
                 unfinished.clear()
@@ -131,17 +138,31 @@ class Generation:
         done = sum(unfinished.mark(str(part)).days for part in self._parts) / (len(self._parts) * self.run.axis.length)
         progress.note(f"Going on with an unfinished series, of which {done:.0%} is written.")
         try:
-            intact = unfinished.series.exists()
+            intact = unfinished.series.exists() and self._finished(unfinished, progress)
+            if self.layout.zarr and unfinished.series.exists() and not intact:
+                intact = self._finished(unfinished, progress)
             if intact:
-                self._write(unfinished, progress)
-                with opened_store(unfinished.series, self.layout) as store:
-                    intact = all(self._map(lambda part: self._reads_back(part, store, unfinished), self._parts))
+                restate(unfinished.series, self.layout)
         except OSError as error:
-            if self.layout.zarr or isinstance(error, DiskFull):
+            if self.layout.zarr or isinstance(error, DiskFull | PermissionError | BlockingIOError):
                 raise
             intact = False
         if not intact:
             progress.note("It was left damaged, so it is made again from the start.")
+        return intact
+
+    def _finished(self, unfinished: Unfinished, progress: Progress) -> bool:
+        """Write the rest. The parts that then do not read back are marked as not begun."""
+        self._write(unfinished, progress)
+        advance, intact = progress.stage("Reading the series back", len(self._parts)), True
+        with opened_store(unfinished.series, self.layout) as store:
+            checks = self._map(lambda part: self._reads_back(part, store, unfinished), self._parts)
+            for part, sound in zip(self._parts, checks, strict=True):
+                if not sound:
+                    progress.note(f"Member {part.member + 1} was left damaged.")
+                    unfinished.note(str(part), Mark())
+                    intact = False
+                advance(1)
         return intact
 
     def _write(self, unfinished: Unfinished, progress: Progress) -> None:
@@ -173,7 +194,7 @@ class Generation:
         mark, due, report = unfinished.mark(str(part)), 0.0, report or (lambda _: None)
         report(mark.days)
         for rows, arrays, after in self._blocks(part, mark):
-            unfinished.require_room(sum(values.nbytes for values in arrays.values()))
+            unfinished.check(sum(values.nbytes for values in arrays.values()))
             for name, values in arrays.items():
                 store.write(name, part.place(rows), values)
             if time.monotonic() >= due or after.days == self.run.axis.length:

@@ -4,11 +4,10 @@ import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from evaluation.comparison.assessment import assess, steps_of
-from evaluation.comparison.pair import FEWEST_YEARS, Pair, Reference, Side, require_room
+from evaluation.comparison.pair import FEWEST_YEARS, Pair, Reference, Side, require_comparable_size
 from evaluation.comparison.verdict import Verdict
 from evaluation.extremes.covariates import covariate_in
 from weathergen.errors import InputError, InputWarning
@@ -17,17 +16,23 @@ from weathergen.io.record import read, read_sources
 from weathergen.io.sources import Sources
 from weathergen.io.synthetic import open_synthetic
 from weathergen.io.tables.writing import write_table
-from weathergen.snow import SNOW_VARIABLES, SiteSnow, SnowOptions, add_snow
+from weathergen.snow import SNOW_VARIABLES, SnowOptions
 from weathergen.validation.jackknife import PERIODS, blocks_of, jackknife
 from weathergen.workflow import output, unfinished
 from weathergen.workflow.cluster import cluster
-from weathergen.workflow.config import RESOLVED_HEADER, Config, EvaluationOptions, evaluation_settings, read_series
+from weathergen.workflow.config import (
+    RESOLVED_HEADER,
+    Config,
+    EvaluationOptions,
+    evaluation_settings,
+    is_configuration,
+    read_series,
+)
 from weathergen.workflow.generation import Generation, OutputOptions
+from weathergen.workflow.like_snow import with_like_snow
 from weathergen.workflow.output import Output
 from weathergen.workflow.progress import Progress
 from weathergen.workflow.saved import save_model
-
-_MOST_VALUES_FOR_NEW_SNOW = 200_000_000
 
 
 def fit(config: Config, file: Path, overwrite: bool) -> None:
@@ -42,7 +47,7 @@ def generate(config: Config, folder: Path, overwrite: bool, progress: Progress) 
     with cluster(config.sections.cluster.scheduler):
         _, generation = _plan(config, record, folder)
         with out.staged() as staging, generation.written(destination, progress) as series:
-            _keep(generation, series, staging / destination.name)
+            _keep(generation, series, out, staging / destination.name)
     return destination
 
 
@@ -55,19 +60,20 @@ def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Ve
         raise InputError(
             f"the record has {years} whole years with data, and an evaluation needs at least {FEWEST_YEARS}"
         )
-    require_room((sections.simulation.years or years) * sections.simulation.members, record.sizes["site"])
+    require_comparable_size((sections.simulation.years or 1) * sections.simulation.members, record.sizes["site"])
     if options.jackknife and sections.simulation.circulation:
         raise InputError("the jackknife is of the record's own climate, so it cannot go with simulation.circulation")
     reference = _reference(options, config.folder, record)
     with cluster(sections.cluster.scheduler):
         model, generation = _plan(config, record, folder)
+        require_comparable_size(generation.run.years * generation.run.members, record.sizes["site"])
         if options.jackknife:
             blocks_of(model, options.jackknife_blocks)
         with out.staged() as staging, generation.written(destination, progress) as written:
             # What is judged is the file that the user gets.
             with open_synthetic(written) as series:
                 verdict = _evaluate(record, series, options, reference, None, model, staging, progress)
-            _keep(generation, written, staging / destination.name)
+            _keep(generation, written, out, staging / destination.name)
     return verdict
 
 
@@ -77,7 +83,7 @@ def evaluate(
     """Each series is a NetCDF file, a table of precipitation, a folder of tables, or a configuration's [input]."""
     out = Output(folder, output.EVALUATION_FILES, overwrite)
     out.check()
-    if observed.suffix in (".toml", ".npz"):
+    if is_configuration(observed):
         config = Config.load(observed, assignments)
         record, options, home = config.read_record(), config.sections.evaluation, config.folder
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
@@ -110,7 +116,7 @@ def _destination(config: Config, record: xr.Dataset, folder: Path) -> Path:
     widths = {str(name): own.sizes.get("site", 1) for name, own in record.data_vars.items()}
     widths |= dict.fromkeys(SNOW_VARIABLES, widths["tas"]) if "tas" in widths else {}
     destination = folder / output.SERIES[options.format or "netcdf"]
-    unfinished.require_room(
+    unfinished.require_disk(
         destination, options.size(widths, simulation.years or 1, simulation.members), options.compress
     )
     return destination
@@ -126,7 +132,9 @@ def _plan(config: Config, record: xr.Dataset, folder: Path) -> tuple[Model, Gene
     return model, Generation.of(model, run, options, configuration=configuration)
 
 
-def _keep(generation: Generation, series: Path, result: Path) -> None:
+def _keep(generation: Generation, series: Path, out: Output, result: Path) -> None:
+    # Refused here, the series can still be taken up again.
+    out.check()
     configuration = RESOLVED_HEADER + generation.layout.outline.attrs["configuration"]
     result.with_name(output.CONFIG).write_text(configuration, encoding="utf-8")
     series.rename(result)
@@ -164,7 +172,7 @@ def _evaluate(
 ) -> Verdict:
     from weathergen.workflow.report import render_report  # matplotlib is slow to import, and `generate` needs none
 
-    pair = Pair.of(*_with_like_snow(record, series, snow), options.durations, options.seasons, reference)
+    pair = Pair.of(*with_like_snow(record, series, snow), options.durations, options.seasons, reference)
     advance = progress.stage("Comparing with the record", steps_of(pair))
     assessment = assess(pair, options.return_periods, options.samples, 1, lambda: advance(1))
     uncertainty = None
@@ -189,34 +197,3 @@ def _evaluate(
     (staging / output.REPORT).write_text(page, encoding="utf-8")
     advance(1)
     return assessment.verdict
-
-
-def _with_like_snow(record: xr.Dataset, series: xr.Dataset, snow: SnowOptions | None) -> tuple[xr.Dataset, xr.Dataset]:
-    """Both with snow by one rule: the one asked for, or else the one that the series was made with."""
-    if "pr" not in record or "tas" not in record or "pr" not in series:
-        return record, series
-    if snow:
-        snow.by_site(list(record.site.values))
-    if {"melt_factor", "snow_threshold"} <= set(series.variables):
-        rules = zip(series.site.values, series.melt_factor.values, series.snow_threshold.values, strict=True)
-        own = {site: SiteSnow(factor=factor, threshold=threshold) for site, factor, threshold in rules}
-        snow = snow or SnowOptions(sites=own)
-        asked = _at_sites_of(series, snow).by_site(list(own))
-        if "snowmelt" in series and np.array_equal(asked, (series.melt_factor, series.snow_threshold)):
-            return _add_snow(record, snow), series
-    if "tas" in series and series.pr.size <= _MOST_VALUES_FOR_NEW_SNOW:
-        return _add_snow(record, snow or SnowOptions()), _add_snow(series, snow or SnowOptions())
-    if "tas" in series:
-        message = "the series is too long to compute its snow anew, so snow is not compared; write snowmelt with it"
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return record, series.drop_vars(SNOW_VARIABLES, errors="ignore")
-
-
-def _add_snow(series: xr.Dataset, snow: SnowOptions) -> xr.Dataset:
-    return add_snow(series, **_at_sites_of(series, snow).plain())
-
-
-def _at_sites_of(series: xr.Dataset, snow: SnowOptions) -> SnowOptions:
-    return snow.model_copy(
-        update={"sites": {site: own for site, own in snow.sites.items() if site in series.site.values}}
-    )

@@ -92,13 +92,10 @@ class Output:
                 raise InputError(f"{self.folder} has {listed(own)} of your own; choose another folder")
             (staging / _LIST).write_text(json.dumps(names), encoding="utf-8")
             names = [_LIST, *names]
-        # Earlier results go first, so that old and new never stand side by side.
-        for name in self.replaces:
-            if (self.folder / name).is_dir():
-                # In one step, since half of a store would look like a whole one.
-                (self.folder / name).rename(staging.parent / f"old {name}")
-            else:
-                (self.folder / name).unlink(missing_ok=True)
+        # Earlier results go first, so that old and new never stand side by side. They are only moved, which is quick.
+        for number, name in enumerate(self.replaces):
+            with suppress(FileNotFoundError):
+                (self.folder / name).rename(staging.with_name(f"earlier {number}"))
             _remove_if_empty([self.folder / home for home in Path(name).parents[:-1]])
         for name in names:
             (self.folder / name).parent.mkdir(parents=True, exist_ok=True)

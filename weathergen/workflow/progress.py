@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import Protocol
 
+LOG = logging.getLogger("weathergen")
+
 
 class Progress(Protocol):
     def stage(self, description: str, steps: int) -> Callable[[int], None]:
@@ -23,8 +25,8 @@ class Quiet:
         self.warnings: list[str] = []
 
     def stage(self, description: str, steps: int) -> Callable[[int], None]:
-        self.note(description)
+        LOG.info(description)
         return lambda _: None
 
     def note(self, remark: str) -> None:
-        logging.getLogger("weathergen").info(remark)
+        LOG.warning(remark)

@@ -8,6 +8,7 @@ import pandas as pd
 from evaluation.extremes.changes import RETURN_LEVEL
 from evaluation.plots import checks, peaks, process
 from evaluation.plots import study as plots
+from evaluation.plots.study import CASE_KEY
 from evaluation.study import gev_findings, pot_study
 from evaluation.study.gev_analysis import GevAnalysis
 from evaluation.study.gev_study import GevStudy
@@ -16,8 +17,6 @@ from evaluation.study.pot_study import PotStudy
 from evaluation.study.process_study import ProcessAnalysis, ProcessStudy
 from evaluation.study.study import Study
 from weathergen.workflow.pages import template
-
-_CASE = ["name", "season", "duration", "region"]
 
 
 def render_study(
@@ -64,7 +63,7 @@ def _by_case(table: pd.DataFrame) -> dict[tuple[str, ...], dict[Any, Any]]:
     """Each case's rows, by parameter or by return period."""
     return {
         case: {row.return_period if row.quantity == RETURN_LEVEL else row.quantity: row for row in rows.itertuples()}
-        for case, rows in table.groupby(_CASE, sort=False)
+        for case, rows in table.groupby(CASE_KEY, sort=False)
     }
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -10,7 +11,6 @@ from typing import Any, NamedTuple
 
 from filelock import Timeout
 
-from evaluation.errors import DataError
 from weathergen.errors import InputError, size_text
 from weathergen.workflow.output import locked
 
@@ -35,6 +35,8 @@ class Unfinished:
     """The folder of one run. It is named after all that sets the numbers, so no other run's work can stray into it."""
 
     folder: Path
+    attempt: Path
+    """A file that lasts as long as this job. A cluster's tasks outlive a stopped job, and end when it is gone."""
 
     @property
     def series(self) -> Path:
@@ -55,22 +57,23 @@ class Unfinished:
             return Mark()
 
     def note(self, part: str, mark: Mark) -> None:
-        draft = self.folder / f"{part}.draft"
+        draft = self.folder / f"{part}.{self.attempt.name}"
         draft.write_text(json.dumps(mark), encoding="utf-8")
         draft.replace(draft.with_suffix(".json"))
 
-    def require_room(self, size: int) -> None:
-        if not self.series.exists():
-            raise OSError(f"there is no {self.series}; a worker must see the output folder under the same path")
+    def check(self, size: int) -> None:
+        """Whether a further block of `size` bytes is to be written."""
+        if not self.attempt.exists():
+            raise OSError(f"{self.attempt} is not there; every worker must see the output folder under the same path")
         if shutil.disk_usage(self.folder).free < 2 * size + _RESERVE:
             raise DiskFull(f"the disk of {self.folder.parents[1]} is full")
 
 
 def home_of(destination: Path) -> Path:
-    return destination.absolute().with_name(f".{destination.stem}.unfinished")
+    return destination.absolute().with_name(f".{destination.name}.unfinished")
 
 
-def require_room(destination: Path, size: int, compressed: bool) -> None:
+def require_disk(destination: Path, size: int, compressed: bool) -> None:
     """Refuse a series of `size` bytes, before compression, that cannot fit beside what is there."""
     home = home_of(destination)
     existing = next(folder for folder in home.parents if folder.exists())
@@ -86,9 +89,9 @@ def require_room(destination: Path, size: int, compressed: bool) -> None:
 
 @contextmanager
 def claimed(destination: Path, fingerprint: str, say: Callable[[str], None]) -> Iterator[Unfinished]:
-    """The run's folder. It is kept if the job is stopped or a machine fails, and removed once it is of no more use."""
+    """The run's folder. Whatever stops the job, it is kept once something is written."""
     home = home_of(destination)
-    unfinished, kept = Unfinished(home / fingerprint), False
+    unfinished, kept = Unfinished(home / fingerprint, home / f"attempt-{uuid.uuid4().hex}"), False
     home.mkdir(exist_ok=True)
     with ExitStack() as held:
         try:
@@ -96,19 +99,19 @@ def claimed(destination: Path, fingerprint: str, say: Callable[[str], None]) -> 
         except Timeout:
             raise InputError(f"another job is writing {destination}") from None
         try:
+            for earlier in home.glob("attempt-*"):
+                earlier.unlink()
+            unfinished.attempt.touch()
             for other in (path for path in home.iterdir() if path.is_dir() and path != unfinished.folder):
                 say(f"An unfinished series in {home} has other settings or input, and is removed.")
                 shutil.rmtree(other)
             yield unfinished
-        except BaseException as error:
-            if (
-                kept := unfinished.begun
-                and unfinished.series.exists()
-                and not isinstance(error, InputError | DataError)
-            ):
-                say(f"The same command will go on from here. To give up instead, delete {home}")
+        except BaseException:
+            if kept := unfinished.begun and unfinished.series.exists():
+                say(f"What is written is kept, and the same command goes on from there. To give up, delete {home}")
             raise
         finally:
+            unfinished.attempt.unlink(missing_ok=True)
             if not kept:
                 shutil.rmtree(unfinished.folder, ignore_errors=True)
                 held.close()

@@ -13,8 +13,8 @@ from evaluation.extremes.covariates import covariate_in, require_spread, values_
 from evaluation.extremes.maxima.blocks import MOST_MISSING
 from evaluation.extremes.pot import significance
 from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, Thresholds, shares_of
-from evaluation.extremes.pot.peaks import Peaks, find_peaks, months_lacking
-from evaluation.extremes.results import RegionalFit, announced, by_peak, fitted, left_out, means_by_year
+from evaluation.extremes.pot.peaks import Peaks, find_peaks
+from evaluation.extremes.results import RegionalFit, announced, by_peak, fitted, left_out, means_by_year, months_lacking
 
 DEFAULT_QUANTILE = 0.975
 DEFAULT_TRENDS = (COMMON, "dispersion")

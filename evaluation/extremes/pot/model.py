@@ -16,8 +16,9 @@ from evaluation.extremes.likelihood import Derivatives, zero_derivatives
 from evaluation.extremes.model import OneRegion, Parameters, growth, log_rarity
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, count_excesses, regress_thresholds
-from evaluation.extremes.pot.peaks import Peaks, months_lacking
+from evaluation.extremes.pot.peaks import Peaks
 from evaluation.extremes.resampling import source_rows
+from evaluation.extremes.results import months_lacking
 
 COMMON, BY_SITE = "threshold", "site_thresholds"
 TRENDS = (COMMON, BY_SITE, "dispersion", "shape")

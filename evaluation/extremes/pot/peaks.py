@@ -177,18 +177,3 @@ def _highest_around(totals: np.ndarray, separation: int, floors: np.ndarray) -> 
                 # Two that are both the highest of their days are tied.
                 found[site], last[site] = day - last[site] > separation, day
     return peaks
-
-
-def months_lacking(months: np.ndarray | None, sites: np.ndarray) -> tuple[dict[str, str], list[str]]:
-    """From the months (month, site) with data: why sites cannot be fitted, and a caution about the season."""
-    if months is None or not months.any():
-        return {}, []
-    covered = months.any(axis=1)
-    lacking = (~months[covered]).sum(axis=0) * months.any(axis=0)
-    causes = {
-        site: f"has no data in {count} months that other sites have"
-        for site, count in zip(sites, lacking, strict=True)
-        if count
-    }
-    caution = f"{(~covered).sum()} months have no data in any year, so the levels leave them out"
-    return causes, [] if covered.all() else [caution]

@@ -15,7 +15,6 @@ from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.covariates import covariate_in, require_spread, values_in
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import require_quantile, thresholds_at
-from evaluation.extremes.pot.peaks import months_lacking
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.model import Curvature, PointProcess
 from evaluation.extremes.process.posterior import Posterior, sampled
@@ -28,6 +27,7 @@ from evaluation.extremes.results import (
     columns_of,
     left_out,
     means_by_year,
+    months_lacking,
 )
 
 DEFAULT_QUANTILE = 0.95

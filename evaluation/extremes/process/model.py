@@ -18,9 +18,9 @@ from evaluation.extremes.covariates import wanted_covariate
 from evaluation.extremes.likelihood import Derivatives, zero_derivatives
 from evaluation.extremes.model import OneRegion, Parameters, growth, level_at_rate, log_rarity
 from evaluation.extremes.newton import FOR_SAMPLES, minimise
-from evaluation.extremes.pot.peaks import months_lacking
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes
+from evaluation.extremes.results import months_lacking
 from evaluation.workers import on_threads, spread
 
 FEWEST_PEAKS = 5
