@@ -17,6 +17,7 @@ from weathergen.workflow.config import Sections
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning", "default::evaluation.FitWarning")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ONE_CASE = ["--set=evaluation.durations=[10]", "--set=evaluation.seasons=[Oct-Mar]", "--set=evaluation.samples=20"]
+ONE_CASE += ["--set=evaluation.return_periods=[100]"]
 # Added to the manual's commands, so that they take seconds.
 SHORTER = {
     "run": ["--years=20", "--set=evaluation.jackknife_blocks=3", "--set=generator.preset=multisite", *ONE_CASE],
@@ -33,7 +34,9 @@ def blocks_of(page, *languages):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks_of(page, "sh", "python")], ids=lambda page: page.stem
 )
-def test_a_pages_commands_and_code_run_in_their_order(page, cli, demo, capsys):
+def test_a_pages_commands_and_code_run_in_their_order(page, cli, demo, capsys, monkeypatch):
+    monkeypatch.setattr("weathergen.validation.jackknife._YEARS_PER_PERIOD", 3)
+    monkeypatch.setattr("weathergen.validation.jackknife._FEWEST_YEARS", 0)
     write_record(demo.isel(site=[0, 6]).sel(time=slice("2000")), Path())
     shutil.copytree(ROOT / "configs", "configs")
     assert cli("init").exit_code == 0

@@ -70,7 +70,7 @@ def test_the_number_of_threads_changes_nothing():
 import hashlib, os, sys, evaluation, weathergen
 os.sched_getaffinity = lambda _: range(int(sys.argv[1]))
 features = [{"variable": "pr", "reduce": "components", "components": 3}, {"variable": "tas"}]
-model = weathergen.fit(weathergen.demonstration_record(), features=features, distance="mahalanobis")
+model = weathergen.fit(weathergen.demonstration_record(years=10), features=features, distance="mahalanobis")
 series = model.simulate(20, members=3)
 levels = evaluation.fit_regional_gev(evaluation.block_maxima(series.pr)).bootstrap(250, seed=1).return_level(100)
 print(hashlib.sha256(series.pr.values.tobytes() + series.swe.values.tobytes() + levels.values.tobytes()).hexdigest())

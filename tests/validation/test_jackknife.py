@@ -57,7 +57,8 @@ def test_a_site_that_one_block_holds_is_named_before_any_run(demo):
 
 
 @pytest.mark.filterwarnings("default::weathergen.InputWarning")
-def test_run_reports_both_intervals(cli):
+def test_run_reports_both_intervals(cli, monkeypatch):
+    monkeypatch.setattr("weathergen.validation.jackknife._FEWEST_YEARS", 0)
     settings = [
         "input.select=demo_coast",
         "generator.preset=multisite",

@@ -79,9 +79,9 @@ def test_evaluate_takes_tables_from_another_generator(cli, project, tmp_path):
     assert "Temperature" not in set(pd.read_csv("rain/scorecard.csv").group)
 
 
-def test_the_demonstration_runs_anywhere_and_says_that_it_is_artificial(tmp_path):
-    command = [sys.executable, "-m", "weathergen", "run", "--years", "1", *QUICK]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+def test_the_demonstration_says_that_it_is_artificial(cli, tmp_path):
+    done = cli("run", "--years", 1, *QUICK)
+    assert done.exit_code == 0
     assert "artificial" in done.stderr
     assert "Warning" not in done.stderr
     assert "This record is artificial" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

@@ -3,7 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import typer
 from rich.console import Console
@@ -53,7 +53,7 @@ def job_in_terminal() -> Iterator[Terminal]:
     """Turn bad input into one message and exit status 2, and a failing disk or memory into one and status 1."""
     terminal = Terminal()
     try:
-        with warnings.catch_warnings(), terminal.bars:
+        with warnings.catch_warnings(), nullcontext() if terminal.bars.disable else terminal.bars:
             warnings.showwarning = terminal.warn
             yield terminal
             terminal.release()

@@ -174,7 +174,7 @@ class Config:
             return [_seen_from(destination, path) for path in expand((pattern,), "input", self.folder)]
 
         values = overlaid(self.sections.plain(), settled)
-        values["generator"] = settled["generator"]
+        values |= {name: settled[name] for name in ("generator", "output") if name in settled}
         del values["extremes"], values["cluster"]
         if "tune" not in self.sections.model_fields_set:
             del values["tune"]

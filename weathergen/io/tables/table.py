@@ -90,8 +90,8 @@ class Table:
         days = day_numbers_of(cells.stamps, cells.lines, path, self.options)
         if hourly:
             hours = np.array([stamp.hour for stamp in cells.stamps])
-            # Hours from 1 to 24 are stamped at their ends.
-            days = 24 * days + hours - (hours.max() == 24 and hours.min() > 0)
+            # A column of hours from 1 to 24 gives their ends.
+            days = 24 * days + hours - (columns.hour is not None and (hours.min(), hours.max()) == (1, 24))
         self._warn_of_columns(chosen, of_sites, variable)
         common = {
             "origin": str(path),
