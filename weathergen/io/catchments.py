@@ -46,7 +46,7 @@ def read_weights(path: Path) -> xr.DataArray:
         # A footer, unlike a name, is a sentence or has a colon.
         if (
             tidy(row[label]) not in named
-            and re.fullmatch(r"[^\s:]+( [^\s:]+)?", tidy(row[label]))
+            and re.fullmatch(r"\w[^\s:]*( [^\s:]+)?", tidy(row[label]))
             and not any(map(str.strip, row[:label] + row[label + 1 :]))
         ):
             raise InputError(f"{path}, line {line}: '{tidy(row[label])}' has no weights")
