@@ -1,9 +1,12 @@
 """A series on disk: the same numbers as in memory, whatever stops the run on its way."""
 
+import _thread
 import itertools
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 import time
 import tracemalloc
 from pathlib import Path
@@ -163,6 +166,24 @@ def test_a_series_outlasts_its_evaluation(cli, model, monkeypatch, kind):
     with weathergen.read(path) as series:
         assert (written, "samples = 500" in series.attrs["configuration"]) == ([], True)
     assert "2009-12-31" in cli("inspect", path).stdout
+
+
+def test_an_interrupt_within_a_write_ends_the_run(model, tmp_path, monkeypatch):
+    original, blocks = stores.NetcdfStore.write, itertools.count()
+
+    def write(self, name, place, values):
+        if name == "pr" and next(blocks) == 1:
+            threading.Timer(0.005, _thread.interrupt_main).start()
+        original(self, name, place, values)
+
+    monkeypatch.setattr(stores.NetcdfStore, "write", write)
+    # A shell starts its background jobs with this signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt):
+        weathergen.generate(model, tmp_path / "s.nc", 2000, variables=["pr"], compress=True)
+    signal.signal(signal.SIGINT, before)
+    weathergen.generate(model, tmp_path / "s.nc", 2000, variables=["pr"], compress=True)
+    assert_holds(tmp_path / "s.nc", model.simulate(2000)[["pr", "source_date"]])
 
 
 def test_two_jobs_do_not_write_one_series(model, tmp_path):

@@ -79,7 +79,8 @@ def as_disk_error(path: Path) -> Iterator[None]:
 
 class NetcdfStore:
     def __init__(self, file: netCDF4.Dataset) -> None:
-        self._file, self._lock = file, threading.Lock()
+        # Re-entrant, so that the file can be closed wherever an interrupt fell.
+        self._file, self._lock = file, threading.RLock()
         file.set_auto_maskandscale(False)
         for variable in file.variables.values():
             if "time" in variable.dimensions:
@@ -87,12 +88,14 @@ class NetcdfStore:
                 variable.set_var_chunk_cache(size=1)
 
     def write(self, name: str, place: Place, values: np.ndarray) -> None:
-        with self._variable(name, place) as (variable, at):
-            variable[at] = values
+        with self._lock:
+            at = self._at(name, place)
+            self._file[name][at] = values
 
     def read(self, name: str, place: Place) -> np.ndarray:
-        with self._variable(name, place) as (variable, at):
-            return np.asarray(variable[at])
+        with self._lock:
+            at = self._at(name, place)
+            return np.asarray(self._file[name][at])
 
     def flush(self) -> None:
         with self._lock:
@@ -103,11 +106,9 @@ class NetcdfStore:
         with self._lock:
             self._file.close()
 
-    @contextmanager
-    def _variable(self, name: str, place: Place) -> Iterator[tuple[netCDF4.Variable, tuple[int | slice, ...]]]:
-        with self._lock:
-            self._require_open()
-            yield self._file[name], tuple(place[dim] for dim in self._file[name].dimensions)
+    def _at(self, name: str, place: Place) -> tuple[int | slice, ...]:
+        self._require_open()
+        return tuple(place[dim] for dim in self._file[name].dimensions)
 
     def _require_open(self) -> None:
         # A closed file's number passes to the next that is opened, which a late thread would then write into.
