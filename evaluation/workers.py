@@ -25,7 +25,10 @@ def cores() -> int:
 
 
 def spread(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """As `on_threads`, but on the cluster if one is in use. So `work` must return all that it finds."""
+    """As `on_threads`, but on the cluster if one is in use. So `work` must return all that it finds.
+
+    Its large products go through `einsum`: BLAS rounds by its number of threads, which on a worker is another.
+    """
     cluster = CLUSTER.get()
     return cluster(work, list(items)) if cluster else on_threads(work, items)
 

@@ -83,6 +83,7 @@ def test_examples_run(path, cli, monkeypatch, capsys):
     assert "nan" not in output.lower()
 
 
+@pytest.mark.filterwarnings("ignore:The 'name' property is deprecated::hydrogr")
 @pytest.mark.parametrize("path", sorted((ROOT / "examples" / "studies").glob("*.py")), ids=lambda path: path.stem)
 def test_the_examples_of_studies_run_on_real_data(shared, path, monkeypatch, capsys):
     output = output_of(path, monkeypatch, capsys, shared / "data")

@@ -56,7 +56,7 @@ def resampled_spreads(months: np.ndarray, seed: int) -> np.ndarray:
     counts = counts_of(
         np.random.default_rng(seed).integers(len(months), size=(BOOTSTRAP_SAMPLES, len(months))), len(months)
     )
-    return mean_of_known(moments.standard_deviation(np.tensordot(counts, months, 1)), axis=1)
+    return mean_of_known(moments.standard_deviation(np.einsum("by,y...->b...", counts, months)), axis=1)
 
 
 def _yearly_sums(data: xr.DataArray, *, totals: bool, lags: Sequence[int]) -> Sums:

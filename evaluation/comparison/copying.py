@@ -75,7 +75,7 @@ def _year_replay(pair: Pair) -> float:
         anomalies = np.nan_to_num(anomalies - mean_of_known(anomalies)[:, None])
         return np.nan_to_num(ratio(anomalies, np.linalg.norm(anomalies, axis=1, keepdims=True)))
 
-    likeness = unit_anomalies(made) @ unit_anomalies(observed).T
+    likeness = np.einsum("md,od->mo", unit_anomalies(made), unit_anomalies(observed))
     if "source_date" in pair.synthetic.dataset:
         # A run that follows the record's circulation resembles its own year by design; its sources tell the rest.
         likeness[made_years[:, None] == observed_years] = 0

@@ -96,7 +96,7 @@ def _scores(
         )
         if kept.any():
             se = row.se.values[kept]
-            joint = np.sqrt(max(se @ likeness[np.ix_(kept, kept)] @ se, se @ se)) / len(se)
+            joint = np.sqrt(max(np.einsum("i,ij,j", se, likeness[np.ix_(kept, kept)], se), se @ se)) / len(se)
             kind = "melt maxima" if name == "snowmelt" else "maxima" + f", {season}" * (season != WHOLE_YEAR)
             label = f"{duration}-day {kind}: "
             values = (row.record.values[kept], row.synthetic.values[kept], se, float(joint))

@@ -1,8 +1,10 @@
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 import evaluation
 import weathergen
@@ -59,6 +61,14 @@ def test_the_scorecard_matches_plain_pandas(demo):
     totals = pr.mean(axis=1).resample("MS").mean().to_numpy().reshape(30, 12) @ month_days
     assert scores.se["Precipitation", "annual total"] == pytest.approx(totals.std(ddof=1) / np.sqrt(30), rel=1e-3)
     assert scores.z.abs().max() < 1e-6
+
+
+def test_the_threads_of_blas_change_no_digit_of_the_scorecard(small, truth):
+    def on(threads):
+        with threadpool_limits(threads):
+            return evaluation.scorecard(small, truth.isel(site=[0, 4, 6], time=slice(40_000)), durations=[4])
+
+    pd.testing.assert_frame_equal(on(1), on(2), check_exact=True)
 
 
 def test_errors_are_calibrated_on_records_of_the_true_climate(truth):

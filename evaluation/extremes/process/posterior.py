@@ -66,7 +66,7 @@ def sampled(
         runs = []
         for chain in range(chains):
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(site, chain)))
-            moves = rng.normal(size=(steps + 1, model.size)) @ roots[site]
+            moves = np.einsum("ti,ij->tj", rng.normal(size=(steps + 1, model.size)), roots[site])
             # Starts two standard errors apart let r_hat see a chain that is stuck; this step length mixes best.
             start, moves = points[site] + 2 * moves[0], moves[1:] * 2.38 / np.sqrt(model.size)
             runs.append(run_chain(*model.problem(site), start, moves, 1 - rng.random(steps), model.at_zero, prior))
