@@ -20,7 +20,9 @@ def test_means_weigh_the_sites_and_lapse_the_temperature(small):
         small, weights.assign_coords(elevation=("catchment", [np.nan, heights[1] + 1000]))
     )
     np.testing.assert_allclose(means.pr, np.c_[0.75 * small.pr[:, 0] + 0.25 * small.pr[:, 1], small.pr[:, 1]])
-    np.testing.assert_allclose(means.tas, np.c_[0.75 * small.tas[:, 0] + 0.25 * small.tas[:, 1], small.tas[:, 1] - 6.5])
+    # Exact in decimals, since a mean that is a hair below zero would turn rain into snow.
+    exact = np.c_[0.75 * small.tas[:, 0] + 0.25 * small.tas[:, 1], small.tas[:, 1] - 6.5].round(3)
+    np.testing.assert_array_equal(means.tas, exact)
     for wrong, message in (({"a": {"demo_cost": 1}}, "did you mean"), ({"a": {"demo_coast": -1}}, "not negative")):
         with pytest.raises(InputError, match=message):
             weathergen.catchment_means(small, wrong)

@@ -14,7 +14,6 @@ from weathergen.errors import InputError
 GREGORIAN = "proleptic_gregorian"
 YEAR = 365
 """Positions in the seasonal cycle. 29 February shares the position of 28 February."""
-LONGEST_BRIDGE = 3
 
 _MONTH_STARTS = {
     365: np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30]),
@@ -172,16 +171,3 @@ class Axis:
 
     def text(self, index: int) -> str:
         return date_text(self.first + index, self.calendar)
-
-
-def bridge_short_gaps(values: np.ndarray) -> np.ndarray:
-    """Interpolate `values` (day, series) over gaps of a few days."""
-    filled = values.copy()
-    for column in filled.T:
-        known, gaps = np.flatnonzero(np.isfinite(column)), np.flatnonzero(np.isnan(column))
-        if len(known) and len(gaps):
-            gaps = gaps[(gaps > known[0]) & (gaps < known[-1])]
-            after = np.searchsorted(known, gaps)
-            short = gaps[known[after] - known[after - 1] <= LONGEST_BRIDGE + 1]
-            column[short] = np.interp(short, known, column[known])
-    return filled

@@ -1,19 +1,28 @@
 """Snow pack and melt by the degree-day method."""
 
+import tomllib
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, Self
 
 import numpy as np
+import tomli_w
 import xarray as xr
 from pydantic import Field
 
 from evaluation.compiled import compiled
-from weathergen.dates import bridge_short_gaps, day_numbers
+from weathergen.bridging import bridge_short_gaps
+from weathergen.dates import day_numbers
 from weathergen.errors import InputError, suggestion
 from weathergen.options import Options
 from weathergen.variables import VARIABLES
 
 SNOW_VARIABLES = ("snowmelt", "swe")
+RULE = {
+    "melt_factor": {"long_name": "degree-day factor", "units": "mm K-1 day-1"},
+    "snow_threshold": {"long_name": "snow falls below this", "units": "degC"},
+}
+"""The coordinates in which a series carries the rule of its snow."""
 
 
 class SiteSnow(Options):
@@ -37,6 +46,48 @@ class SnowOptions(Options):
         factors = [self.factor if site.factor is None else site.factor for site in own]
         thresholds = [self.threshold if site.threshold is None else site.threshold for site in own]
         return np.array(factors), np.array(thresholds)
+
+    def within(self, series: xr.Dataset) -> Self:
+        """Without the exceptions for sites that the series lacks."""
+        sites = set(_site_names(series))
+        return self.model_copy(update={"sites": {site: own for site, own in self.sites.items() if site in sites}})
+
+
+def with_rule(series: xr.Dataset, rule: SnowOptions | None) -> xr.Dataset:
+    """The series with the coordinates of this rule, if there is one."""
+    if rule is None:
+        return series
+    by_site = zip(RULE.items(), rule.within(series).by_site(_site_names(series)), strict=True)
+    dims, kept = (("site",), slice(None)) if "site" in series.dims else ((), 0)
+    return series.assign_coords({name: (dims, values[kept], attrs) for (name, attrs), values in by_site})
+
+
+def with_own_rule(series: xr.Dataset) -> xr.Dataset:
+    """The same for the rule that its snow was made by, so that this is averaged along with its sites."""
+    return series if RULE.keys() <= set(series.coords) or "tas" not in series else with_rule(series, noted_rule(series))
+
+
+def own_rule(series: xr.Dataset) -> SnowOptions | None:
+    """The rule that the series carries for its own sites."""
+    series = with_own_rule(series)
+    if not RULE.keys() <= set(series.coords):
+        return None
+    sites = _site_names(series)
+    factors, thresholds = (np.broadcast_to(series[name].values, len(sites)).tolist() for name in RULE)
+    own = zip(sites, factors, thresholds, strict=True)
+    return SnowOptions(sites={site: SiteSnow(factor=factor, threshold=threshold) for site, factor, threshold in own})
+
+
+def noted_rule(series: xr.Dataset) -> SnowOptions | None:
+    """The settings that `add_snow` or the generator was given. Unlike the coordinates, they hold for any site."""
+    for attrs in (*([series.snowmelt.attrs] if "snowmelt" in series else []), series.attrs):
+        with suppress(tomllib.TOMLDecodeError, KeyError):  # another program's attribute of that name
+            return SnowOptions.checked(tomllib.loads(str(attrs["configuration"]))["snow"], "snow")
+    return None
+
+
+def _site_names(series: xr.Dataset) -> list[str]:
+    return [str(site) for site in np.atleast_1d(series["site"] if "site" in {*series.dims, *series.coords} else "site")]
 
 
 @compiled()
@@ -93,15 +144,13 @@ def _run_snow_over_gaps(
 def rain_plus_melt(series: xr.Dataset, **options: Any) -> xr.DataArray:
     """The water that reaches the ground, in mm per day, for a model that has no snow routine. None counts twice.
 
-    It takes the options of `add_snow`; without any, a synthetic series keeps the snow that it was made with.
+    It takes the options of `add_snow`; without any, a series keeps the rule that its snow was made by.
     """
-    if not options and "snowmelt" in series and "snow_threshold" in series.coords:
-        threshold = series.snow_threshold.variable
-    else:
-        series, sites = add_snow(series, **options), np.atleast_1d(series.coords.get("site", "site"))
-        threshold = xr.Variable("site", SnowOptions.checked(options).by_site(list(map(str, sites)))[1])
-        threshold = threshold if "site" in series.dims else threshold[0]
-    water = series.pr.where(series.tas >= threshold, 0) + series.snowmelt
+    own = None if options else own_rule(series)
+    rule = own or SnowOptions.checked(options, "snow")
+    if not (own and {"pr", "tas", "snowmelt"} <= series.keys()):
+        series = add_snow(series, **rule.plain())
+    water = series.pr.where(series.tas >= with_rule(series, rule).snow_threshold.variable, 0) + series.snowmelt
     return (
         water.rename("rain_plus_melt").drop_attrs(deep=False).assign_attrs(long_name="rain plus melt", units="mm day-1")
     )
@@ -116,11 +165,14 @@ def add_snow(series: xr.Dataset, **options: Any) -> xr.Dataset:
     """
     if "pr" not in series or "tas" not in series:
         raise InputError("snow needs both precipitation (pr) and mean temperature (tas)")
+    rule = SnowOptions.checked(options, "snow")
+    if RULE.keys() & set(series.coords):
+        series = with_rule(series, rule)
     if "site" not in series.dims:
         named = series if "site" in series.coords else series.assign_coords(site="site")
         snow = add_snow(named[["pr", "tas"]].expand_dims("site"), **options).isel(site=0, drop=True)
         return series.assign(snowmelt=snow.snowmelt, swe=snow.swe)
-    factors, thresholds = SnowOptions.checked(options, "snow").by_site([str(site) for site in series.site.values])
+    factors, thresholds = rule.by_site(_site_names(series))
     dims = series.pr.transpose(..., "site", "time").dims
     pr, tas = (series[name].transpose(*dims).values for name in ("pr", "tas"))
     rows = day_numbers(series.time.values)[0]
@@ -135,9 +187,11 @@ def add_snow(series: xr.Dataset, **options: Any) -> xr.Dataset:
         bridged = np.ascontiguousarray(bridge_short_gaps(weather.T).T)
         _run_snow_over_gaps(bridged[0], bridged[1], factors[at[-1]], thresholds[at[-1]], wettest_day, year_total, *snow)
         melt[at], swe[at] = np.where(np.isnan(weather).any(axis=0), np.nan, snow)[:, rows]
+    # An attribute, since coordinates would keep the snow of two rules out of one dataset.
+    noted = {"configuration": tomli_w.dumps({"snow": rule.plain()})}
     return series.assign(
         {
-            name: xr.Variable(dims, values, VARIABLES[name].attributes).transpose(*series.pr.dims)
+            name: xr.Variable(dims, values, VARIABLES[name].attributes | noted).transpose(*series.pr.dims)
             for name, values in (("snowmelt", melt), ("swe", swe))
         }
     )

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+"""Values by the name of their variable."""
 CIRCULATION = ("Z", "W", "S")
 
 
@@ -56,6 +60,7 @@ COORDINATES = {
 """Of sites."""
 DISCHARGE = Variable("discharge", "m3 s-1", "amount", (0, 1e6), "water_volume_transport_in_river_channel")
 """No weather, so never part of a record that is resampled."""
+SOURCE = "source_date"
 SOURCE_DATE = {"long_name": "the observed day behind each synthetic one"}
 
 

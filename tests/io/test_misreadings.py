@@ -8,6 +8,7 @@ import xarray as xr
 import weathergen
 from weathergen import InputError, InputWarning
 from weathergen.io.catchments import read_grid, read_weights
+from weathergen.io.series import Series
 
 TIME = ("time", [0, 1], {"units": "days since 2000-01-01"})
 
@@ -155,3 +156,42 @@ def test_doubtful_weights(table, text, message):
 def test_an_undeclared_gap_in_a_grids_elevation(netcdf):
     with pytest.raises(InputError, match="no elevations"):
         read_grid(netcdf({"wflow_dem": (("lat", "lon"), [[100.0, -9999]])}, lat=[50.0], lon=[7.0, 8]))
+
+
+def test_numbered_stations_of_two_periods_are_joined_only_if_they_stay_in_place(netcdf):
+    def period(number, lats):
+        places = {"lat": ("station", lats, {"units": "degrees_north"})}
+        places |= {"lon": ("station", [7.0, 7.0], {"units": "degrees_east"})}
+        time = ("time", [2 * number, 2 * number + 1], TIME[2])
+        return netcdf(
+            {"pr": (("time", "station"), [[1.0, 2], [3, 4]], {"units": "mm"})}, f"{number}.nc", time, **places
+        )
+
+    first = period(0, [50.0, 51.0])
+    assert weathergen.read(precipitation=[first, period(1, [50.01, 51.0])]).sizes == {"time": 4, "site": 2}
+    with pytest.raises(InputError, match="its site '0' lies where '1' does in an earlier file"):
+        weathergen.read(precipitation=[first, period(1, [51.0, 50.0])])
+    with pytest.warns(InputWarning, match="had another place in an earlier file"):
+        weathergen.read(precipitation=[first, period(1, [50.0, 48.0])])
+
+
+def test_the_flagged_days_of_every_piece_are_kept():
+    days = np.arange(4)
+    pieces = [
+        Series(f"{first}", first + days, "noleap", ["a"], np.ones((4, 1)), flagged={"a": np.array([first + 1])})
+        for first in (0, 4)
+    ]
+    assert Series.merged(pieces).flagged["a"].tolist() == [1, 5]
+
+
+def test_a_synthetic_file_that_was_edited(small, tmp_path):
+    series = weathergen.fit(small, "multisite").simulate(8)[["pr", "tas", "source_date"]]
+    in_si = {"tas": (series.tas + 273.15).assign_attrs(units="K")}
+    in_si["pr"] = (series.pr / 86400).assign_attrs(units="kg m-2 s-1")
+    series.assign(in_si).to_netcdf(tmp_path / "si.nc")
+    for name in ("pr", "tas"):
+        np.testing.assert_allclose(weathergen.read(tmp_path / "si.nc")[name], series[name], atol=1e-3)
+    winters = series.isel(time=series.time.dt.month.isin([1, 2, 12]))
+    winters.to_netcdf(tmp_path / "winters.nc")
+    with weathergen.read(tmp_path / "winters.nc", period=[2005, 2006]) as found:
+        xr.testing.assert_equal(found.pr, winters.pr.sel(time=slice("2005", "2006")))

@@ -25,7 +25,7 @@ from evaluation.extremes.pot import peaks
 from weathergen import InputError
 from weathergen.io import stores, synthetic
 from weathergen.workflow import generation
-from weathergen.workflow.output import locked
+from weathergen.workflow.locks import locked
 
 NAMES = ["series.nc", "series.zarr"]
 
@@ -286,3 +286,43 @@ def test_no_needed_peak_is_lost_where_the_first_years_mislead(model, monkeypatch
     every = peaks.peaks_of(members, 4, "year", 4)
     found = peaks.largest_peaks(members, 4, "year", 4, needed)
     np.testing.assert_array_equal(found.values, every.values[every.largest(every.values, needed(every))])
+
+
+@pytest.mark.parametrize("failing", range(4))
+def test_a_move_that_fails_keeps_the_earlier_results_and_the_new_series(model, cli, monkeypatch, failing):
+    weathergen.save_model(model, "model.npz")
+    assert cli("generate", "model.npz", "--years=2").exit_code == 0
+    earlier, moves, replace = (
+        {path: path.read_bytes() for path in Path("out").iterdir()},
+        itertools.count(),
+        Path.replace,
+    )
+
+    def move(source, target):
+        if target.suffix != ".json" and next(moves) == failing:
+            raise PermissionError("the file is open in another program")
+        return replace(source, target)
+
+    again = ["generate", "model.npz", "--years=3", "--overwrite"]
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", move)
+        assert cli(*again).exit_code == 1
+    assert {path: path.read_bytes() for path in Path("out").iterdir() if path.is_file()} == earlier
+    assert "100% is written" in cli(*again).stderr
+    with weathergen.read("out/synthetic.nc") as series:
+        xr.testing.assert_equal(series, model.simulate(3))
+
+
+@pytest.mark.usefixtures("small_blocks")
+def test_much_unfinished_work_is_given_up_only_when_asked(model, tmp_path, monkeypatch):
+    monkeypatch.setattr("weathergen.workflow.unfinished._WORTH_KEEPING", 1000)
+    with monkeypatch.context() as patch:
+        stopped(patch, 3)
+        with pytest.raises(KeyboardInterrupt):
+            weathergen.generate(model, tmp_path / "s.nc", 30)
+    left = sorted(tmp_path.glob(".*/*/*"))
+    with pytest.raises(InputError, match="unfinished series with other settings"):
+        weathergen.generate(model, tmp_path / "s.nc", 3)
+    assert sorted(tmp_path.glob(".*/*/*")) == left != []
+    weathergen.generate(model, tmp_path / "s.nc", 3, overwrite=True)
+    assert [path.name for path in tmp_path.iterdir()] == ["s.nc"]

@@ -200,3 +200,15 @@ def test_shipped_configurations_run(cli, path):
 def test_help_loads_nothing_heavy():
     script = "import sys, weathergen.cli; print(sorted({'numpy', 'xarray', 'numba', 'sklearn'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_a_folder_of_results_can_be_the_record_but_not_of_a_run_that_replaces_it(cli):
+    plain = ["--years=12", "--set=generator.preset=multisite"]
+    assert cli("generate", *plain).exit_code == 0
+    before = Path("out/synthetic.nc").read_bytes()
+    done = cli("generate", *plain, "--set=input.precipitation=out/synthetic.nc", "--overwrite")
+    assert (done.exit_code, "is an input of this run" in done.stderr) == (2, True)
+    assert Path("out/synthetic.nc").read_bytes() == before
+    few = ["--set=evaluation.durations=[1]", "--set=evaluation.seasons=[year]", "--set=evaluation.samples=20"]
+    assert cli("evaluate", "out", "out", "-o", "same", *few).exit_code == 0
+    assert pd.read_csv("same/scorecard.csv").z.abs().max() < 1e-3

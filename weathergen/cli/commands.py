@@ -143,12 +143,13 @@ def compare(
 ) -> None:
     """Rank configurations on one record and the same seeds."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import studies
+        from weathergen.workflow import validating
 
         loaded = [_load(config, years, seed, settings, terminal) for config in configs]
-        ranking = studies.compare_configurations(loaded, seeds, folder, overwrite, terminal)
+        ranking = validating.compare_configurations(loaded, seeds, folder, overwrite, terminal)
     print(ranking.table[["rank", "configuration", "score", "noise", "verdict"]].round(2).to_string(index=False))
-    print(f"{ranking}\nReport: {folder / 'report.html'}")
+    print(ranking)
+    _print_report(folder)
 
 
 @app.command()
@@ -162,10 +163,12 @@ def tune(
 ) -> None:
     """Search for a better configuration, and write it."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import studies
+        from weathergen.workflow import validating
 
-        tuning = studies.tune_configuration(_load(config, None, None, settings, terminal), folder, overwrite, terminal)
-    print(f"{tuning}\nConfiguration: {folder / studies.TUNED}")
+        tuning = validating.tune_configuration(
+            _load(config, None, None, settings, terminal), folder, overwrite, terminal
+        )
+    print(f"{tuning}\nConfiguration: {folder / validating.TUNED}")
 
 
 @app.command()
@@ -183,7 +186,7 @@ def extremes(
         study = study_extremes(Config.load(config, settings or [], study=True), folder, overwrite, terminal)
     for failure in study.failures:
         print(f"Not fitted. {failure}")
-    print(f"Report: {folder / 'report.html'}")
+    _print_report(folder)
 
 
 @app.command()
@@ -300,7 +303,14 @@ def _load(
 
 
 def _print_verdict(verdict: "Verdict", folder: Path) -> None:
-    print(f"{verdict.headline}\nReport: {folder / 'report.html'}")
+    print(verdict.headline)
+    _print_report(folder)
+
+
+def _print_report(folder: Path) -> None:
+    from weathergen.workflow.output import REPORT
+
+    print(f"Report: {folder / REPORT}")
 
 
 def main() -> None:

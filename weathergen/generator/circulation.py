@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from weathergen.dates import LONGEST_BRIDGE, Axis, new_year, year_of
+from weathergen.bridging import LONGEST_BRIDGE
+from weathergen.dates import Axis, new_year, year_of
 from weathergen.errors import InputError
 from weathergen.generator.pool import Pool, build_pool
 from weathergen.generator.record import Record

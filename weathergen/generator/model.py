@@ -20,10 +20,10 @@ from weathergen.generator.pool import build_pool, require_every_season
 from weathergen.generator.record import Record
 from weathergen.generator.repairs.calibration import Repairs, affordable
 from weathergen.generator.resampler import Resampler
-from weathergen.generator.run import SOURCE, Run
+from weathergen.generator.run import Run
 from weathergen.generator.settings import DEFAULT_PRESET, DEFAULT_YEARS, MOST_SITES, GeneratorOptions, RunOptions
-from weathergen.snow import SnowOptions
-from weathergen.variables import SOURCE_DATE, VARIABLES, attributes_of
+from weathergen.snow import RULE, SnowOptions
+from weathergen.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
 
 _DEFAULT_START_YEAR = 2001
 
@@ -126,6 +126,11 @@ def fit(
     own = {name: ((), 0, record[name].attrs) for name in observed.values if name not in VARIABLES}
     labels = xr.Dataset(own, {**by_site, "site": observed.sites}, dict(record.attrs))
     return Model(resampler, Repairs.tuned(resampler), snow_options, labels)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        raise InputError("the model should be one that weathergen.fit made")
 
 
 def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None = None) -> Run:
@@ -249,8 +254,7 @@ def outline(model: Model, run: Run) -> xr.Dataset:
     if run.members > 1:
         coords["member"] = ("member", range(1, run.members + 1), {"standard_name": "realization", "units": "1"})
     if run.snow:
-        coords["melt_factor"] = ("site", run.snow[0], {"long_name": "degree-day factor", "units": "mm K-1 day-1"})
-        coords["snow_threshold"] = ("site", run.snow[1], {"long_name": "snow falls below this", "units": "degC"})
+        coords |= {name: ("site", values, RULE[name]) for name, values in zip(RULE, run.snow, strict=True)}
     artificial = {"artificial": labels.attrs["artificial"]} if "artificial" in labels.attrs else {}
     attrs = {
         "Conventions": "CF-1.8",

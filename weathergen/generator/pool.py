@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from weathergen.dates import bridge_short_gaps, position_text
+from weathergen.bridging import bridge_short_gaps
+from weathergen.dates import position_text
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator import gaps
 from weathergen.generator.record import Record

@@ -10,9 +10,10 @@ import xarray as xr
 
 from weathergen.dates import Axis, date_text, day_numbers, year_of
 from weathergen.errors import InputError
-from weathergen.variables import CIRCULATION, VARIABLES
+from weathergen.snow import SNOW_VARIABLES
+from weathergen.variables import CIRCULATION, SOURCE, VARIABLES
 
-_DERIVED = ("snowmelt", "swe", "source_date")
+_DERIVED = (*SNOW_VARIABLES, SOURCE)
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,8 @@ from weathergen.generator.pool import Field
 from weathergen.generator.repairs.calibration import Repairs
 from weathergen.generator.resampler import Resampler, Walker
 from weathergen.snow import SNOW_VARIABLES, run_snow
+from weathergen.variables import SOURCE, Arrays
 
-Arrays = dict[str, np.ndarray]
-SOURCE = "source_date"
 _VALUES_PER_BLOCK = 1_000_000
 
 

@@ -12,6 +12,7 @@ from weathergen.errors import InputError
 from weathergen.generator.pool import Field, field_of
 from weathergen.generator.record import Record
 from weathergen.generator.settings import GeneratorOptions
+from weathergen.snow import noted_rule, own_rule, with_rule
 from weathergen.variables import attributes_of
 
 _OF_THE_CYCLE = ("standardisation", "smoothing", "wet_threshold")
@@ -32,8 +33,14 @@ def apply_source_dates(series: xr.Dataset, record: xr.Dataset) -> xr.Dataset:
         name: ((*source.dims, "site"), values.reshape(*source.shape, -1), attributes_of(name) | record[name].attrs)
         for name, values in transfer.arrays(source.values.ravel(), positions).items()
     }
-    coords = {name: own for name, own in record.coords.variables.items() if own.dims == ("site",)}
+    places = with_rule_of_run(record, series).coords
+    coords = {name: own for name, own in places.variables.items() if own.dims == ("site",)}
     return xr.Dataset({**variables, "source_date": source.variable}, {**source.coords, **coords})
+
+
+def with_rule_of_run(record: xr.Dataset, series: xr.Dataset) -> xr.Dataset:
+    """The record with its own rule of snow, or else with that of the run whose source dates it takes."""
+    return with_rule(record, own_rule(record) or noted_rule(series)) if "tas" in record else record
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import xarray as xr
 from scipy import sparse
 
 from weathergen.errors import InputError, InputWarning, listed, suggestion
-from weathergen.snow import SNOW_VARIABLES
+from weathergen.snow import RULE, SNOW_VARIABLES, with_own_rule
 
 LAPSE_RATE = 6.5
 TEMPERATURES = ("tas", "tasmin", "tasmax")
+_DECIMALS = 9  # so that the order of a sum does not decide whether a day at the threshold has snow
 _PLACES = ("lat", "lon", "elevation")
-_SNOW_RULE = ("melt_factor", "snow_threshold")
 
 
 def catchment_means(
@@ -25,9 +25,10 @@ def catchment_means(
 
     `weights` are over (catchment, site), or by catchment and then site, and are scaled to sum to 1. If they have
     a coordinate `elevation` (m) over catchment, temperatures fall by `lapse_rate` degC for each km up to it from
-    the sites. Snow is dropped, as a mean's would not balance with its temperature; `add_snow` finds it anew.
+    the sites. Snow is dropped, as a mean's would not balance with its temperature; `add_snow` finds it anew,
+    and `rain_plus_melt` does so by the mean of the sites' rules.
     """
-    means = Means.of(series, weights, lapse_rate)
+    means = Means.of(with_own_rule(series), weights, lapse_rate)
     variables = {}
     for name, variable in series.drop_vars(SNOW_VARIABLES, errors="ignore").data_vars.items():
         variables[name] = variable.variable
@@ -85,7 +86,11 @@ class Means:
         """Coordinates that are not `given` are the means of the sites'."""
         if not 0 <= lapse_rate <= 10:
             raise InputError(f"the lapse rate is {lapse_rate:g}, but should be the fall in degC per km, from 0 to 10")
-        own = {name: weights @ series[name].values for name in (*_PLACES, *_SNOW_RULE) if name in series.coords}
+        own = {
+            name: (weights @ series[name].values).round(_DECIMALS)
+            for name in (*_PLACES, *RULE)
+            if name in series.coords
+        }
         nowhere = np.full(len(names), np.nan)
         rise = given.get("elevation", nowhere) - own.get("elevation", nowhere)
         unknown = np.isfinite(given.get("elevation", nowhere)) & np.isnan(rise)
@@ -103,4 +108,4 @@ class Means:
     def apply(self, name: str, values: np.ndarray) -> np.ndarray:
         """From (day, site) to (day, catchment)."""
         means = (self.weights @ values.T).T
-        return means + self.warming if name in TEMPERATURES else means
+        return (means + self.warming).round(_DECIMALS) if name in TEMPERATURES else means

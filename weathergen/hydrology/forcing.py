@@ -12,9 +12,9 @@ from weathergen.dates import GREGORIAN, Axis, month_starts, new_year
 from weathergen.errors import InputError, InputWarning
 from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.evapotranspiration import evapotranspiration, radiation_table
-from weathergen.snow import SNOW_VARIABLES, SnowOptions, run_snow
+from weathergen.snow import RULE, SNOW_VARIABLES, SnowOptions, run_snow
+from weathergen.variables import Arrays
 
-Arrays = dict[str, np.ndarray]
 Stretch = tuple[Axis, Arrays]
 _VALUES_AT_ONCE = 1_000_000
 
@@ -78,19 +78,26 @@ class Forcing:
         count, rule = len(self.sites), SnowOptions()
         factor, threshold = (
             np.array(np.broadcast_to(self.places.coords.get(name, usual), count), dtype=float)
-            for name, usual in (("melt_factor", rule.factor), ("snow_threshold", rule.threshold))
+            for name, usual in zip(RULE, (rule.factor, rule.threshold), strict=True)
         )
         source, pack = self.without_gaps(("pr", "tas"), "rain plus melt"), np.zeros(count)
         names = tuple(name for name in self.names if name not in SNOW_VARIABLES)
 
         def read(axis: Axis) -> Arrays:
             arrays = source.read(axis)
-            pr, tas = (np.ascontiguousarray(arrays[name], dtype=np.float32) for name in ("pr", "tas"))
-            melt, swe = np.empty((2, *pr.shape), dtype=np.float32)
+            # A record's temperatures often equal the threshold, and single precision would move them off it.
+            kind = np.result_type(arrays["tas"], np.float32)
+            pr, tas = (np.ascontiguousarray(arrays[name], dtype=kind) for name in ("pr", "tas"))
+            melt, swe = np.empty((2, *pr.shape), dtype=kind)
             run_snow(pr, tas, factor, threshold, pack, melt, swe)
             return {name: arrays[name] for name in names} | {"pr": np.where(tas < threshold, 0, pr) + melt}
 
-        return self._then(read, names)
+        cold, speed = (
+            " to ".join(dict.fromkeys(f"{one:.3g}" for one in (min(own), max(own)))) for own in (threshold, factor)
+        )
+        return self._then(
+            read, names, f"Snow falls below {cold} degC, and above that {speed} mm melt per degC and day."
+        )
 
     def without_gaps(self, names: Collection[str], user: str) -> Self:
         def read(axis: Axis) -> Arrays:

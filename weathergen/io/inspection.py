@@ -15,8 +15,8 @@ from weathergen.io.files import Reader
 from weathergen.io.netcdf import is_netcdf, is_zarr
 from weathergen.io.plausibility import check_units, impossible
 from weathergen.io.series import Series, variable_named
+from weathergen.io.shifts import warn_of_shifted_days
 from weathergen.io.sources import File, expand
-from weathergen.io.steps import warn_of_shifted_days
 from weathergen.io.synthetic import is_synthetic, open_synthetic
 from weathergen.variables import CIRCULATION, VARIABLES
 

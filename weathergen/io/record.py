@@ -15,10 +15,10 @@ from weathergen.io.area import Area
 from weathergen.io.files import Reader
 from weathergen.io.netcdf import MOST_VALUES, is_netcdf, is_zarr, read_mask, read_pressure
 from weathergen.io.plausibility import check_values
-from weathergen.io.series import ONLY_SITE, Series
+from weathergen.io.series import ONLY_SITE, Series, require_same_order
+from weathergen.io.shifts import warn_of_shifted_days
 from weathergen.io.sites import read_sites
 from weathergen.io.sources import VARIABLE_KEYS, AnyPath, File, Sources, expand
-from weathergen.io.steps import warn_of_shifted_days
 from weathergen.io.synthetic import is_synthetic, open_synthetic
 from weathergen.io.units import name_and_units
 from weathergen.variables import CIRCULATION, COORDINATES, DISCHARGE, attributes_of
@@ -148,13 +148,16 @@ def area_of(sources: Sources, folder: Path | None) -> Area | None:
 
 
 def narrowed(series: xr.Dataset, sources: Sources, origin: str) -> xr.Dataset:
-    """A series with a row for every day, cut to the sites and the period that `sources` ask for."""
+    """A series, cut to the sites and the period that `sources` ask for."""
     if sources.select:
         series = series.sel(site=selected_sites([str(site) for site in series.site.values], sources, origin))
     if sources.period:
-        ends, calendar = day_numbers(series.time.values[[0, -1]])
-        axis = within_period(Axis.spanning(ends, calendar), sources, origin)
-        series = series.isel(time=slice(axis.first - ends[0], axis.first - ends[0] + axis.length))
+        days, calendar = day_numbers(series.time.values)
+        axis = within_period(Axis.spanning(days, calendar), sources, origin)
+        rows = np.flatnonzero((days >= axis.first) & (days < axis.first + axis.length))
+        if not len(rows):
+            raise InputError(f"input.period = {list(sources.period)} holds no day of {origin}")
+        series = series.isel(time=slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows)
     return series
 
 
@@ -228,7 +231,10 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
         raise InputError(
             f"{part.origin} has none of the sites of {leading.origin}: {listed(names, 4)} against {listed(sites, 4)}"
         )
-    _require_same_places(part, dict(zip(part.sites, names, strict=False)), leading)
+    renamed = dict(zip(part.sites, names, strict=False))
+    require_same_order(
+        {renamed.get(site, site): at for site, at in part.places.items()}, part.origin, leading.places, leading.origin
+    )
     if absent:
         warnings.warn(f"{part.origin} has no data for {listed(absent)}", InputWarning, stacklevel=4)
     inside = (part.days >= axis.first) & (part.days < axis.first + axis.length)
@@ -244,23 +250,6 @@ def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.
         if site in column_of:
             values[part.days[inside] - axis.first, column] = part.values[inside, column_of[site]]
     return values
-
-
-def _require_same_places(part: Series, names: Mapping[str, str], leading: Series) -> None:
-    """Sites that are only numbered may be in another order in the next file."""
-
-    def places(series: Series) -> dict[str, tuple[float, float]]:
-        lat, lon = (series.coordinates.get(name, {}) for name in ("lat", "lon"))
-        return {site: (round(lat[site], 3), round(lon[site] % 360, 3)) for site in lat if site in lon}
-
-    known = places(leading)
-    site_at = {place: site for site, place in known.items()}
-    for site, place in places(part).items():
-        if known.get(names.get(site, site), place) != place and place in site_at:
-            raise InputError(
-                f"{part.origin}: its site '{site}' lies where '{site_at[place]}' does in {leading.origin}; "
-                "give the files' sites the same order, or names"
-            )
 
 
 def site_coordinates(

@@ -1,17 +1,21 @@
 """One variable as read from files, before it joins a record."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
 from weathergen.dates import date_text
-from weathergen.errors import InputError
+from weathergen.errors import InputError, InputWarning, listed
 
 ONLY_SITE = "site"
 """The name of the site in a file that names none."""
 
+Places = Mapping[str, tuple[float, float]]
+"""Latitude and longitude by site."""
+_FARTHEST_MOVE = 0.1  # degrees; a station that is moved keeps its number within some kilometres
 _NAMES = {
     "pr": "pr precipitation precip prcp prec rr rain rainfall tp niederschlag neerslag précipitations rre150d0 rsk "
     "prectotcorr precipitation_sum",
@@ -62,6 +66,12 @@ class Series:
     """Which of two different values for one day counts; by default that is an error."""
     gridded: bool = False
 
+    @property
+    def places(self) -> Places:
+        lat, lon = (self.coordinates.get(name, {}) for name in ("lat", "lon"))
+        known = (site for site in lat if np.isfinite(lat[site] + lon.get(site, np.nan)))
+        return {site: (round(lat[site], 3), round(lon[site] % 360, 3)) for site in known}
+
     def named(self, site: str) -> Self:
         """Its one site under another name."""
         places = {name: dict.fromkeys([site], *own.values()) for name, own in self.coordinates.items() if own}
@@ -90,6 +100,7 @@ class Series:
         files, first = len({part.origin for part in parts}), parts[0]
         for part in (part for part in parts if part.calendar != first.calendar):
             raise InputError(f"{part.origin} has a {part.calendar} calendar, but {first.origin} a {first.calendar} one")
+        _check_places(parts)
         whole = first
         if len(parts) > 1 or not (np.diff(first.days) > 0).all() or len(set(first.sites)) < len(first.sites):
             days = np.unique(np.concatenate([part.days for part in parts]))
@@ -97,6 +108,9 @@ class Series:
             coordinates: dict[str, dict[str, float]] = {}
             for name, by_site in (item for part in parts for item in part.coordinates.items()):
                 coordinates.setdefault(name, {}).update(by_site)
+            flagged: dict[str, np.ndarray] = {}
+            for site, own in (item for part in parts for item in part.flagged.items()):
+                flagged[site] = np.union1d(flagged.get(site, own), own)
             whole = replace(
                 first,
                 origin=first.origin + f" (and {files - 1} more)" * (files > 1),
@@ -106,12 +120,38 @@ class Series:
                 coordinates=coordinates,
                 units_known=all(part.units_known for part in parts),
                 notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
-                flagged={site: own for part in parts for site, own in part.flagged.items()},
+                flagged=flagged,
             )
         if len(whole.days) > 2 and (least := np.diff(whole.days).min()) > 1:
             unit, often = ("hour", "hourly") if first.hourly else ("day", "daily")
             raise InputError(f"{whole.origin}: the dates are at least {least} {unit}s apart, but should be {often}")
         return whole
+
+
+def require_same_order(places: Places, origin: str, known: Places, known_from: str) -> None:
+    """Sites that are only numbered may be in another order in the next file."""
+    moved = {site: place for site, place in places.items() if known.get(site, place) != place}
+    site_at = {place: site for site, place in known.items()} if moved else {}
+    for site in (site for site in moved if moved[site] in site_at):
+        raise InputError(
+            f"{origin}: its site '{site}' lies where '{site_at[moved[site]]}' does in {known_from}; "
+            "give the files' sites the same order, or names"
+        )
+
+
+def _check_places(parts: Sequence[Series]) -> None:
+    """Pieces of one name are joined, so they should be of one place."""
+    known: dict[str, tuple[float, float]] = {}
+    for part in parts if len(parts) > 1 else ():
+        places = part.places
+        require_same_order(places, part.origin, known, "an earlier file")
+        steps = {
+            site: np.subtract(place, known[site]) for site, place in places.items() if known.get(site, place) != place
+        }
+        if far := [site for site, step in steps.items() if np.abs((step + 180) % 360 - 180).max() > _FARTHEST_MOVE]:
+            message = f"{part.origin}: {listed(far, 4)} had another place in an earlier file, but is joined to it"
+            warnings.warn(message, InputWarning, stacklevel=3)
+        known |= places
 
 
 def _joined(parts: Sequence[Series], days: np.ndarray, sites: list[str]) -> np.ndarray:

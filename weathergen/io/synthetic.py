@@ -12,7 +12,7 @@ from xarray.core import indexing
 
 from weathergen.dates import GREGORIAN, Axis, dates_of
 from weathergen.io.netcdf import decode_days, open_undecoded
-from weathergen.variables import SOURCE_DATE
+from weathergen.variables import SOURCE, SOURCE_DATE, VARIABLES
 
 _VALUES_A_BLOCK, _NETCDF_CHUNKS_A_BLOCK = 2**20, 4
 _SITES_A_GROUP = 256  # each group chooses the days anew, which costs as much as the weather of so many sites
@@ -76,7 +76,7 @@ class Layout:
         for name, own in outline.data_vars.items():
             located = {"coordinates": by_site} if own.dims else {}
             found[str(name)] = Stored("f4", (*leading, *map(str, own.dims)), own.attrs | located)
-        return found | {"source_date": Stored("i4", leading, SOURCE_DATE | _since(self.record_axis))}
+        return found | {SOURCE: Stored("i4", leading, SOURCE_DATE | _since(self.record_axis))}
 
     @property
     def _chunks_a_block(self) -> int:
@@ -85,9 +85,11 @@ class Layout:
 
 
 def is_synthetic(path: Path) -> bool:
-    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has its dates and source dates."""
+    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has its dates, source dates and units."""
     with open_undecoded(path) as dataset:
-        return "weathergen_version" in dataset.attrs and {"source_date", "time"} <= set(dataset.variables)
+        usual = {name: own.units for name, own in VARIABLES.items() if name in dataset}
+        converted = any(dataset[name].attrs.get("units", units) != units for name, units in usual.items())
+        return "weathergen_version" in dataset.attrs and {SOURCE, "time"} <= set(dataset.variables) and not converted
 
 
 def open_synthetic(path: Path) -> xr.Dataset:

@@ -49,7 +49,7 @@ def jackknife(
     if years < 3 * periods[-1]:
         raise InputError(f"years = {years} is too short to count the {periods[-1]:g}-year level in")
     durations, seasons = checked_cases(durations, seasons)
-    parts = blocks_of(model, blocks)
+    parts = year_blocks(model, blocks)
     scopes = (REGIONAL, AREAL) if len(model.sites) > 1 else (REGIONAL,)
     cases = [Case(scope, season, duration) for scope in scopes for season in seasons for duration in durations]
 
@@ -97,7 +97,7 @@ def jackknife(
     return table
 
 
-def blocks_of(model: Model, blocks: int) -> list[np.ndarray]:
+def year_blocks(model: Model, blocks: int) -> list[np.ndarray]:
     """The observed years in consecutive runs, which keep whatever persists from year to year together."""
     require_count("blocks", blocks, 3)
     years = observed_years(model)

@@ -24,7 +24,7 @@ from weathergen.io.record import narrowed, read, read_sources
 from weathergen.io.sources import FILE_KEYS, Files, Sources, expand
 from weathergen.io.text import read_text
 from weathergen.options import WHOLE, Options
-from weathergen.snow import SnowOptions
+from weathergen.snow import SnowOptions, with_rule
 from weathergen.validation.jackknife import BLOCKS
 from weathergen.validation.tune import TuneOptions
 from weathergen.workflow.assignments import overlaid, parsed
@@ -156,6 +156,27 @@ class Config:
         except InputError as error:
             raise InputError(f"{self.file}: {error}" if self.file else str(error)) from None
 
+    def snow_at(self, record: xr.Dataset) -> SnowOptions | None:
+        """The rule of the saved model, or that of [snow] if it is set."""
+        if self._saved:
+            return SnowOptions.checked(self._saved.settings["snow"])
+        if "snow" not in self.sections.model_fields_set:
+            return None
+        self.sections.snow.by_site([str(site) for site in record.site.values])
+        return self.sections.snow
+
+    @property
+    def record_files(self) -> list[Path]:
+        """Those that a run is made from."""
+        found: list[Path] = []
+
+        def note(pattern: str) -> list[str]:
+            found.extend(expand((pattern,), "input", self.folder))
+            return [pattern]
+
+        _with_paths({name: getattr(self.sections, name).plain() for name in ("input", "simulation")}, note)
+        return found
+
     @cached_property
     def _saved(self) -> Model | None:
         if self.sections.input.model is None:
@@ -193,7 +214,11 @@ def evaluation_settings(assignments: Sequence[str]) -> tuple[EvaluationOptions, 
 def read_series(path: Path) -> xr.Dataset:
     """What a command's argument names: a file, a folder of tables or of results, or a configuration's [input]."""
     path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
-    return Config.load(path).read_record() if is_configuration(path) else read(path)
+    if not is_configuration(path):
+        return read(path)
+    config = Config.load(path)
+    record = config.read_record()
+    return with_rule(record, config.snow_at(record)) if "tas" in record else record
 
 
 def is_configuration(path: Path) -> bool:

@@ -15,9 +15,9 @@ from pydantic import Field
 from weathergen._version import __version__
 from weathergen.dates import GREGORIAN, Axis, day_numbers
 from weathergen.errors import InputError, InputWarning, suggestion
-from weathergen.generator.transfer import Transfer
+from weathergen.generator.transfer import Transfer, with_rule_of_run
 from weathergen.hydrology.catchments import LAPSE_RATE, Means
-from weathergen.hydrology.forcing import Arrays, Forcing
+from weathergen.hydrology.forcing import Forcing
 from weathergen.hydrology.thiessen import nearest_sites, thiessen_weights
 from weathergen.io.catchments import read_grid, read_outlines, read_weights
 from weathergen.io.exports import FORMATS
@@ -26,7 +26,8 @@ from weathergen.io.record import site_coordinates
 from weathergen.io.sources import AnyPath, Sources
 from weathergen.io.tables.writing import write_table
 from weathergen.options import WHOLE, Options
-from weathergen.variables import COORDINATES
+from weathergen.snow import with_own_rule
+from weathergen.variables import COORDINATES, Arrays
 from weathergen.workflow.output import Output
 
 _SPELLINGS = {"swat": "swat+", "swatplus": "swat+", "swat-plus": "swat+", "hbv": "hbv-light", "hbvlight": "hbv-light"}
@@ -84,7 +85,7 @@ def export(
     out = Output.of_export(Path(folder).expanduser(), overwrite)
     out.check()
     transfer = None if onto is None else Transfer.of(series, onto)
-    places = _places(series if onto is None else onto, sites)
+    places = _places(with_own_rule(series) if onto is None else with_rule_of_run(onto, series), sites)
     means = _means(places.assign(dict.fromkeys(series.data_vars, 0)), catchments, grid, lapse_rate)
     plans = {}
     for label, own in _members(series, options.member).items():
@@ -193,7 +194,7 @@ def _for_model(forcing: Forcing, kind: Format, options: ExportOptions) -> Forcin
             raise InputError(f"{kind.title} has no {forcing.axis.calendar} calendar; generate in {GREGORIAN} from it")
         forcing = forcing.with_leap_days()
     if options.water == "rain-plus-melt":
-        if kind.has_snow:
+        if kind.always_has_snow:
             raise InputError(
                 f"{kind.title} has a snow routine of its own, which would hold the snow back a second time"
             )

@@ -14,14 +14,15 @@ import xarray as xr
 
 from evaluation.workers import CLUSTER, on_threads, one_ahead, spread
 from weathergen.errors import InputError, require_extra, size_text, suggestion
-from weathergen.generator.model import Model, outline, plan_run
-from weathergen.generator.run import SOURCE, Arrays, Member, Run
+from weathergen.generator.model import Model, outline, plan_run, require_model
+from weathergen.generator.run import Member, Run
 from weathergen.generator.settings import RunOptions
 from weathergen.generator.stored import parts_of
 from weathergen.io.sources import AnyPath, Texts
 from weathergen.io.stores import Place, Store, create_store, opened_store, restate
 from weathergen.io.synthetic import Layout
 from weathergen.options import Options
+from weathergen.variables import SOURCE, Arrays
 from weathergen.workflow.output import Output
 from weathergen.workflow.progress import Progress, Quiet
 from weathergen.workflow.unfinished import DiskFull, Mark, Unfinished, claimed, require_disk
@@ -62,8 +63,7 @@ def generate(
 
     Only the `variables` are written, if any are named. A call that was stopped goes on from there when it is repeated.
     """
-    if not isinstance(model, Model):
-        raise InputError("the model should be one that weathergen.fit made")
+    require_model(model)
     given = {name: value for name, value in locals().items() if name in RunOptions.model_fields}
     file = Path(path).expanduser()
     output = {"format": "zarr" if file.suffix == ".zarr" else "netcdf", "variables": variables, "compress": compress}
@@ -71,9 +71,8 @@ def generate(
     out.check()
     run = plan_run(model, RunOptions.checked(given), circulation)
     generation = Generation.of(model, run, OutputOptions.checked(output, "output"))
-    with out.staged() as staging, generation.written(file, Quiet()) as series:
-        out.check()
-        series.rename(staging / file.name)
+    with generation.published(out, file.name, Quiet()):
+        pass
 
 
 class _Part(NamedTuple):
@@ -119,15 +118,16 @@ class Generation:
         return cls(run.only(names), layout, size, digest.hexdigest()[:16])
 
     @contextmanager
-    def written(self, destination: Path, progress: Progress) -> Iterator[Path]:
-        """The whole series, still in its hidden folder beside `destination`. It is for the caller to move it."""
-        require_disk(destination, self.size, self.layout.compress)
-        with claimed(destination, self.fingerprint, progress.note) as unfinished:
+    def published(self, out: Output, name: str, progress: Progress) -> Iterator[tuple[Path, Path]]:
+        """The whole series, still hidden, and a folder for further results. At the end all take their places."""
+        require_disk(out.folder / name, self.size, self.layout.compress)
+        with out.opened(), claimed(out.folder / name, self.fingerprint, out.overwrite, progress.note) as unfinished:
             if not (unfinished.begun and self._resumed(unfinished, progress)):
                 unfinished.clear()
                 create_store(unfinished.series, self.layout)
                 self._write(unfinished, progress)
-            yield unfinished.series
+            with out.staged({name: unfinished.series}) as staging:
+                yield unfinished.series, staging
 
     @property
     def _parts(self) -> list[_Part]:

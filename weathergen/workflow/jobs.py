@@ -12,12 +12,12 @@ from evaluation.comparison.verdict import Verdict
 from evaluation.extremes.covariates import covariate_in
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, configuration_of, plan_run
-from weathergen.io.record import read, read_sources
+from weathergen.io.record import read_sources
 from weathergen.io.sources import Sources
 from weathergen.io.synthetic import open_synthetic
 from weathergen.io.tables.writing import write_table
 from weathergen.snow import SNOW_VARIABLES, SnowOptions
-from weathergen.validation.jackknife import PERIODS, blocks_of, jackknife
+from weathergen.validation.jackknife import PERIODS, jackknife, year_blocks
 from weathergen.workflow import output, unfinished
 from weathergen.workflow.cluster import cluster
 from weathergen.workflow.config import (
@@ -45,9 +45,9 @@ def generate(config: Config, folder: Path, overwrite: bool, progress: Progress) 
     out, record = _generation_output(config, folder, overwrite), config.read_record()
     destination = _destination(config, record, folder)
     with cluster(config.sections.cluster.scheduler):
-        _, generation = _plan(config, record, folder)
-        with out.staged() as staging, generation.written(destination, progress) as series:
-            _keep(generation, series, out, staging / destination.name)
+        generation = _plan(config, record, folder)[1]
+        with generation.published(out, destination.name, progress) as (_, staging):
+            _write_configuration(generation, staging)
     return destination
 
 
@@ -68,19 +68,19 @@ def run(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Ve
         model, generation = _plan(config, record, folder)
         require_comparable_size(generation.run.years * generation.run.members, record.sizes["site"])
         if options.jackknife:
-            blocks_of(model, options.jackknife_blocks)
-        with out.staged() as staging, generation.written(destination, progress) as written:
+            year_blocks(model, options.jackknife_blocks)
+        with generation.published(out, destination.name, progress) as (written, staging):
             # What is judged is the file that the user gets.
             with open_synthetic(written) as series:
                 verdict = _evaluate(record, series, options, reference, None, model, staging, progress)
-            _keep(generation, written, out, staging / destination.name)
+            _write_configuration(generation, staging)
     return verdict
 
 
 def evaluate(
     observed: Path, synthetic: Path, assignments: Sequence[str], folder: Path, overwrite: bool, progress: Progress
 ) -> Verdict:
-    """Each series is a NetCDF file, a table of precipitation, a folder of tables, or a configuration's [input]."""
+    """Each series is what `read_series` takes."""
     out = Output(folder, output.EVALUATION_FILES, overwrite)
     out.check()
     if is_configuration(observed):
@@ -89,7 +89,7 @@ def evaluate(
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
     else:
         options, snow = evaluation_settings(assignments)
-        record, home = read(observed), Path()
+        record, home = read_series(observed), Path()
     reference = _reference(options, home, record)
     if options.jackknife:
         warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
@@ -132,12 +132,9 @@ def _plan(config: Config, record: xr.Dataset, folder: Path) -> tuple[Model, Gene
     return model, Generation.of(model, run, options, configuration=configuration)
 
 
-def _keep(generation: Generation, series: Path, out: Output, result: Path) -> None:
-    # Refused here, the series can still be taken up again.
-    out.check()
+def _write_configuration(generation: Generation, staging: Path) -> None:
     configuration = RESOLVED_HEADER + generation.layout.outline.attrs["configuration"]
-    result.with_name(output.CONFIG).write_text(configuration, encoding="utf-8")
-    series.rename(result)
+    (staging / output.CONFIG).write_text(configuration, encoding="utf-8")
 
 
 def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
@@ -147,6 +144,9 @@ def _generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
             f"{copy} is your own file, and the run's configuration would replace it; choose another folder"
         )
     out = Output(folder, (*output.SERIES.values(), output.CONFIG, *output.EVALUATION_FILES), overwrite)
+    replaced = {(folder / name).resolve() for name in out.replaces if (folder / name).exists()}
+    for path in (path for path in (config.record_files if replaced else ()) if path.resolve() in replaced):
+        raise InputError(f"{path} is an input of this run, and its results would replace it; choose another folder")
     out.check()
     return out
 

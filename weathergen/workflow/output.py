@@ -1,18 +1,18 @@
 """A job's folder of results, which appear whole or not at all."""
 
 import json
+import os
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from filelock import FileLock, Timeout
-
 from weathergen.errors import InputError, listed
 from weathergen.io.netcdf import is_zarr
+from weathergen.workflow.locks import clear_what_killed_jobs_left, locked
 
 SERIES = {"netcdf": "synthetic.nc", "zarr": "synthetic.zarr"}
 CONFIG = "config.toml"
@@ -21,7 +21,7 @@ UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
 # Not sites.csv, which is what users call their own table of sites.
 SITE_CHECKS = "site_checks.csv"
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
-_LIST, _STAGING, _LOCK = ".exported.json", ".unfinished-", "lock"
+_LIST, _STAGING = ".exported.json", ".unfinished-"
 
 
 @dataclass(frozen=True)
@@ -63,27 +63,36 @@ class Output:
             raise InputError(f"{self.folder} already has {listed(earlier)}; choose another folder, or add --overwrite")
 
     @contextmanager
-    def staged(self) -> Iterator[Path]:
-        """A hidden folder to write in. Its files take their places only if all went well."""
+    def opened(self) -> Iterator[None]:
+        """The folder, fit to write in. If it is new and stays empty, it is removed again."""
         created = [folder for folder in (self.folder, *self.folder.parents) if not folder.exists()]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            _clear_what_killed_jobs_left(self.folder)
-            hidden = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self.folder))
+            clear_what_killed_jobs_left(self.folder, _STAGING)
+            tempfile.TemporaryFile(dir=self.folder).close()
         except OSError as error:
             raise InputError(f"cannot write in {self.folder}: {error.strerror}") from None
         try:
-            with locked(hidden):
-                (staging := hidden / "results").mkdir()
-                yield staging
-                # Another job may have finished here in the meantime.
-                self.check()
-                self._publish(staging)
+            yield
         finally:
-            shutil.rmtree(hidden, ignore_errors=True)
             _remove_if_empty(created)
 
-    def _publish(self, staging: Path) -> None:
+    @contextmanager
+    def staged(self, ready: Mapping[str, Path] | None = None) -> Iterator[Path]:
+        """A hidden folder to write in. Its files, and those `ready` elsewhere, take their places if all went well."""
+        with self.opened():
+            hidden = Path(tempfile.mkdtemp(prefix=_STAGING, dir=self.folder))
+            try:
+                with locked(hidden):
+                    (staging := hidden / "results").mkdir()
+                    yield staging
+                    # Another job may have finished here in the meantime.
+                    self.check()
+                    self._publish(staging, ready or {})
+            finally:
+                shutil.rmtree(hidden, ignore_errors=True)
+
+    def _publish(self, staging: Path, ready: Mapping[str, Path]) -> None:
         names = _files_in(staging) if self.self_listing else [path.name for path in staging.iterdir()]
         if self.self_listing:
             homes = {home for name in names for home in (self.folder / name).parents}
@@ -93,31 +102,29 @@ class Output:
             (staging / _LIST).write_text(json.dumps(names), encoding="utf-8")
             names = [_LIST, *names]
         # Earlier results go first, so that old and new never stand side by side. They are only moved, which is quick.
-        for number, name in enumerate(self.replaces):
-            with suppress(FileNotFoundError):
-                (self.folder / name).rename(staging.with_name(f"earlier {number}"))
-            _remove_if_empty([self.folder / home for home in Path(name).parents[:-1]])
-        for name in names:
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (staging / name).replace(self.folder / name)
+        earlier = [path for path in (self.folder / name for name in self.replaces) if os.path.lexists(path)]
+        moves = [(path, staging.with_name(f"earlier {number}")) for number, path in enumerate(earlier)]
+        moves += [(staging / name, self.folder / name) for name in names]
+        try:
+            _move_all_or_none([*moves, *((path, self.folder / name) for name, path in ready.items())])
+        finally:
+            homes = {self.folder / home for name in (*self.replaces, *names) for home in Path(name).parents[:-1]}
+            _remove_if_empty(sorted(homes, reverse=True))
 
 
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold a working folder until the job ends, however it does. `filelock.Timeout` says that another job has it."""
-    lock = FileLock(folder / _LOCK, timeout=0)
-    with suppress(NotImplementedError):  # some clusters' file systems have no locks
-        lock.acquire()
+def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
+    """A move can fail, as for a file that is open on Windows, or be interrupted."""
+    begun = []
     try:
-        yield
-    finally:
-        lock.release()
-
-
-def _clear_what_killed_jobs_left(folder: Path) -> None:
-    for lock in folder.glob(f"{_STAGING}*/{_LOCK}"):
-        with suppress(Timeout, NotImplementedError, OSError), FileLock(lock, timeout=0):
-            shutil.rmtree(lock.parent, ignore_errors=True)
+        for source, target in moves:
+            begun.append((source, target))
+            target.parent.mkdir(parents=True, exist_ok=True)
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                target.replace(source)
+        raise
 
 
 def _files_in(folder: Path) -> list[str]:

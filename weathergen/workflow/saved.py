@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from weathergen.errors import InputError
-from weathergen.generator.model import Model
+from weathergen.generator.model import Model, require_model
 from weathergen.generator.stored import model_of, parts_of
 from weathergen.io.archive import read_archive, write_archive
 from weathergen.io.sources import AnyPath
@@ -12,8 +12,7 @@ from weathergen.workflow.output import Output
 
 def save_model(model: Model, path: AnyPath, *, overwrite: bool = False) -> None:
     """Write a model, with the record that it was fitted to, into one file, by convention `.npz`."""
-    if not isinstance(model, Model):
-        raise InputError("the model should be one that weathergen.fit made")
+    require_model(model)
     file = Path(path).expanduser()
     out = Output.of_file(file, overwrite)
     out.check()

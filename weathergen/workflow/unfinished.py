@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 from filelock import Timeout
 
 from weathergen.errors import InputError, size_text
-from weathergen.workflow.output import locked
+from weathergen.workflow.locks import locked
 
 _RESERVE = 2**22
 _MOST_COMPRESSION = 4
+_WORTH_KEEPING = 10**9  # bytes; less is made again in seconds
 
 
 class DiskFull(OSError):
@@ -77,7 +78,7 @@ def require_disk(destination: Path, size: int, compressed: bool) -> None:
     """Refuse a series of `size` bytes, before compression, that cannot fit beside what is there."""
     home = home_of(destination)
     existing = next(folder for folder in home.parents if folder.exists())
-    free = shutil.disk_usage(existing).free + sum(path.stat().st_size for path in home.rglob("*") if path.is_file())
+    free = shutil.disk_usage(existing).free + _bytes_in(home)
     if size / (_MOST_COMPRESSION if compressed else 1) > free:
         raise InputError(
             f"the series takes {size_text(size)}{' before compression' * compressed}, but {existing} has "
@@ -87,8 +88,12 @@ def require_disk(destination: Path, size: int, compressed: bool) -> None:
         )
 
 
+def _bytes_in(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
 @contextmanager
-def claimed(destination: Path, fingerprint: str, say: Callable[[str], None]) -> Iterator[Unfinished]:
+def claimed(destination: Path, fingerprint: str, overwrite: bool, say: Callable[[str], None]) -> Iterator[Unfinished]:
     """The run's folder. Whatever stops the job, it is kept once something is written."""
     home = home_of(destination)
     unfinished, kept = Unfinished(home / fingerprint, home / f"attempt-{uuid.uuid4().hex}"), False
@@ -98,11 +103,17 @@ def claimed(destination: Path, fingerprint: str, say: Callable[[str], None]) -> 
             held.enter_context(locked(home))
         except Timeout:
             raise InputError(f"another job is writing {destination}") from None
+        others = [path for path in home.iterdir() if path.is_dir() and path != unfinished.folder]
+        if not overwrite and (size := sum(map(_bytes_in, others))) > _WORTH_KEEPING:
+            raise InputError(
+                f"{home} holds {size_text(size)} of an unfinished series with other settings or input; "
+                "repeat its command to finish it, or add --overwrite to give it up"
+            )
         try:
             for earlier in home.glob("attempt-*"):
                 earlier.unlink()
             unfinished.attempt.touch()
-            for other in (path for path in home.iterdir() if path.is_dir() and path != unfinished.folder):
+            for other in others:
                 say(f"An unfinished series in {home} has other settings or input, and is removed.")
                 shutil.rmtree(other)
             yield unfinished

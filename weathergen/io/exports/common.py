@@ -43,8 +43,8 @@ class Format:
     takes: Collection[str] | None = None
     places: Collection[str] = ()
     calendars: Collection[str] | None = (GREGORIAN,)
-    has_snow: bool | None = True
-    """Whether the model has a snow routine that it always runs; None if that is the user's choice."""
+    always_has_snow: bool = True
+    """Whether the model has a snow routine that cannot be switched off."""
 
 
 def blocks_of(forcing: Forcing, years: int | None, limited: bool, rain_plus_melt: bool) -> list[Block]:

@@ -45,5 +45,5 @@ FORMAT = Format(
     takes=("tasmin", "tasmax", "pet"),
     places=("lat", "lon", "elevation"),
     calendars=tuple(_CALENDARS),
-    has_snow=None,
+    always_has_snow=False,
 )

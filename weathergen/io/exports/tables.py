@@ -67,7 +67,7 @@ CSV = Format(
     "Each variable has a table with a column for each site. A day is named by its start, and a gap is empty. "
     "A table does not say its calendar, so give `read` that of a series which is not Gregorian.",
     calendars=None,
-    has_snow=None,
+    always_has_snow=False,
 )
 AIRGR = Format(
     "airGR",
@@ -76,7 +76,7 @@ AIRGR = Format(
     "PotEvap = E. GR4J alone has no snow routine; with CemaNeige, add TempMean = T.",
     needs=("pr", "pet"),
     takes=("tas",),
-    has_snow=None,
+    always_has_snow=False,
 )
 HBV_LIGHT = Format(
     "HBV-light",
