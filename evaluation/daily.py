@@ -64,6 +64,8 @@ class Daily:
             data, days = data.isel(time=order), days[order]
             for row in np.flatnonzero(np.diff(days) == 0)[:1]:
                 raise DataError(f"the series should be daily, but has two values on the day of {data.time.values[row]}")
+        if steps == 1 and len(days) > 2 and (least := np.diff(days).min()) > 1:
+            raise DataError(f"the series should be daily, but its dates are at least {least} days apart")
         return cls(data.variable, days, calendar, sites_of(data), steps).alike(data)
 
     def alike(self, data: xr.DataArray) -> list[Self]:

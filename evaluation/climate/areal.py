@@ -32,7 +32,9 @@ def areal_mean(data: xr.DataArray) -> xr.DataArray:
         for start in starts:
             values = stretch(start).reshape(-1, len(totals))
             totals, counts = totals + np.nansum(values, axis=0), counts + np.isfinite(values).sum(axis=0)
-        usual = ratio(totals, counts)
+        usual, scarce = ratio(totals, counts), counts < min(365, counts.max() / 10)
+        # A few days do not tell how wet a site is.
+        usual[scarce] = usual[~scarce].mean()
         for start, part in zip(starts, means, strict=True):
             gaps = np.isnan(part)
             values = stretch(start)[gaps]

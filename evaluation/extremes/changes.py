@@ -41,10 +41,15 @@ def changes(
     if not named:
         raise DataError("there is no fit to find the changes of")
     require_ensemble(named)
+    own = warming if isinstance(warming, Mapping) else dict.fromkeys(named, warming)
+    for name, degrees in own.items():
+        if name not in named:
+            raise DataError(f"warming names '{name}', which is none of the fits: {', '.join(map(str, named))}")
+        if degrees is not None and not abs(degrees) > 0:
+            raise DataError(f"the warming is {degrees}, so there is no change per degree")
     for fit in named.values():
         degrees_between(fit, control, future)
     bootstraps = {name: (fit, fit.bootstrap(samples, seed=seed)) for name, fit in named.items()}
-    own = warming if isinstance(warming, Mapping) else dict.fromkeys(named, warming)
     return changes_of(bootstraps, control, future, return_periods, own)
 
 
@@ -113,7 +118,7 @@ def changes_of(
             change = 100 * (after / before - 1)
             change[..., 2] = (after - before)[..., 2]
             change[np.abs(change) < 1e-10] = 0  # what rounding leaves of no trend
-            change[failures(both)] = np.nan
+            change[failures({"shape": both["shape"][:, ~np.isnan(both["shape"][0])]})] = np.nan
             found[name] = np.stack([change, change / degrees], axis=1).reshape(len(change), -1)
     if len(found) > 1:
         found[ENSEMBLE_MEAN] = np.mean(list(found.values()), axis=0)

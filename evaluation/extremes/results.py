@@ -16,6 +16,7 @@ from evaluation.extremes.resampling import Bootstrap, Refits
 
 HEAVIEST_USUAL_SHAPE = 0.5
 FEWEST_USUAL_YEARS = 15
+_LEAST_OF_A_SEASON = 2 / 3  # few climates have more wet days
 _MOST_NAMED = 5
 
 
@@ -77,8 +78,9 @@ class RegionalFit:
     def bootstrap(self, samples: int = 1000, *, seed: int = 1) -> Bootstrap:
         """Refit to whole years drawn with replacement, the same ones at every site.
 
-        With a covariate, the years' residuals are drawn and given the trend again. Fits that have the same
-        years draw the same ones for a seed, so the members of an ensemble keep their dependence.
+        With a covariate, the years' residuals are drawn and given the trend again; in the point process, each
+        year keeps its own covariate. Fits that have the same years draw the same ones for a seed, so the members
+        of an ensemble keep their dependence.
         """
         require_count("samples", samples)
         require_count("seed", seed, 0)
@@ -171,6 +173,16 @@ def announced(fit: AnyFit) -> AnyFit:
 def _shapes(model: RegionalModel, parameters: Parameters) -> np.ndarray:
     """At both ends of the covariate's range."""
     return np.array([model.at(parameters, end)["shape"] for end in model.covariate_range or (None,)])
+
+
+def mostly_missing(days: np.ndarray, season_days: float) -> list[str]:
+    """A caution if the `days` that each site has in each year are few, as when only wet days were kept."""
+    if not days.any() or (share := np.median(days[days > 0]) / season_days) >= _LEAST_OF_A_SEASON:
+        return []
+    return [
+        f"a usual season has data on only {share:.0%} of its days; the others are taken to be like them, "
+        "so if dry days were left out, the levels are too high"
+    ]
 
 
 def months_lacking(months: np.ndarray | None, sites: np.ndarray) -> tuple[dict[str, str], list[str]]:

@@ -46,9 +46,7 @@ class Field:
             return cls(array, known, values[known], np.column_stack([first, second]))
         if np.abs(first).max() > 90:
             raise DataError(f"{names[0]} reaches {np.abs(first).max():g}, but should be in degrees of latitude")
-        north, east = np.radians(first), np.radians(second)
-        points = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
-        return cls(array, known, values[known], EARTH_RADIUS_KM * points)
+        return cls(array, known, values[known], EARTH_RADIUS_KM * unit_vectors(first, second))
 
     @property
     def on_globe(self) -> bool:
@@ -76,3 +74,9 @@ class Field:
         full = np.full(len(self.known), np.nan)
         full[self.known] = values
         return xr.DataArray(full.reshape(self.array.shape), self.array.coords, self.array.dims)
+
+
+def unit_vectors(latitudes: np.ndarray, longitudes: np.ndarray) -> np.ndarray:
+    """From degrees to points (site, 3) on a sphere of radius 1."""
+    north, east = np.radians(latitudes), np.radians(longitudes)
+    return np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])

@@ -10,7 +10,7 @@ import xarray as xr
 
 from evaluation.errors import DataError
 from evaluation.extremes import design_life, diagnostics
-from evaluation.extremes.covariates import covariate_in, values_in, years_of
+from evaluation.extremes.covariates import covariate_in, years_of
 from evaluation.extremes.pot.correction import CorrectedFit, Method, correct_bias
 from evaluation.extremes.pot.fit import PotFit, fit_pot
 from evaluation.extremes.pot.model import COMMON
@@ -19,7 +19,7 @@ from evaluation.extremes.pot.through_time import levels_through_time
 from evaluation.extremes.resampling import Bootstrap
 from evaluation.extremes.results import RegionalFit
 from evaluation.study.sites import shown_sites, site_table
-from evaluation.study.study import Plan, Subject, noted, warn_of_periods
+from evaluation.study.study import Plan, Subject, anomaly, noted, warn_of_periods
 
 SIGNIFICANT = 0.05
 
@@ -87,7 +87,7 @@ class PotAnalysis(Outcome):
     @classmethod
     def of(cls, subject: PotSubject, choice: Choice, plan: PotPlan) -> Self:
         notes: list[str] = []
-        covariate = _anomaly(subject, choice.peaks, plan)
+        covariate = anomaly(subject, choice.peaks.labels, plan)
         fit, tests = fit_pot(choice.peaks, choice.quantile, covariate, subject.trends), None
         warn_of_periods(subject, fit._row_years, plan, "peaks")
         sites = site_table(subject.data, fit.failed_sites)
@@ -145,16 +145,6 @@ class Correction(Outcome):
         if plan.design_lives and plan.correction != "parameters":
             notes.append("a change factor gives no distribution, and so no design life levels")
         return cls(subject, fit, bootstrap, through_time, lives, notes, model, observed)
-
-
-def _anomaly(subject: PotSubject, peaks: Peaks, plan: PotPlan) -> xr.DataArray | None:
-    """The covariate less its mean at the control climate, to which the threshold's trend is then relative."""
-    if subject.covariate is None:
-        return None
-    if plan.control:
-        return subject.covariate - covariate_in(subject.covariate, years_of(plan.control)).mean()
-    known = values_in(subject.covariate, peaks.labels)
-    return subject.covariate - (np.nanmean(known) if np.isfinite(known).any() else 0)
 
 
 def _tested(fit: PotFit, choice: Choice, plan: PotPlan) -> tuple[PotFit, pd.DataFrame]:

@@ -41,7 +41,10 @@ class PotStudy(Study[Outcome]):
         for one in analyses:
             outcomes.append(one)
             if observed := by_case.get(_case(one.subject, one.subject.correct_to)):
-                outcomes.append(Correction.of(one, observed, plan))
+                try:
+                    outcomes.append(Correction.of(one, observed, plan))
+                except DataError as error:
+                    failures.append(f"the correction of {one.subject}: {error}")
             elif one.subject.correct_to:
                 failures.append(f"the correction of {one.subject}: {one.subject.correct_to} has no such fit")
         return cls(plan, outcomes, failures)
@@ -123,8 +126,9 @@ def _linked(subjects: Sequence[PotSubject]) -> Iterator[list[PotSubject]]:
             for one in group:
                 for site in sorted(set(one.data.site.values) - set(observed.data.site.values))[:1]:
                     raise DataError(f"{one.name} cannot be corrected: {observed.name} has no site '{site}'")
-        if len({one.quantile for one in group} - {None}) > 1:
-            raise DataError(f"{' and '.join(one.name for one in group)} need one quantile for the correction")
+        for setting in ("quantile", "separation"):
+            if len({getattr(one, setting) for one in group} - {None}) > 1:
+                raise DataError(f"{' and '.join(one.name for one in group)} need one {setting} for the correction")
         yield group
 
 
@@ -138,8 +142,8 @@ def _choices(group: Sequence[PotSubject]) -> dict[PotSubject, Choice | FitError]
         except DataError as error:
             found[one] = FitError(str(error))
     longest = max((one.days - 1 + int(counts.separation) for one, counts in clusters.items()), default=1)
-    separations = {one: longest if one.separation is None else one.separation for one in clusters}
-    peaks = {one: find_peaks(one.data, one.days, one.season, days) for one, days in separations.items()}
+    separation = next((one.separation for one in group if one.separation is not None), longest)
+    peaks = {one: find_peaks(one.data, one.days, one.season, separation) for one in clusters}
     plots = {one: _threshold_plots(own) for one, own in peaks.items()}
     given = [one.quantile for one in group if one.quantile]
     quantile = max(given or [plot.suggested.item() for plot in plots.values() if plot is not None], default=None)
@@ -147,7 +151,7 @@ def _choices(group: Sequence[PotSubject]) -> dict[PotSubject, Choice | FitError]
         if quantile is None:
             found[one] = FitError(f"its {len(own.values)} peaks are too few to suggest a quantile; give one")
         else:
-            found[one] = Choice(clusters[one], plots[one], own, separations[one], quantile)
+            found[one] = Choice(clusters[one], plots[one], own, separation, quantile)
     return found
 
 

@@ -18,7 +18,7 @@ from evaluation.spatial.matern import FEWEST_SITES, MaternFit, fit_matern
 from evaluation.spatial.variogram import semivariogram
 from evaluation.study.pot_analysis import SIGNIFICANT
 from evaluation.study.sites import shown_sites, site_table
-from evaluation.study.study import Plan, Subject, each_of, noted, sentences_of, stacked, warn_of_periods
+from evaluation.study.study import Plan, Subject, anomaly, each_of, noted, sentences_of, stacked, warn_of_periods
 
 _SHOWN, _DAYS_A_MONTH = 4, 365.25 / 12
 _METHODS: tuple[Literal["least_squares", "likelihood"], ...] = ("least_squares", "likelihood")
@@ -56,8 +56,9 @@ class ProcessAnalysis:
     @classmethod
     def of(cls, subject: ProcessSubject, plan: ProcessPlan) -> Self:
         notes: list[str] = []
-        options = {"quantile": subject.quantile, "harmonics": plan.harmonics, "covariate": subject.covariate}
         try:
+            covariate = anomaly(subject, np.unique(subject.data.time.dt.year), plan)
+            options = {"quantile": subject.quantile, "harmonics": plan.harmonics, "covariate": covariate}
             with noted(notes):
                 fit = fit_point_process(subject.data, season=subject.season, **options)  # type: ignore[arg-type]
             fit.mean_covariate(plan.control)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evaluation.spatial.field import unit_vectors
+
 PLACES = ("lat", "lon", "elevation")
 
 
@@ -20,7 +22,7 @@ def shown_sites(sites: pd.DataFrame, wanted: Sequence[str], count: int) -> list[
     """Those `wanted`; or else the most central one, and then each time the one farthest from those taken."""
     if named := [site for site in wanted if site in set(sites.site)]:
         return named
-    places = sites[["lat", "lon"]].to_numpy()
+    places = unit_vectors(sites.lat.to_numpy(dtype=float), sites.lon.to_numpy(dtype=float))
     places = places if np.isfinite(places).all() else np.arange(len(sites))[:, None]
     taken = [int(np.linalg.norm(places - places.mean(axis=0), axis=1).argmin())]
     for _ in range(count - 1):

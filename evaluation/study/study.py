@@ -24,7 +24,7 @@ from evaluation.extremes.changes import (
     region_names,
     regional_quantities,
 )
-from evaluation.extremes.covariates import years_of
+from evaluation.extremes.covariates import covariate_in, values_in, years_of
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.correction import CorrectedFit
 from evaluation.extremes.resampling import Bootstrap, bounds
@@ -191,6 +191,16 @@ def sentences_of(fit: RegionalFit) -> Iterator[str]:
     yield from (f"{caution[0].upper()}{caution[1:]}." for caution in cautions)
 
 
+def anomaly(subject: Subject, years: np.ndarray, plan: Plan) -> xr.DataArray | None:
+    """The covariate less its mean at the control climate, or in these years, so that parameters at 0 are of that."""
+    if subject.covariate is None:
+        return None
+    if plan.control:
+        return subject.covariate - covariate_in(subject.covariate, years_of(plan.control)).mean()
+    known = values_in(subject.covariate, years)
+    return subject.covariate - (np.nanmean(known) if np.isfinite(known).any() else 0)
+
+
 def reaches(covariate: xr.DataArray | None, years: np.ndarray, period: Sequence[int] | None) -> bool:
     """Whether the fit to these `years` rests on data in this period, and not on a trend drawn out beyond them."""
     if period is None or covariate is None:
@@ -201,6 +211,11 @@ def reaches(covariate: xr.DataArray | None, years: np.ndarray, period: Sequence[
 
 def warn_of_periods(subject: Subject, years: np.ndarray, plan: Plan, data: str) -> None:
     """`data` is the word for what the subject has in its `years`."""
+    if subject.covariate is None and plan.control and np.isin(years, years_of(plan.control)).mean() < 0.5:
+        span = f"{years.min()} to {years.max()}"
+        warnings.warn(
+            f"{subject.name} has no covariate, so its results are of {span}, not of the control period", stacklevel=3
+        )
     if subject.covariate is not None and plan.control and not reaches(subject.covariate, years, plan.control):
         message = f"{subject.name} has {data} in under half of the control period, so its trends are extrapolated to it"
         warnings.warn(message, stacklevel=3)

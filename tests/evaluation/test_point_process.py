@@ -72,6 +72,7 @@ def test_a_dry_day_ends_a_cluster_and_a_wet_or_missing_one_does_not():
     assert cluster_peaks(series, 5.0, False).tolist() == [0, 2, 4, 5, 8, 10, 13]
 
 
+@pytest.mark.filterwarnings("ignore:a usual season has data on only")
 @given(seed=st.integers(0, 999), missing=st.floats(0, 0.4), unit=st.sampled_from([1, 1 / 86400, 1000]))
 def test_the_fit_is_the_optimum_of_the_papers_likelihood_with_gaps_in_any_units(seed, missing, unit):
     data = process(seed, years=30)

@@ -42,6 +42,8 @@ def fit_regional_gev(
     `shared` names those that all regions have in common, or maps each to the regions that do. An intercept is
     shared at the mean of the covariate.
     """
+    if isinstance(maxima, xr.DataArray) and "year" in maxima.indexes and maxima.indexes["year"].is_unique:
+        maxima = maxima.sortby("year")  # fits of the same years must resample them alike
     values, sites = years_by_site(maxima), sites_of(maxima)
     design = Design.of(sites, regions, () if covariate is None else trends, shared)
     members = maxima.sizes.get("member", 1)

@@ -26,7 +26,8 @@ def correct_bias(
 ) -> "CorrectedFit":
     """The `model`'s fit, adjusted so that its mean over the `control` period is that of the `observed` fit.
 
-    Both are fits of `fit_regional_pot` to the same sites, season and quantile; either may have a covariate of its own.
+    Both are fits of `fit_regional_pot` to the same sites, season, separation and quantile; either may have
+    a covariate of its own.
     `control` is [first year, last year], by default the years that both have. Method "parameters" scales thresholds
     and dispersion and shifts the shape (eq. 11). Method "change_factor" scales each return level (eq. 10); its levels
     follow no distribution, so it has no parameters of its own and no design life levels.
@@ -48,8 +49,13 @@ def correct_bias(
             cautions.append(f"only {share:.0%} of the control period is covered by {name}")
     if model._covariate is None and np.isin(model._row_years, years).mean() < _LEAST_COVERED:
         cautions.append("the model's fit has no covariate, so the correction gives back the observed levels")
+    if len(separations := {fit._model.peaks.separation for fit in (model, observed)}) > 1:
+        cautions.append(f"the fits should have one separation, not {min(separations)} and {max(separations)} days")
     for caution in cautions:
         warnings.warn(caution, FitWarning, stacklevel=2)
+    cautions += [f"in the model, {own}" for own in model.cautions] + [
+        f"in the observations, {own}" for own in observed.cautions
+    ]
     values = tuple(
         [None] if fit._covariate is None else covariate_in(fit._covariate, years).tolist() for fit in (model, observed)
     )
@@ -177,6 +183,11 @@ def _require_alike(model: PotFit, observed: PotFit) -> None:
     ours, theirs = model._model, observed._model
     if ours.peaks.kind != theirs.peaks.kind:
         raise DataError("the model and the observations should be fitted for the same season and duration")
+    months = {own.any(axis=1).tobytes() for own in (ours.peaks.months, theirs.peaks.months) if own is not None}
+    if len(months) > 1:
+        raise DataError(
+            "the model and the observations have data in different months; give both fits a season that both cover"
+        )
     if not isinstance(ours.rule, Thresholds) and not isinstance(theirs.rule, Thresholds):
         if not np.isclose(ours.rule, theirs.rule):
             raise DataError(f"the fits should have one quantile, not {ours.rule:g} and {theirs.rule:g}")

@@ -8,13 +8,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evaluation.daily import Daily
 from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.covariates import covariate_in, require_spread, values_in
 from evaluation.extremes.maxima.blocks import MOST_MISSING
 from evaluation.extremes.pot import significance
 from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, Thresholds, shares_of
 from evaluation.extremes.pot.peaks import Peaks, find_peaks
-from evaluation.extremes.results import RegionalFit, announced, by_peak, fitted, left_out, means_by_year, months_lacking
+from evaluation.extremes.results import (
+    RegionalFit,
+    announced,
+    by_peak,
+    fitted,
+    left_out,
+    means_by_year,
+    months_lacking,
+    mostly_missing,
+)
 
 DEFAULT_QUANTILE = 0.975
 DEFAULT_TRENDS = (COMMON, "dispersion")
@@ -57,7 +67,7 @@ def fit_regional_pot(
         return announced(fit_pot(peaks, float(quantile or DEFAULT_QUANTILE), covariate, trends))
     if COMMON in trends or BY_SITE in trends:
         raise DataError("a threshold that is given has no trend; give a quantile instead")
-    levels = thresholds_at(peaks.sites, threshold)[None]
+    levels = thresholds_at(data, threshold)[None]
     return announced(fit_pot(peaks, Thresholds(levels, np.zeros(levels.shape)), covariate, trends))
 
 
@@ -122,6 +132,8 @@ def fit_pot(
     model = _model_of(peaks, rule, covariate, trends)
     causes = model.unfit_sites()
     cautions = left_out(causes, peaks.sites) + months_lacking(peaks.months, peaks.sites)[1]
+    if peaks.kind[1] == 1:  # of longer totals, a few gaps hide many
+        cautions += mostly_missing(peaks.observed, peaks.block_days)
     if causes:
         model = _model_of(peaks.blanked(np.isin(peaks.sites, list(causes))), rule, covariate, trends)
     if COMMON in model.trends and np.isnan(model.thresholds(*model.whole).trends).any():
@@ -144,13 +156,20 @@ def require_quantile(quantile: float) -> None:
         raise DataError(f"quantile = {quantile}: should lie between 0 and 1")
 
 
-def thresholds_at(sites: np.ndarray, threshold: float | xr.DataArray) -> np.ndarray:
-    """A threshold for all sites, or one for each, as an array over them."""
+def thresholds_at(data: xr.DataArray, threshold: float | xr.DataArray | pd.Series) -> np.ndarray:
+    """A threshold for all of the data's sites, or one for each, as an array over them."""
+    sites = Daily.members(data)[0].sites
     if isinstance(threshold, xr.DataArray) and "site" in threshold.dims:
         threshold = threshold.reindex(site=sites)
+    elif isinstance(threshold, xr.DataArray) and threshold.ndim == 1:
+        threshold = threshold.to_series()
+    if isinstance(threshold, pd.Series) and threshold.index.isin(sites).any():
+        threshold = threshold.reindex(sites)
     if np.shape(threshold) not in ((), (1,), (len(sites),)):
         raise DataError("the threshold should be one number, or an array over site")
-    return np.array(np.broadcast_to(np.asarray(threshold, dtype=float), len(sites)))
+    # In single precision, a value of 10.1 would lie above a threshold of 10.1.
+    like_the_data = np.asarray(threshold, dtype=np.float32 if data.dtype == np.float32 else float)
+    return np.broadcast_to(like_the_data, len(sites)).astype(float)
 
 
 def _model_of(

@@ -35,6 +35,7 @@ class Peaks:
     """The season, and the duration in days."""
     months: np.ndarray | None = None
     """Which of the season's months (month, site) have any data. `block_days` are of those that some site has."""
+    separation: int = 1
 
     def where(self, kept: np.ndarray) -> "Peaks":
         if kept.all():
@@ -152,6 +153,7 @@ def peaks_of(
         labels,
         kind,
         seen_months,
+        separation,
     )
 
 

@@ -10,7 +10,6 @@ import xarray as xr
 from scipy.special import ndtr, stdtr
 
 from evaluation.arrays import ratio
-from evaluation.daily import Daily
 from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.covariates import covariate_in, require_spread, values_in
 from evaluation.extremes.model import Parameters
@@ -28,6 +27,7 @@ from evaluation.extremes.results import (
     left_out,
     means_by_year,
     months_lacking,
+    mostly_missing,
 )
 
 DEFAULT_QUANTILE = 0.95
@@ -65,7 +65,7 @@ def fit_point_process(
         raise DataError(f"harmonics = {harmonics}: should be at most {_MOST_HARMONICS}")
     if covariate is not None and not trend:
         raise DataError("a covariate is of no use with trend=False")
-    rule = quantile or DEFAULT_QUANTILE if threshold is None else thresholds_at(Daily.members(data)[0].sites, threshold)
+    rule = quantile or DEFAULT_QUANTILE if threshold is None else thresholds_at(data, threshold)
     events = Events.of(data, season, rule, decluster, covariate)
     model = PointProcess(events, _trend_regressor(events, covariate) if trend else None, harmonics)
     causes = model.unfit_sites()
@@ -162,7 +162,8 @@ class PointProcessFit(RegionalFit):
         """Sample the posterior by random-walk Metropolis-Hastings, at all sites or at those named.
 
         Priors are uniform but for the scale's, which is lognormal with the mean and standard deviation `scale_prior`;
-        the paper's default is for mm. The `chains` start apart, and each drops its first `burn_in` steps.
+        the paper's default is for mm. They hold at the time 0, or at the mean of a covariate that was given.
+        The `chains` start apart, and each drops its first `burn_in` steps.
         """
         for name, value, least in (("burn_in", burn_in, 0), ("chains", chains, 1), ("seed", seed, 0)):
             require_count(name, value, least)
@@ -173,7 +174,10 @@ class PointProcessFit(RegionalFit):
         for site in self._model.sites[columns][~self._fitted[columns]]:
             raise FitError(f"site '{site}' {self.failed_sites[site]}")
         roots, errors = self._curvature.information, self.standard_errors
-        return sampled(self._model, self._parameters, roots, errors, columns, steps, burn_in, chains, scale_prior, seed)
+        # A covariate's zero can lie far from the data, and a prior on the scale there would be one on the trend.
+        at_prior = self._model.at_zero if self._given_covariate is None else np.eye(self._model.size)[0]
+        chain = (steps, burn_in, chains, scale_prior, at_prior, seed)
+        return sampled(self._model, self._parameters, roots, errors, columns, *chain)
 
     def _level_errors(self, periods: np.ndarray, covariate: float | None) -> np.ndarray:
         """Sandwich errors (period, site) of the logarithms of the return levels."""
@@ -245,6 +249,10 @@ def _doubts(model: PointProcess, parameters: Parameters) -> list[str]:
     if model.observed_years < FEWEST_USUAL_YEARS:
         doubts.append(f"{model.observed_years} years are few: trends and rare levels are very uncertain")
     doubts += months_lacking(model.events.months_seen, model.sites)[1]
+    by_year = np.add.reduceat(
+        model.events.watched > 0, np.flatnonzero(np.diff(model.events.rows, prepend=-1)), axis=1, dtype=np.int32
+    )
+    doubts += mostly_missing(by_year, model.season_days)
     if model.harmonics and model.events.covered.sum() * model.events.step < 0.45 * len(model.events.years):
         doubts.append("the season is too short to fix harmonics of a year: the levels hold, but not the parameters")
     return doubts

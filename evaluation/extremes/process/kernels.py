@@ -144,18 +144,18 @@ def run_chain(
     start: np.ndarray,
     moves: np.ndarray,
     uniforms: np.ndarray,
-    at_zero: np.ndarray,
+    at_prior: np.ndarray,
     prior: tuple[float, float],
 ) -> np.ndarray:
     """Random-walk Metropolis-Hastings: the points (step, parameter) after each of the proposed `moves`.
 
-    The prior is uniform in the location at a covariate of 0, whose log is `at_zero` times the point, and in all else
+    The prior is uniform in the location at one covariate, whose log is `at_prior` times the point, and in all else
     but the scale there; that is lognormal, and `prior` is the mean and the standard deviation of its log.
     """
     chain, point, density = np.empty(moves.shape), start.copy(), -np.inf
     for step in range(-1, len(moves)):
         trial = point + moves[step] if step >= 0 else point
-        log_location = (at_zero * trial).sum()
+        log_location = (at_prior * trial).sum()
         log_prior = log_location - 0.5 * ((log_location + trial[-2] - prior[0]) / prior[1]) ** 2
         trial_density = log_prior - _cost(peaks, True, trial) - _cost(time, False, trial)
         if step < 0 or math.log(uniforms[step]) < trial_density - density:

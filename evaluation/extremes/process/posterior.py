@@ -49,9 +49,13 @@ def sampled(
     burn_in: int,
     chains: int,
     scale_prior: tuple[float, float],
+    at_prior: np.ndarray,
     seed: int,
 ) -> Posterior:
-    """The moves follow `roots` (site, column, parameter) of the estimates' covariance."""
+    """The moves follow `roots` (site, column, parameter) of the estimates' covariance.
+
+    `at_prior` turns a point into the log location at the covariate where the priors hold.
+    """
     for site in model.sites[columns][np.isnan(roots[columns, 0, 0])]:
         raise FitError(f"site '{site}' has a shape below -0.5, so there is no curvature to guide a chain")
     variance = np.log1p((scale_prior[1] / scale_prior[0]) ** 2)
@@ -69,7 +73,7 @@ def sampled(
             moves = np.einsum("ti,ij->tj", rng.normal(size=(steps + 1, model.size)), roots[site])
             # Starts two standard errors apart let r_hat see a chain that is stuck; this step length mixes best.
             start, moves = points[site] + 2 * moves[0], moves[1:] * 2.38 / np.sqrt(model.size)
-            runs.append(run_chain(*model.problem(site), start, moves, 1 - rng.random(steps), model.at_zero, prior))
+            runs.append(run_chain(*model.problem(site), start, moves, 1 - rng.random(steps), at_prior, prior))
         after = np.array(runs)[:, burn_in:]
         values = np.array(list(flattened(model.parameters_of(after)).values()))
         accepted = (np.diff(after[..., -1]) != 0).mean()
@@ -88,7 +92,7 @@ def sampled(
     summary = xr.Dataset({name: (tuple(coords), values) for name, values in fields.items()}, coords)
     mixed = ((summary.r_hat < _MOST_R_HAT) & (summary.effective_size >= _FEWEST_EFFECTIVE)).all("parameter")
     summary = summary.assign(accepted=("site", [one.accepted for one in found]), converged=mixed)
-    _warn(summary, np.abs(np.log(parameters["scale"][0, columns]) - prior[0]) / prior[1])
+    _warn(summary, np.abs(points[columns] @ at_prior + points[columns, -2] - prior[0]) / prior[1])
     draws = dict(zip(estimates, np.array([one.draws for one in found]).transpose(1, 2, 3, 0), strict=True))
     where = {"step": np.arange(burn_in, steps, thinning) + 1, "site": coords["site"]}
     return Posterior(summary, xr.Dataset({name: (("chain", *where), one) for name, one in draws.items()}, where))
