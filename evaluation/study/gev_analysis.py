@@ -119,7 +119,8 @@ def first_fit(subject: GevSubject, plan: GevPlan) -> tuple[GevFit, list[str]]:
     if isinstance(shared, Mapping) and isinstance(subject.regions, Mapping):
         left = [region for region, sites in subject.regions.items() if set(sites) - set(causes)]
         shared = {name: [region for region in regions if region in left] for name, regions in shared.items()}
-    options = {"trends": subject.trends, "regions": subject.regions, "shared": shared}
+    trends = () if subject.covariate is None else subject.trends
+    options = {"trends": trends, "regions": subject.regions, "shared": shared}
     return fit_regional_gev(maxima.drop_sel(site=list(causes)), covariate=subject.covariate, **options), notes  # type: ignore[arg-type]
 
 

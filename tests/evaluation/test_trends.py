@@ -229,6 +229,13 @@ def test_bad_designs_are_named(options, message):
         fit_regional_gev(maxima, **options(covariate))
 
 
+def test_trends_without_a_covariate_are_not_dropped_silently():
+    maxima, _ = trending(1)
+    with pytest.warns(FitWarning, match="trends need a covariate"):
+        fit = fit_regional_gev(maxima, trends=["location"])
+    xr.testing.assert_identical(fit.parameters, fit_regional_gev(maxima).parameters)
+
+
 def test_sites_of_different_periods_leave_a_trend_as_uncertain_as_it_is():
     def fit_of(seed):
         maxima, covariate = trending(seed, years=60, sites=6)

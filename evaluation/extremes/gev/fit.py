@@ -1,5 +1,6 @@
 """Fitting the regional index-flood GEV model (Hanel, Buishand & Ferro 2009)."""
 
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,7 +10,7 @@ import xarray as xr
 from scipy.special import ndtri_exp
 
 from evaluation.daily import sites_of
-from evaluation.errors import DataError, FitError
+from evaluation.errors import DataError, FitError, FitWarning
 from evaluation.extremes.covariates import covariate_in, require_spread
 from evaluation.extremes.gev.design import PARTS, Design, Regions, Shared
 from evaluation.extremes.gev.model import RegionalGEV
@@ -49,6 +50,8 @@ def fit_regional_gev(
     members = maxima.sizes.get("member", 1)
     years = np.tile(maxima.year.values, members)
     if covariate is None:
+        if trends and trends is not PARTS:
+            warnings.warn("trends need a covariate; this fit has none", FitWarning, stacklevel=2)
         used = np.isfinite(values).any(axis=1)
         return announced(_fitted(RegionalGEV(values[used], sites, design), years[used], None))
     used = np.tile(np.isfinite(values).any(axis=1).reshape(members, -1).any(axis=0), members)
