@@ -1,5 +1,7 @@
 """What users do to their data before a fit changes no number, or else draws a message."""
 
+from datetime import timedelta
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,18 @@ def test_a_site_that_fails_leaves_the_changes_of_the_others(rising):
 def test_the_central_site_across_greenwich():
     sites = pd.DataFrame({"site": list("abcde"), "lat": 50, "lon": [358, 359, 0, 1, 2]})
     assert shown_sites(sites, [], 1) == ["c"]
+
+
+@pytest.mark.parametrize(
+    "fit", [fit_regional_pot, lambda data, **options: fit_point_process(data, harmonics=0, **options)]
+)
+@pytest.mark.parametrize("padding", [62, 800])
+def test_empty_days_around_a_record_do_not_make_its_cut_winters_need_a_covariate(fit, padding, rising):
+    data, covariate = rising
+    first, last = data.time.values[[0, -1]]
+    margin = timedelta(days=padding)
+    padded = data.reindex(time=xr.date_range(first - margin, last + margin, calendar="noleap"))
+    options = {"season": "DJF", "covariate": covariate[1:]}
+    xr.testing.assert_allclose(fit(padded, **options).parameters, fit(data, **options).parameters, rtol=1e-5)
+    with pytest.raises(DataError, match="the covariate has no value for"):
+        fit(padded, season="DJF", covariate=covariate[2:])

@@ -1,7 +1,7 @@
 """Each site's declustered exceedances, and the days on which it was watched (Tomassini & Jacob 2009, 2.2.1.2)."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from evaluation.seasons import Season
 
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
 _LONG_RECORD_YEARS = 400
-_VALUES_AT_ONCE = 4_000_000
+_VALUES_AT_ONCE, _DAYS_AT_ONCE = 4_000_000, 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Events:
         inside = days < blocks.ends[rows]
         if covariate is not None:
             # The stub of a winter at either end of a record has no seasonal mean of its own.
-            stubs = (blocks.starts < daily.days[0]) | (blocks.ends > daily.days[-1] + 1)
+            stubs = (blocks.starts < _outermost_day(members, 1)) | (blocks.ends > _outermost_day(members, -1) + 1)
             inside &= ~(stubs & np.isnan(values_in(covariate, blocks.years)))[rows]
         watched = np.zeros((len(daily.sites), len(days)), dtype=np.min_scalar_type(len(members)))
         (thresholds, means), peaks = np.full((2, len(daily.sites)), np.nan), []
@@ -119,6 +119,17 @@ def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.n
                 peaks[count - 1] = day
             last = day
     return peaks[:count].copy()
+
+
+def _outermost_day(members: list[Daily], direction: Literal[1, -1]) -> int:
+    """The number of the first day with any value, going forward or backward in time."""
+    days = members[0].days[::direction]
+    for start in range(0, len(days), _DAYS_AT_ONCE):
+        stretch = days[start : start + _DAYS_AT_ONCE]
+        values = np.hstack([one.read(stretch.min(), stretch.max() + 1) for one in members])
+        if len(known := stretch.min() + np.flatnonzero(~np.isnan(values).all(axis=1))):
+            return int(known[::direction][0])
+    return int(days[0])
 
 
 def _quantile(values: np.ndarray, quantile: float) -> float:
