@@ -46,9 +46,7 @@ def build_forest(
     """
     half, window = windows.half, 2 * windows.half + 1
     parts = np.array_split(np.arange(YEAR), -(-YEAR // np.clip(half + 1, 8, 31)))
-    # A live search in many dimensions has to scan many leaves, and gains by smaller ones.
-    leaf_size = _LEAF_SIZE // 2 if after is None and points.shape[1] > ELEMENT_STEP else _LEAF_SIZE
-    trees = [_plant(points, candidates, positions, part[0] - half, len(part) + window - 1, leaf_size) for part in parts]
+    trees = [_plant(points, candidates, positions, part[0] - half, len(part) + window - 1) for part in parts]
     first_points = np.cumsum([0] + [len(tree.points) for tree in trees])
     point_of_day, row_of_day = np.full((2, len(trees), len(positions)), -1, dtype=np.int32)
     # Long enough that a row seldom runs out after the days outside the window are skipped.
@@ -88,16 +86,14 @@ def build_forest(
     )
 
 
-def _plant(
-    points: np.ndarray, candidates: np.ndarray, positions: np.ndarray, first_position: int, span: int, leaf_size: int
-) -> _Tree:
+def _plant(points: np.ndarray, candidates: np.ndarray, positions: np.ndarray, first_position: int, span: int) -> _Tree:
     once = (positions[candidates].astype(np.int64) - first_position) % YEAR
     # A span longer than a year holds some days twice, though no one window does.
     offsets = np.concatenate([once, once + YEAR])
     members = np.tile(np.arange(len(candidates)), 2)[offsets < span]
     offsets = offsets[offsets < span]
     distinct, point_of_member = np.unique(points[members], axis=0, return_inverse=True)
-    search = KDTree(distinct, leaf_size=leaf_size)
+    search = KDTree(distinct, leaf_size=_LEAF_SIZE)
     _, leaf_order, nodes, bounds = map(np.asarray, search.get_arrays())
     # The nodes form a complete binary heap, whose last level holds the leaves.
     leaves = slice(len(nodes) // 2, None)

@@ -70,11 +70,14 @@ class Scratch(NamedTuple):
     leaf_distances: np.ndarray
     gaps: np.ndarray
     pull: np.ndarray
+    least: np.ndarray
 
     @classmethod
     def for_forest(cls, forest: Forest) -> Self:
         elements, points = forest.coordinates.shape
-        return cls(*np.zeros((2, elements)), *np.empty((3, points), dtype=np.int64), *np.empty((4, points)))
+        by_point = (*np.empty((3, points), dtype=np.int64), *np.empty((4, points)))
+        # With many ties, a rank can exceed the number of points.
+        return cls._make((*np.zeros((2, elements)), *by_point, np.empty(len(forest.member_days))))
 
 
 @_inlined
@@ -198,52 +201,63 @@ def _scan_leaf(forest: Forest, leaf: int, window: Span, bound: float, scratch: S
     return int(np.int64(listed))
 
 
-@kernel
-def _search(
-    forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch
-) -> tuple[int, int]:
-    """Find the points at the rank's distance from the query, and give their range in the scratch."""
-    points, counts, distances, gaps = scratch.points, scratch.counts, scratch.distances, scratch.gaps
+@_inlined
+def _gather(forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch) -> int:
+    """List points in no order, among them all up to the rank's distance, and count them.
+
+    `scratch.least` is left with the `rank` least distances. A branch that depends on a distance is mispredicted
+    half of the time, so the work on each point has none.
+    """
+    gaps, least = scratch.gaps, scratch.least
     first_leaf, leaves = forest.first_leaf[tree], forest.first_leaf[tree + 1] - forest.first_leaf[tree]
     _measure_leaves(forest, first_leaf, first_leaf + leaves, scratch.query, gaps)
-    nearest = 0
+    nearest, bound, found = 0, np.inf, np.uint64(0)
     for leaf in range(leaves):
-        nearest = leaf if gaps[leaf] < gaps[nearest] else nearest
-    bound, found, seen = _FARTHEST, 0, 0
+        nearest, bound = (leaf, gaps[leaf]) if gaps[leaf] < bound else (nearest, bound)
+    for place in range(rank):
+        least[place] = bound = _FARTHEST
     for step in range(leaves):
         # A tree has a power of two of leaves, and this order goes from the nearest to ever more distant relatives.
         leaf = nearest ^ step
         if gaps[leaf] > bound:
             continue
         for listed in range(_scan_leaf(forest, first_leaf + leaf, window, bound, scratch)):
-            distance = scratch.leaf_distances[scratch.shortlist[listed]]
-            if distance > bound:
-                continue
             point = forest.leaf_starts[first_leaf + leaf] + scratch.shortlist[listed]
             count = _allowed(forest, point, window, barred)
-            if count == 0:
-                continue
-            at = found
-            while at and (distances[at - 1] > distance or (distances[at - 1] == distance and points[at - 1] > point)):
-                distances[at], points[at], counts[at] = distances[at - 1], points[at - 1], counts[at - 1]
-                at -= 1
-            distances[at], points[at], counts[at] = distance, point, count
-            found += 1
-            seen += count
-            # Drop the farthest finds for as long as the nearer ones reach the rank.
-            while seen >= rank:
-                bound = distances[found - 1]
-                kept, nearer = found, seen
-                while kept and distances[kept - 1] == bound:
-                    kept -= 1
-                    nearer -= counts[kept]
-                if nearer < rank:
-                    break
-                found, seen = kept, nearer
-    tied_from = found - 1
-    while tied_from and distances[tied_from - 1] == bound:
-        tied_from -= 1
-    return tied_from, found
+            distance = scratch.leaf_distances[np.uint64(scratch.shortlist[listed])] if count else np.inf
+            scratch.distances[found], scratch.points[found], scratch.counts[found] = distance, point, count
+            found += np.uint64(1)
+            for place in range(rank):
+                least[place], distance = min(least[place], distance), max(least[place], distance)
+        bound = least[rank - 1]
+    return int(np.int64(found))
+
+
+@kernel
+def _search(
+    forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch
+) -> tuple[int, int]:
+    """Put the nearest points in order in the scratch, and give the range of those at the rank's distance."""
+    points, counts, distances = scratch.points, scratch.counts, scratch.distances
+    gathered = _gather(forest, tree, window, rank, barred, scratch)
+    bound, found = scratch.least[rank - 1], 0
+    for place in range(gathered):
+        distances[found], points[found], counts[found] = distances[place], points[place], counts[place]
+        found += distances[place] <= bound
+    for place in range(1, found):
+        distance, point, count, at = distances[place], points[place], counts[place], place
+        while at and (distances[at - 1] > distance or (distances[at - 1] == distance and points[at - 1] > point)):
+            distances[at], points[at], counts[at] = distances[at - 1], points[at - 1], counts[at - 1]
+            at -= 1
+        distances[at], points[at], counts[at] = distance, point, count
+    first = seen = 0
+    for place in range(found):
+        if distances[place] > distances[first]:
+            if seen >= rank:
+                return first, place
+            first = place
+        seen += counts[place]
+    return first, found
 
 
 @_inlined
