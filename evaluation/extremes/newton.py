@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from evaluation.compiled import compiled
 from evaluation.extremes.likelihood import Derivatives
 
 Objective = Callable[[np.ndarray, np.ndarray], Derivatives]
@@ -24,59 +25,95 @@ def minimise(objective: Objective, starts: Sequence[np.ndarray], decrement: floa
     The likelihood grows without bound below a shape of -1 and toward huge shapes,
     so a search that runs there is given up.
     """
-    minima = np.full(starts[0].shape, np.nan)
+    minima, problems = np.full(starts[0].shape, np.nan), np.arange(len(starts[0]))
     for start in starts:
-        problems = np.flatnonzero(np.isnan(minima[:, -1]))
-        if len(problems):
-            _descend(objective, start[problems], problems, decrement, minima)
+        if not len(problems):
+            break
+        _descend(objective, start[problems], problems.copy(), decrement, minima)
+        problems = problems[np.isnan(minima[problems, -1])]
     return minima
 
 
 def _descend(
     objective: Objective, point: np.ndarray, problems: np.ndarray, decrement: float, minima: np.ndarray
 ) -> None:
-    value, step = np.full(len(point), np.inf), np.zeros_like(point)
+    value, step = np.full(len(point), np.inf), np.zeros(point.shape)
     for _ in range(_MOST_EVALUATIONS):
-        trial = objective(point + step, problems)
-        finite = np.isfinite(trial.value) & np.isfinite(trial.corner).all(axis=(1, 2)) & (trial.lowest_shape > -1)
-        # The allowance is the rounding of a long sum, which near the optimum exceeds the gain.
-        better = finite & (trial.value <= value + 1e-12 * np.abs(np.where(finite, trial.value, 0)))
-        point[better] += step[better]
-        value[better] = trial.value[better]
-        step[~better] /= 2
-        newton, convex = _newton_step(Derivatives(*(part[better] for part in trial)))
-        step[better] = newton * (_LONGEST_STEP / np.maximum(np.abs(newton).max(axis=1, keepdims=True), _LONGEST_STEP))
-        found = np.zeros(len(point), dtype=bool)
-        found[better] = convex & (-(newton * trial.gradient[better]).sum(axis=1) < decrement)
-        minima[problems[found]] = point[found] + step[found]
-        going = (
-            ~found
-            & (np.abs(step).max(axis=1) > 1e-13)
-            & ~(better & (trial.lowest_shape != trial.lowest_shape.clip(*_SHAPE_LIMITS)))
-        )
-        if not going.any():
+        going = _advance(objective(point + step, problems), point, value, step, problems, decrement, minima)
+        if not going:
             return
-        point, value, step, problems = point[going], value[going], step[going], problems[going]
+        point, value, step, problems = point[:going], value[:going], step[:going], problems[:going]
 
 
-def _newton_step(at: Derivatives) -> tuple[np.ndarray, np.ndarray]:
+@compiled(error_model="numpy")
+def _advance(
+    trial: Derivatives,
+    point: np.ndarray,
+    value: np.ndarray,
+    step: np.ndarray,
+    problems: np.ndarray,
+    decrement: float,
+    minima: np.ndarray,
+) -> int:
+    """Take each step that gained and find the next; halve the others. Put those that go on first, and count them."""
+    going, size = 0, point.shape[1]
+    for b in range(len(point)):
+        finite = np.isfinite(trial.value[b]) and _finite(trial.corner[b]) and trial.lowest_shape[b] > -1
+        # The allowance is the rounding of a long sum, which near the optimum exceeds the gain.
+        better = finite and trial.value[b] <= value[b] + 1e-12 * abs(trial.value[b])
+        newton, convex = _newton_step(trial, b) if better else (step[b], False)
+        gain = longest = 0.0
+        for i in range(size):
+            gain, longest = gain - newton[i] * trial.gradient[b, i], max(longest, abs(newton[i]))
+        share = _LONGEST_STEP / max(longest, _LONGEST_STEP) if better else 0.5
+        for i in range(size):
+            point[going, i] = point[b, i] + step[b, i] if better else point[b, i]
+            step[going, i] = share * newton[i]
+        value[going], problem = trial.value[b] if better else value[b], problems[b]
+        astray = better and (np.isnan(gain) or not _SHAPE_LIMITS[0] <= trial.lowest_shape[b] <= _SHAPE_LIMITS[1])
+        if convex and gain < decrement:
+            for i in range(size):
+                minima[problem, i] = point[going, i] + step[going, i]
+        elif share * longest > 1e-13 and not astray:
+            problems[going], going = problem, going + 1
+    return going
+
+
+@compiled()
+def _finite(matrix: np.ndarray) -> bool:
+    return bool(np.isfinite(matrix.sum()))
+
+
+@compiled(error_model="numpy")
+def _newton_step(at: Derivatives, b: int) -> tuple[np.ndarray, bool]:
     """The step by the Schur complement, made downhill where the curvature is negative, and whether it is nowhere."""
-    sites = at.diagonal.shape[1]
-    if not sites:
-        return _downhill(at.corner, -at.gradient)
-    # A site without data in this sample has neither gradient nor curvature, and stays where it is.
-    diagonal = np.where(at.diagonal == 0, 1, np.abs(at.diagonal))
-    scaled = at.border / diagonal[..., None]
-    pull = np.einsum("bsi,bs->bi", scaled, at.gradient[:, :sites]) - at.gradient[:, sites:]
-    regional, convex = _downhill(at.corner - np.einsum("bsi,bsj->bij", scaled, at.border), pull)
-    own = -at.gradient[:, :sites] / diagonal - np.einsum("bsi,bi->bs", scaled, regional)
-    return np.hstack([own, regional]), (at.diagonal >= 0).all(axis=1) & convex
-
-
-def _downhill(hessians: np.ndarray, pulls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    curvatures, axes = np.linalg.eigh(hessians)
-    along = np.einsum("bjk,bj->bk", axes, pulls) / np.maximum(np.abs(curvatures), 1e-10)
-    return np.einsum("bik,bk->bi", axes, along), curvatures[:, 0] > 0
+    gradient, border, (sites, regional) = at.gradient[b], at.border[b], at.border[b].shape
+    step, diagonal, convex = np.zeros(sites + regional), np.zeros(sites), True
+    schur, pull = at.corner[b].copy(), gradient[sites:].copy()
+    for site in range(sites):
+        # A site without data in this sample has neither gradient nor curvature, and stays where it is.
+        diagonal[site] = abs(at.diagonal[b, site]) if at.diagonal[b, site] else 1.0
+        convex &= at.diagonal[b, site] >= 0
+        for i in range(regional):
+            scaled = border[site, i] / diagonal[site]
+            pull[i] -= scaled * gradient[site]
+            for j in range(regional):
+                schur[i, j] -= scaled * border[site, j]
+    if not _finite(schur):
+        return np.full(len(step), np.nan), False
+    curvatures, axes = np.linalg.eigh(schur)
+    for axis in range(regional):
+        along = 0.0
+        for i in range(regional):
+            along += axes[i, axis] * pull[i]
+        for i in range(regional):
+            step[sites + i] -= axes[i, axis] * along / max(abs(curvatures[axis]), 1e-10)
+    for site in range(sites):
+        left = gradient[site]
+        for i in range(regional):
+            left += border[site, i] * step[sites + i]
+        step[site] = -left / diagonal[site]
+    return step, convex and curvatures[0] > 0
 
 
 def influences(whole: Derivatives, scores: np.ndarray) -> np.ndarray:
