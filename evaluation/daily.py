@@ -51,32 +51,34 @@ class Daily:
             raise DataError(
                 f"expected one variable as an xarray.DataArray, such as record.pr, not a {type(data).__name__}"
             )
-        if not data.sizes.get("time") or not set(data.dims) <= set(_DIMS):
+        variable = data.variable
+        if "time" not in variable.dims or not variable.sizes["time"] or not set(variable.dims) <= set(_DIMS):
             raise DataError(
                 f"{data.name or 'the series'} should be over time, and perhaps site and member, not {data.dims}"
             )
-        days, calendar = day_numbers(data.coords.variables.get("time", data.variable).values)
+        days, calendar = day_numbers(data.coords.variables.get("time", variable).values)
         steps = 1
-        if sub_daily and (np.diff(days) <= 0).any():
+        if sub_daily and _least_step(days) <= 0:
             days, steps = _step_numbers(data.time.values, days)
-        if (np.diff(days) <= 0).any():
+        if (least := _least_step(days)) <= 0:
             order = np.argsort(days)
             data, days = data.isel(time=order), days[order]
             for row in np.flatnonzero(np.diff(days) == 0)[:1]:
                 raise DataError(f"the series should be daily, but has two values on the day of {data.time.values[row]}")
-        if steps == 1 and len(days) > 2 and (least := np.diff(days).min()) > 1:
+            least = _least_step(days)
+        if steps == 1 and len(days) > 2 and least > 1:
             raise DataError(f"the series should be daily, but its dates are at least {least} days apart")
-        return cls(data.variable, days, calendar, sites_of(data), steps).alike(data)
+        sites = sites_of(data)
+        return [cls(member, days, calendar, sites, steps) for member in _members_of(data.variable)]
 
     def alike(self, data: xr.DataArray) -> list[Self]:
         """Each member of a variable that has the same days in the same order."""
-        members = [data.variable.isel(member=m, missing_dims="ignore") for m in range(data.sizes.get("member", 1))]
-        return [replace(self, data=member, sites=sites_of(data)) for member in members]
+        return [replace(self, data=member, sites=sites_of(data)) for member in _members_of(data.variable)]
 
     def read(self, first: int, end: int) -> np.ndarray:
         """Values over (day, site) for the day numbers from `first` up to `end`; NaN where there are none."""
         low, high = np.searchsorted(self.days, [first, end])
-        values = self.data.isel(time=slice(low, high)).values
+        values = (self.data if high - low == len(self.days) else self.data.isel(time=slice(low, high))).values
         values = (values.T if self.data.dims[0] != "time" else values).reshape(high - low, len(self.sites))
         if high - low == end - first:
             return np.array(values, dtype=np.float64, order="C")
@@ -85,6 +87,8 @@ class Daily:
         return padded
 
     def at_sites(self, kept: slice) -> Self:
+        if kept.indices(len(self.sites)) == (0, len(self.sites), 1):
+            return self
         return replace(self, data=self.data.isel(site=kept, missing_dims="ignore"), sites=self.sites[kept])
 
     def month_starts(self, months: np.ndarray) -> np.ndarray:
@@ -110,6 +114,11 @@ class Daily:
             return blocks[(blocks.starts >= self.days[0]) & (blocks.ends <= self.days[-1] + 1)]
         return blocks[(blocks.ends > self.days[0]) & (blocks.starts <= self.days[-1])]
 
+    @property
+    def first_new_year(self) -> int:
+        """The number of 1 January of the first year."""
+        return int(self.month_starts(np.array([12 * self._year_of(self.days[0] // self.steps)]))[0])
+
     def batches(self, blocks: Blocks) -> Iterator[Blocks]:
         """The blocks, in runs that are comfortable to read at once."""
         return (blocks[start : start + self.years_at_once] for start in range(0, len(blocks), self.years_at_once))
@@ -122,6 +131,16 @@ class Daily:
         if self.calendar is None:
             return int(np.datetime64(int(day), "D").astype("datetime64[Y]").astype(np.int64)) + 1970
         return int(cftime.datetime.fromordinal(int(day), calendar=self.calendar).year)
+
+
+def _members_of(variable: xr.Variable) -> list[xr.Variable]:
+    return (
+        [variable.isel(member=m) for m in range(variable.sizes["member"])] if "member" in variable.dims else [variable]
+    )
+
+
+def _least_step(days: np.ndarray) -> int:
+    return int((days[1:] - days[:-1]).min()) if len(days) > 1 else 1
 
 
 def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str | None]:

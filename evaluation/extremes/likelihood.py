@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evaluation.compiled import compiled
+from evaluation.extremes.elementary import exp, log
 
 _SERIES_BELOW = 1e-3
 
@@ -36,9 +37,15 @@ def zero_derivatives(problems: int, sites: int, regional: int) -> Derivatives:
     return Derivatives(*(np.zeros((problems, *shape)) for shape in shapes))
 
 
-@compiled(error_model="numpy", forceinline=True)
-def terms(z: float, shape: float, peak: bool, highest: bool) -> tuple[float, float, float, float, float, float]:
-    """The cost without log(scale), and its derivatives by z, shape, (z, z), (z, shape) and (shape, shape)."""
+# Left unsaid, fastmath would be that of whichever caller is compiled first.
+@compiled(error_model="numpy", forceinline=True, fastmath=False)
+def terms(
+    z: float, shape: float, peak: bool, highest: bool, in_bulk: bool = False
+) -> tuple[float, float, float, float, float, float]:
+    """The cost without log(scale), and its derivatives by z, shape, (z, z), (z, shape) and (shape, shape).
+
+    `in_bulk` suits a loop that takes several terms at once; for one at a time, the C library is quicker.
+    """
     a = shape * z
     inverse = 1 / (1 + a)
     if abs(a) < _SERIES_BELOW:
@@ -48,10 +55,10 @@ def terms(z: float, shape: float, peak: bool, highest: bool) -> tuple[float, flo
         w_ss = z * z * z * (2 / 3 + a * (-3 / 2 + a * (12 / 5 - a * 10 / 3)))
     else:
         per_shape = 1 / shape
-        w = math.log(1 + a) * per_shape
+        w = (log(1 + a) if in_bulk else math.log(1 + a)) * per_shape
         w_s = (z * inverse - w) * per_shape
         w_ss = (-z * z * inverse * inverse - 2 * w_s) * per_shape
-    tail = math.exp(-w) if highest else 0.0
+    tail = (exp(-w) if in_bulk else math.exp(-w)) if highest else 0.0
     own = 1.0 if peak else 0.0
     slope = own * (1 + shape) - tail
     return (

@@ -24,7 +24,8 @@ class Events:
     `watched` (site, day) counts the members that observed a day of the season. Over day, `time` is in years from
     the first 1 January, `rows` numbers the year, and `covered` marks the season's months that have any data.
     `years` names the rows, `step` is a day in years, and `means` are of each site's days.
-    `month` is each day's within the season, and `months_seen` (month, site) says which have data.
+    `month` is each day's within the season, or -1. `months_seen` (month, site) says which have data,
+    and `days_seen` (site, year) counts the days that have.
     """
 
     sites: np.ndarray
@@ -41,6 +42,7 @@ class Events:
     step: float
     month: np.ndarray
     months_seen: np.ndarray
+    days_seen: np.ndarray
 
     @classmethod
     def of(
@@ -56,9 +58,9 @@ class Events:
         daily, blocks = members[0], members[0].blocks(months, whole=False)
         if not len(blocks):
             raise DataError(f"the series has no day in the season {season}")
-        days = np.arange(blocks.starts[0], blocks.ends[-1])
-        rows = np.repeat(np.arange(len(blocks)), np.diff(blocks.starts, append=blocks.ends[-1]))
-        inside = days < blocks.ends[rows]
+        days, edges = np.arange(blocks.starts[0], blocks.ends[-1]), daily.month_edges(blocks, months) - blocks.starts[0]
+        rows, month = _rows_and_months(edges)
+        inside = month >= 0
         if covariate is not None:
             # The stub of a winter at either end of a record has no seasonal mean of its own.
             stubs = (blocks.starts < _outermost_day(members, 1)) | (blocks.ends > _outermost_day(members, -1) + 1)
@@ -74,7 +76,7 @@ class Events:
                 raise DataError("the series holds an infinite value")
             for site, series in enumerate(part.swapaxes(0, 1), start=first):
                 known = ~np.isnan(series) & inside
-                watched[site] = known.sum(axis=0)
+                known.sum(axis=0, out=watched[site])
                 if len(values := series[known]):
                     thresholds[site] = rule[site] if isinstance(rule, np.ndarray) else _quantile(values, rule)
                     means[site] = values.mean()
@@ -82,23 +84,14 @@ class Events:
                 found = [own[inside[own]] for own in found]
                 peaks.append((np.concatenate(found), np.concatenate([series[m, own] for m, own in enumerate(found)])))
 
-        lengths = np.diff(daily.month_edges(blocks, months)[:, :-1].ravel(), append=blocks.ends[-1])
-        month = np.repeat(np.tile(np.arange(months.months), len(blocks)), lengths)
-        seen = np.maximum.reduceat(watched, lengths.cumsum() - lengths, axis=1).T > 0
-        seen = seen.reshape(len(blocks), months.months, -1).max(axis=0)
-        origin = daily.blocks(Season(), whole=False).starts[0]
+        days_seen, seen = _coverage(watched, edges)
         # The paper's year of 365.25 days would drift through the seasons of a long Gregorian series.
         year = _YEAR_DAYS.get(daily.calendar or "", 365.25 if len(blocks) <= _LONG_RECORD_YEARS else 365.2425)
         peak_days, values = map(np.concatenate, zip(*peaks, strict=True))
         starts = np.cumsum([0, *(len(own) for own, _ in peaks)])
-        timing = (
-            (days - origin) / year,
-            rows,
-            (days < blocks.ends[rows]) & seen.max(axis=1)[month],
-            blocks.years,
-            1 / year,
-        )
-        return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, month, seen)
+        covered = (month >= 0) & seen.any(axis=1)[month]
+        timing = ((days - daily.first_new_year) / year, rows, covered, blocks.years, 1 / year, month)
+        return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, seen, days_seen)
 
     def of_site(self, site: int) -> slice:
         return slice(self.starts[site], self.starts[site + 1])
@@ -119,6 +112,35 @@ def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.n
                 peaks[count - 1] = day
             last = day
     return peaks[:count].copy()
+
+
+@compiled()
+def _rows_and_months(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's year and month, from the days (year, month + 1) on which the season's months start and end."""
+    rows, months = np.empty(edges[-1, -1], np.int64), np.full(edges[-1, -1], -1)
+    for row in range(len(edges)):
+        rows[edges[row, 0] : edges[row + 1, 0] if row + 1 < len(edges) else len(rows)] = row
+        for month in range(edges.shape[1] - 1):
+            months[edges[row, month] : edges[row, month + 1]] = month
+    return rows, months
+
+
+@compiled()
+def _coverage(watched: np.ndarray, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The `days_seen` and `months_seen` of `Events`."""
+    days, months = (
+        np.zeros((len(watched), len(edges)), np.int64),
+        np.zeros((edges.shape[1] - 1, len(watched)), np.bool_),
+    )
+    for site in range(len(watched)):
+        for row in range(len(edges)):
+            for month in range(len(months)):
+                count = 0
+                for members in watched[site, edges[row, month] : edges[row, month + 1]]:
+                    count += members > 0
+                days[site, row] += count
+                months[month, site] |= count > 0
+    return days, months
 
 
 def _outermost_day(members: list[Daily], direction: Literal[1, -1]) -> int:

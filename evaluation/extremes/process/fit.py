@@ -70,7 +70,7 @@ def fit_point_process(
     model = PointProcess(events, _trend_regressor(events, covariate) if trend else None, harmonics)
     causes = model.unfit_sites()
     left_out(causes, model.sites)
-    parameters = model.optimum(np.flatnonzero(~np.isin(model.sites, list(causes))))
+    parameters = model.optimum(np.flatnonzero([site not in causes for site in model.sites]))
     lacking = model.sites[np.isnan(parameters["shape"][0])].tolist()
     causes = {site: causes.get(site, _NO_OPTIMUM) for site in lacking}
     cautions = (*left_out(causes, model.sites), *_doubts(model, parameters))
@@ -116,8 +116,7 @@ class PointProcessFit(RegionalFit):
         if self._model.covariate_range is None:
             raise DataError("this fit has no trend")
         trend, se = self.parameters.location_trend, self.standard_errors.location_trend
-        events = self._model.events
-        years = np.array([np.count_nonzero(np.bincount(events.rows, own)) for own in events.watched])
+        years = np.count_nonzero(self._model.events.days_seen, axis=1)
         robust = self._errors(self._curvature.sandwich).location_trend * np.sqrt(ratio(years, years - 2))
         fields = {
             "trend": trend,
@@ -221,7 +220,7 @@ def _trend_regressor(events: Events, covariate: xr.DataArray | None) -> np.ndarr
     """By day."""
     if covariate is None:
         return events.time
-    used = covariate_in(covariate, events.years[np.unique(events.rows[events.watched.any(axis=0)])])
+    used = covariate_in(covariate, events.years[events.days_seen.any(axis=0)])
     if len(used):
         require_spread(used)
     return np.nan_to_num(values_in(covariate, events.years))[events.rows]
@@ -249,10 +248,7 @@ def _doubts(model: PointProcess, parameters: Parameters) -> list[str]:
     if model.observed_years < FEWEST_USUAL_YEARS:
         doubts.append(f"{model.observed_years} years are few: trends and rare levels are very uncertain")
     doubts += months_lacking(model.events.months_seen, model.sites)[1]
-    by_year = np.add.reduceat(
-        model.events.watched > 0, np.flatnonzero(np.diff(model.events.rows, prepend=-1)), axis=1, dtype=np.int32
-    )
-    doubts += mostly_missing(by_year, model.season_days)
-    if model.harmonics and model.events.covered.sum() * model.events.step < 0.45 * len(model.events.years):
+    doubts += mostly_missing(model.events.days_seen, model.season_days)
+    if model.harmonics and model.season_days * model.events.step < 0.45:
         doubts.append("the season is too short to fix harmonics of a year: the levels hold, but not the parameters")
     return doubts

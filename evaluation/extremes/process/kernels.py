@@ -11,7 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evaluation.compiled import compiled
+from evaluation.extremes.elementary import exp, log
 from evaluation.extremes.likelihood import terms
+
+_IN_CACHE = 256
+# The licence to reorder sums lets these loops take several terms at once. So do unsigned indices.
+_summing = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 class Sums(NamedTuple):
@@ -22,9 +27,25 @@ class Sums(NamedTuple):
     values: np.ndarray
 
 
-@compiled()
-def regressors_at(trend: np.ndarray, time: np.ndarray, step: float, harmonics: int) -> np.ndarray:
-    """Over (regressor, term): ones, the `trend` unless it is empty, and a cosine and a sine for each harmonic.
+@_summing
+def summary_of(values: np.ndarray, counts: np.ndarray) -> tuple[float, float, float, float]:
+    """The least, the greatest, the mean and the standard deviation of the values whose counts are not 0."""
+    least, greatest, total, squares, used = np.inf, -np.inf, 0.0, 0.0, 0
+    for day in range(len(values)):
+        if counts[day]:
+            least, greatest = min(least, values[day]), max(greatest, values[day])
+            total, used = total + values[day], used + 1
+    mean = total / used
+    for day in range(len(values)):
+        squares += (values[day] - mean) ** 2 if counts[day] else 0.0
+    return least, greatest, mean, math.sqrt(squares / used)
+
+
+@compiled(error_model="numpy")
+def regressors_at(
+    trend: np.ndarray, centre: float, width: float, time: np.ndarray, step: float, harmonics: int
+) -> np.ndarray:
+    """Over (regressor, term): ones, the scaled `trend` unless it is empty, and a cosine and a sine for each harmonic.
 
     `time` rises evenly by `step`, so a turn follows from the one before.
     """
@@ -32,7 +53,7 @@ def regressors_at(trend: np.ndarray, time: np.ndarray, step: float, harmonics: i
     found = np.empty((first + 2 * harmonics, len(time)))
     turn = onward = cmath.exp(2j * math.pi * step)
     for term in range(len(time)):
-        found[first - 1, term], found[0, term] = trend[term] if len(trend) else 1.0, 1.0
+        found[first - 1, term], found[0, term] = (trend[term] - centre) / width if len(trend) else 1.0, 1.0
         wave, turn = 1 + 0j, turn * onward if term % 1024 else cmath.exp(2j * math.pi * (time[term] % 1))
         for harmonic in range(harmonics):
             wave *= turn
@@ -40,101 +61,116 @@ def regressors_at(trend: np.ndarray, time: np.ndarray, step: float, harmonics: i
     return found
 
 
-@compiled()
-def _log_locations(regressors: np.ndarray, point: np.ndarray) -> np.ndarray:
-    found = np.zeros(regressors.shape[1])
-    for i in range(len(regressors)):
-        for term in range(len(found)):
-            found[term] += point[i] * regressors[i, term]
-    return found
+@compiled(forceinline=True, fastmath={"contract"})
+def _fill_log_locations(regressors: np.ndarray, point: np.ndarray, first: int, count: int, out: np.ndarray) -> None:
+    for term in range(np.uint64(count)):
+        out[term] = point[0]
+    for i in range(1, len(regressors)):
+        coefficient = point[i]
+        for term in range(np.uint64(count)):
+            out[term] += coefficient * regressors[i, np.uint64(first) + term]
 
 
-@compiled(fastmath={"reassoc", "contract"})
-def _summed(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> float:
-    total = 0.0
-    for term in range(len(first)):
-        total += first[term] * second[term] * third[term]
-    return total
-
-
-@compiled(error_model="numpy")
+@_summing
 def add_terms(
-    sums: Sums, peaks: bool, point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, work: np.ndarray
+    sums: Sums, peaks: bool, point: np.ndarray, gradient: np.ndarray, hessian: np.ndarray, scores: np.ndarray
 ) -> float:
     """The cost of the `peaks`, or of the time without higher ones; infinite outside the support.
 
-    Its derivatives are added to `gradient` and to the upper half of `hessian`. The first three rows of `work` (6, term)
-    are left with each term's own by log location, log dispersion and shape.
+    Its derivatives are added to `gradient` and `hessian`. Unless `scores` (3, term) is empty, it is left with
+    each term's own by log location, log dispersion and shape.
     """
-    size, count = sums.regressors.shape
+    regressors, weights, values = sums
+    size, work = len(regressors), np.empty((8, _IN_CACHE))
     log_dispersion, shape, own = point[size], point[size + 1], 1.0 if peaks else 0.0
-    sharpness, log_locations = math.exp(-log_dispersion), _log_locations(sums.regressors, point)
-    total = by_g = by_s = by_gg = by_gs = by_ss = 0.0
-    for term in range(count):
-        weight, relative = sums.weights[term], sums.values[term] * math.exp(-log_locations[term]) * sharpness
-        z = relative - sharpness
-        if not 1 + shape * z > 0:
-            # A threshold above the upper end point is never passed.
-            if weight > 0 and (peaks or not shape < 0):
-                return np.inf
-            weight = z = relative = 0.0
-        cost, d_z, d_s, d_zz, d_zs, d_ss = terms(z, shape, peaks, not peaks)
-        total += weight * (own * (log_locations[term] + log_dispersion) + cost)
-        work[0, term], work[1, term] = weight * (own - relative * d_z), weight * (own - z * d_z)
-        work[2, term], work[3, term] = weight * d_s, weight * relative * (relative * d_zz + d_z)
-        work[4, term], work[5, term] = weight * relative * (z * d_zz + d_z), -weight * relative * d_zs
-        by_g, by_s = by_g + work[1, term], by_s + work[2, term]
-        by_gg, by_gs, by_ss = by_gg + weight * z * (z * d_zz + d_z), by_gs - weight * z * d_zs, by_ss + weight * d_ss
-    ones = sums.regressors[0]
-    for i in range(size):
-        gradient[i] += _summed(sums.regressors[i], ones, work[0])
-        hessian[i, size] += _summed(sums.regressors[i], ones, work[4])
-        hessian[i, size + 1] += _summed(sums.regressors[i], ones, work[5])
-        for j in range(i, size):
-            hessian[i, j] += _summed(sums.regressors[i], sums.regressors[j], work[3])
+    sharpness, total, outside = math.exp(-log_dispersion), 0.0, 0
+    by_g = by_s = by_gg = by_gs = by_ss = 0.0
+    for first in range(0, len(weights), _IN_CACHE):
+        base, count = np.uint64(first), np.uint64(min(_IN_CACHE, len(weights) - first))
+        _fill_log_locations(regressors, point, base, count, work[6])
+        for term in range(count):
+            work[7, term] = values[base + term] * exp(-work[6, term]) * sharpness
+        for term in range(count):
+            weight, relative = weights[base + term], work[7, term]
+            inside = 1 + shape * (relative - sharpness) > 0
+            outside += (weight > 0) & (not inside)
+            weight, relative, z = (weight, relative, relative - sharpness) if inside else (0.0, 0.0, 0.0)
+            cost, d_z, d_s, d_zz, d_zs, d_ss = terms(z, shape, peaks, not peaks, True)
+            total += weight * (own * (work[6, term] + log_dispersion) + cost)
+            work[0, term], work[1, term] = weight * (own - relative * d_z), weight * (own - z * d_z)
+            work[2, term], work[3, term] = weight * d_s, weight * relative * (relative * d_zz + d_z)
+            work[4, term], work[5, term] = weight * relative * (z * d_zz + d_z), -weight * relative * d_zs
+            by_g, by_s, by_ss = by_g + weight * (own - z * d_z), by_s + weight * d_s, by_ss + weight * d_ss
+            by_gg, by_gs = by_gg + weight * z * (z * d_zz + d_z), by_gs - weight * z * d_zs
+        for i in range(size):
+            slope = with_g = with_s = 0.0
+            for term in range(count):
+                regressor = regressors[i, base + term]
+                slope, work[6, term] = slope + regressor * work[0, term], regressor * work[3, term]
+                with_g, with_s = with_g + regressor * work[4, term], with_s + regressor * work[5, term]
+            gradient[i] += slope
+            hessian[size, i] += with_g
+            hessian[size + 1, i] += with_s
+            for j in range(i + 1):
+                product = 0.0
+                for term in range(count):
+                    product += regressors[j, base + term] * work[6, term]
+                hessian[i, j] += product
+        for row in range(len(scores)):
+            for term in range(count):
+                scores[row, base + term] = work[row, term]
     gradient[size] += by_g
     gradient[size + 1] += by_s
     hessian[size, size] += by_gg
-    hessian[size, size + 1] += by_gs
+    hessian[size + 1, size] += by_gs
     hessian[size + 1, size + 1] += by_ss
-    return total
+    for i in range(size + 2):
+        for j in range(i):
+            hessian[j, i] = hessian[i, j]
+    # A threshold above the upper end point is never passed.
+    return np.inf if outside and (peaks or not shape < 0) else total
 
 
 @compiled()
-def spread_over_nodes(weights: np.ndarray, across: np.ndarray, time: np.ndarray, knots: int, phases: int) -> np.ndarray:
+def spread_over_nodes(
+    weights: np.ndarray, trend: np.ndarray, low: float, high: float, time: np.ndarray, knots: int, phases: int
+) -> np.ndarray:
     """The days' `weights` over (knot, phase), each shared between its four nearest nodes, which keeps their means.
 
-    `across` places each day among the knots.
+    The knots divide the `trend` evenly from `low` to `high`.
     """
+    per_unit = (knots - 1) / (high - low)
     totals = np.zeros((knots + 1, phases + 1))
     for day in range(len(weights)):
         if weights[day]:
             around = (time[day] - math.floor(time[day])) * phases
-            knot, phase = int(across[day]), min(int(around), phases - 1)
-            up, on = weights[day] * (across[day] - knot), around - phase
+            across = min(max((trend[day] - low) * per_unit, 0.0), knots - 1)
+            knot, phase = np.uint32(across), np.uint32(min(around, phases - 1))
+            up, on = weights[day] * (across - knot), around - phase
             totals[knot, phase] += (weights[day] - up) * (1 - on)
             totals[knot, phase + 1] += (weights[day] - up) * on
             totals[knot + 1, phase] += up * (1 - on)
             totals[knot + 1, phase + 1] += up * on
-    for knot in range(knots):
-        totals[knot, 0] += totals[knot, phases]
+    for row in range(knots):
+        totals[row, 0] += totals[row, phases]
     return totals[:knots, :phases].copy()
 
 
-@compiled(error_model="numpy")
+@_summing
 def _cost(sums: Sums, peaks: bool, point: np.ndarray) -> float:
-    size, log_locations = len(sums.regressors), _log_locations(sums.regressors, point)
-    sharpness, shape, total = math.exp(-point[size]), point[size + 1], 0.0
-    for term, log_location in enumerate(log_locations):
-        if not sums.weights[term]:
-            continue
-        z = (sums.values[term] * math.exp(-log_location) - 1) * sharpness
-        if 1 + shape * z > 0:
-            w = math.log(1 + shape * z) / shape if abs(shape) > 1e-8 else z
-            total += sums.weights[term] * (log_location + point[size] + (1 + shape) * w if peaks else math.exp(-w))
-        elif peaks or not shape < 0:
-            return np.inf
-    return total
+    """What `add_terms` returns, without the derivatives."""
+    regressors, weights, values = sums
+    log_locations, log_dispersion, shape = np.empty(len(weights)), point[-2], point[-1]
+    _fill_log_locations(regressors, point, np.uint64(0), np.uint64(len(weights)), log_locations)
+    sharpness, total, outside = math.exp(-log_dispersion), 0.0, 0
+    for term in range(len(weights)):
+        z = (values[term] * exp(-log_locations[term]) - 1) * sharpness
+        w = log(1 + shape * z) / shape if abs(shape) > 1e-8 else z
+        cost = log_locations[term] + log_dispersion + (1 + shape) * w if peaks else exp(-w)
+        counts, inside = weights[term] > 0, 1 + shape * z > 0
+        total += weights[term] * cost if counts & inside else 0.0
+        outside += counts & (not inside)
+    return np.inf if outside and (peaks or not shape < 0) else total
 
 
 @compiled(error_model="numpy")

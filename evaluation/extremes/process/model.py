@@ -19,7 +19,7 @@ from evaluation.extremes.likelihood import Derivatives, zero_derivatives
 from evaluation.extremes.model import OneRegion, Parameters, growth, level_at_rate, log_rarity
 from evaluation.extremes.newton import FOR_SAMPLES, minimise
 from evaluation.extremes.process.events import Events
-from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes
+from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes, summary_of
 from evaluation.extremes.results import months_lacking
 from evaluation.workers import on_threads, spread
 
@@ -27,6 +27,7 @@ FEWEST_PEAKS = 5
 """For each parameter."""
 _KNOTS, _PHASES_PER_HARMONIC = 10, 36
 _SITES_AT_ONCE, _SMALL = 32, 1e-4
+_NO_SCORES, _NO_TREND = np.empty((0, 0)), np.empty(0)
 
 
 class Problem(NamedTuple):
@@ -66,20 +67,19 @@ class PointProcess(OneRegion):
     @cached_property
     def rows(self) -> np.ndarray:
         """Those of the events' years that have data."""
-        return np.flatnonzero(np.bincount(self.events.rows, self._watched_anywhere))
+        return np.flatnonzero(self.events.days_seen.any(axis=0))
 
     @property
     def years(self) -> int:
         return len(self.rows)
 
-    @property
+    @cached_property
     def observed_years(self) -> int:
         return round(self.events.watched.max(axis=0).sum() / self.season_days)
 
     @cached_property
     def covariate_range(self) -> tuple[float, float] | None:
-        used = None if self.covariate is None else self.covariate[self._watched_anywhere]
-        return None if used is None else (float(used.min()), float(used.max()))
+        return None if self.covariate is None else self._covariate_summary[:2]
 
     def unfit_sites(self) -> dict[str, str]:
         """Why each site that has no hope of a fit has none."""
@@ -183,15 +183,15 @@ class PointProcess(OneRegion):
                 found.log_likelihood[site], days = 0, self.events.days[self.events.of_site(site)]
                 rows = self.events.rows[days], self.events.rows
                 for sums, peaks, years in zip(self.problem(site, exact=True), (True, False), rows, strict=True):
-                    work = np.empty((6, len(years)))
+                    work = np.empty((3, len(years)))
                     found.log_likelihood[site] -= add_terms(
                         sums, peaks, points[site], np.zeros(self.size), hessian, work
                     )
                     starts = np.flatnonzero(np.diff(years, prepend=-1))
-                    by_term = np.vstack([sums.regressors * work[0], work[1:3]])
+                    by_term = np.vstack([sums.regressors * work[0], work[1:]])
                     np.add.at(scores, years[starts], np.add.reduceat(by_term, starts, axis=1).T)
                 if points[site, -1] > -0.5:
-                    covariance = np.linalg.inv(hessian + np.triu(hessian, 1).T)
+                    covariance = np.linalg.inv(hessian)
                     pulls = np.vstack([scores @ covariance, np.zeros(hessian.shape)])
                     found.information[site] = np.linalg.cholesky(covariance).T
                     found.sandwich[site] = np.linalg.qr(pulls, mode="r")
@@ -273,14 +273,11 @@ class PointProcess(OneRegion):
         return weights[weights > 0], (parameters["location"] * np.exp(logs))[:, :, None]
 
     def _minima(self, problems: Sequence[Problem], starts: Sequence[np.ndarray]) -> np.ndarray:
-        work = np.empty((6, max(len(sums.weights) for problem in problems for sums in problem)))
-
         def objective(points: np.ndarray, numbers: np.ndarray) -> Derivatives:
             out = zero_derivatives(len(points), 0, self.size)
             for b, (peaks, time) in enumerate(problems[number] for number in numbers):
-                terms = (points[b], out.gradient[b], out.corner[b], work)
+                terms = (points[b], out.gradient[b], out.corner[b], _NO_SCORES)
                 out.value[b] = add_terms(peaks, True, *terms) + add_terms(time, False, *terms)
-            out.corner[:] += np.triu(out.corner, 1).swapaxes(1, 2)
             return out._replace(lowest_shape=points[:, -1])
 
         # The last step from there leaves under a thousandth of a standard error, and saves a pass over all days.
@@ -302,50 +299,41 @@ class PointProcess(OneRegion):
         return starts
 
     @cached_property
-    def _watched_anywhere(self) -> np.ndarray:
-        return self.events.watched.max(axis=0) > 0
-
-    @property
     def season_days(self) -> float:
-        return max(float(self.events.covered.sum()), 1) / len(self.events.years)
+        return max(int(np.count_nonzero(self.events.covered)), 1) / len(self.events.years)
 
     @property
     def _phases(self) -> int:
         return max(_PHASES_PER_HARMONIC * self.harmonics, 1)
 
     @cached_property
-    def _scaling(self) -> tuple[float, float]:
-        used = None if self.covariate is None else self.covariate[self._watched_anywhere]
-        return (0.0, 1.0) if used is None else (float(used.mean()), float(used.std()))
+    def _covariate_summary(self) -> tuple[float, float, float, float]:
+        return summary_of(self.covariate, self.events.watched.max(axis=0))
 
-    def _scaled(self, covariate: np.ndarray | None) -> np.ndarray:
-        return np.empty(0) if covariate is None else (covariate - self._scaling[0]) / self._scaling[1]
+    @property
+    def _scaling(self) -> tuple[float, float]:
+        return (0.0, 1.0) if self.covariate is None else self._covariate_summary[2:]
 
     @cached_property
     def _regressors(self) -> np.ndarray:
-        return regressors_at(self._scaled(self.covariate), self.events.time, self.events.step, self.harmonics)
+        trend = _NO_TREND if self.covariate is None else self.covariate
+        return regressors_at(trend, *self._scaling, self.events.time, self.events.step, self.harmonics)
 
     @cached_property
     def _nodes(self) -> np.ndarray:
         """The regressors of the coarse grid: every phase of the year at each knot of the covariate."""
-        ends = self.covariate_range
-        knots = np.repeat(np.linspace(ends[0], ends[1], _KNOTS), self._phases) if ends else None
-        return regressors_at(
-            self._scaled(knots), np.arange(self._phases * self._knots) / self._phases, 1 / self._phases, self.harmonics
-        )
+        ends, places = self.covariate_range, np.arange(self._phases * self._knots)
+        knots = ends[0] + places // self._phases * ((ends[1] - ends[0]) / (_KNOTS - 1)) if ends else _NO_TREND
+        return regressors_at(knots, *self._scaling, places / self._phases, 1 / self._phases, self.harmonics)
 
     @property
     def _knots(self) -> int:
         return 1 if self.covariate is None else _KNOTS
 
-    @cached_property
-    def _across(self) -> np.ndarray:
-        if self.covariate is None or self.covariate_range is None:
-            return np.zeros(len(self.events.time))
-        return np.interp(self.covariate, self.covariate_range, (0, _KNOTS - 1))
-
     def _spread(self, weights: np.ndarray) -> np.ndarray:
-        return spread_over_nodes(weights, self._across, self.events.time, self._knots, self._phases)
+        time = self.events.time
+        trend = time if self.covariate is None else self.covariate
+        return spread_over_nodes(weights, trend, *(self.covariate_range or (0.0, 1.0)), time, self._knots, self._phases)
 
 
 def _runs_of(sites: np.ndarray) -> list[np.ndarray]:
