@@ -14,6 +14,7 @@ from evaluation.compiled import compiled
 from weathergen.bridging import bridge_short_gaps
 from weathergen.dates import day_numbers
 from weathergen.errors import InputError, suggestion
+from weathergen.lanes import LANES, greater, lesser, load, store, where_below
 from weathergen.options import Options
 from weathergen.variables import VARIABLES
 
@@ -102,14 +103,14 @@ def run_snow(
 ) -> None:
     """Fill `melt` and `swe` (time, site) from series without gaps, carrying `pack` (site) in mm along."""
     for day in range(pr.shape[0]):
-        for site in range(pr.shape[1]):
-            warmth, lying = tas[day, site] - threshold[site], pack[site]
-            # Unlike min and max, these take several sites at a time.
-            possible = factor[site] * (warmth if warmth > 0 else 0.0)
-            melted = possible if possible < lying else lying
-            pack[site] = lying + (pr[day, site] * (warmth < 0) - melted)
-            melt[day, site] = melted
-            swe[day, site] = pack[site]
+        for site in range(0, pr.shape[1], LANES):
+            left = pr.shape[1] - site
+            warmth, lying = load(tas, (day, site), left) - load(threshold, site, left), load(pack, site, left)
+            melted = lesser(load(factor, site, left) * greater(warmth, 0), lying)
+            lying += where_below(warmth, 0, load(pr, (day, site), left), 0) - melted
+            store(pack, site, left, lying)
+            store(melt, (day, site), left, melted)
+            store(swe, (day, site), left, lying)
 
 
 @compiled()

@@ -11,7 +11,8 @@ from support import daily, source_index
 import weathergen
 from weathergen.dates import GREGORIAN, Axis
 from weathergen.generator.features import points_of
-from weathergen.generator.resampler import Walker
+from weathergen.generator.repairs.kernels import TRAITS, Steering
+from weathergen.generator.resampler import Resampler, Walker
 
 RECORD = weathergen.demonstration_record(years=8, seed=3).isel(site=[0, 3, 6])
 POSITIONS = Axis.of_years(2003, 2, GREGORIAN).positions
@@ -94,6 +95,29 @@ def test_every_drawn_day_lies_at_the_distance_of_its_rank(features, neighbours, 
         distances = np.linalg.norm(points[allowed] - space.transform @ raw, axis=1)
         (chosen,) = distances[candidates[allowed] == drawn[day]]
         assert chosen == pytest.approx(np.sort(distances)[ranks[day]], rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize("window", [31, 341, 365])
+@pytest.mark.parametrize(("lag", "exclude"), [(1, False), (1, True), (2, False)])
+def test_a_steered_walk_draws_among_the_nearest_days_by_their_tilted_chances(window, lag, exclude):
+    features = [{"variable": "pr"}, {"variable": "tas", "lag": lag}]
+    plain = weathergen.fit(RECORD, "multisite", features=features, window=window, exclude_last_day=exclude)._resampler
+    resampler = Resampler.of(plain.pool, plain.options.model_copy(update={"balance": True}))
+    space, candidates, days, own = resampler.space, resampler.candidates, RECORD.sizes["time"], np.random.default_rng(4)
+    weights, traits = own.uniform(0.3, 3, days), own.normal(size=(days, TRAITS))
+    gains, rates, rng = own.normal(0, 0.2, (2, TRAITS)), np.array([1, 0.6]), Recorded(1)
+    drawn = Walker(resampler, rng, Steering(weights, traits, gains, rates)).advance(POSITIONS)
+    points, candidate_positions = points_of(space, candidates), resampler.pool.record.axis.positions[candidates]
+    for day in range(40, len(drawn)):
+        last, apart = drawn[day - 1], np.abs(candidate_positions - POSITIONS[day])
+        allowed = (np.minimum(apart, 365 - apart) <= window // 2) & ~np.isin(candidates, [last, last + 1] * exclude)
+        query = space.transform @ space.signals[drawn[day - space.lags], np.arange(len(space.lags))]
+        nearest = candidates[allowed][np.argsort(np.linalg.norm(points[allowed] - query, axis=1))[:10]]
+        means = rates[:, None] * (1 - rates[:, None]) ** np.arange(40) @ traits[drawn[day - 40 : day][::-1]]
+        tilts = traits[nearest] @ (gains * means).sum(axis=0)
+        chances = weights[nearest] * np.exp(np.arcsinh(tilts)) / np.arange(1, 11)
+        chances[(nearest <= last) & (nearest >= last - 10)] = 0
+        assert drawn[day] == nearest[np.searchsorted(chances.cumsum() / chances.sum(), rng.uniforms[day, 0])]
 
 
 @pytest.mark.parametrize("variables", [["pr", "tas"], ["pr"]])

@@ -10,16 +10,16 @@ import numpy as np
 from sklearn.neighbors import KDTree
 
 from weathergen.dates import YEAR
-from weathergen.generator.kernels import ELEMENT_STEP, END_OF_ROW, POINT_STEP, Forest
+from weathergen.generator.kernels import BLOCK, END_OF_ROW, MOST_IN_LEAF, Forest
 from weathergen.generator.window import Windows
+from weathergen.lanes import LANES, aligned
 
-_LEAF_SIZE = 32
 _MOST_TABULATED = 256
 
 
 @dataclass(frozen=True)
 class _Tree:
-    """One tree, with its distinct points renumbered in the order of its leaves."""
+    """One tree, with its distinct points renumbered in the order of its leaves. Empty leaves fill its last group."""
 
     search: KDTree
     renumbered: np.ndarray
@@ -66,24 +66,42 @@ def build_forest(
     )
     first_member = np.searchsorted(member_points, np.arange(first_points[-1] + 1))
     member_offsets = np.concatenate([tree.member_offsets for tree in trees]).astype(np.int16)
+    member_days = np.concatenate([tree.member_days for tree in trees]).astype(np.int32)
     sole_offsets = np.where(np.diff(first_member) == 1, member_offsets[first_member[:-1]], -1).astype(np.int16)
-    coordinates = np.vstack([tree.points for tree in trees]).T
+    first_block, blocks = _blocks(trees, sole_offsets)
     centres = np.concatenate([part - part[0] + half for part in parts])
     return Forest(
         tree_of_position=np.repeat(np.arange(len(parts)), [len(part) for part in parts]),
         windows=np.column_stack([centres - windows.back, centres + windows.ahead + 1]),
-        first_leaf=np.cumsum([0] + [len(tree.leaf_sizes) for tree in trees]),
+        first_group=np.cumsum([0] + [len(tree.leaf_sizes) // LANES for tree in trees]),
+        leaf_bounds=_side_by_side(np.concatenate([tree.leaf_bounds for tree in trees]), LANES),
         leaf_starts=np.cumsum(np.concatenate([[0], *(tree.leaf_sizes for tree in trees)])),
-        leaf_bounds=np.ascontiguousarray(np.concatenate([tree.leaf_bounds for tree in trees], axis=2)),
-        coordinates=np.ascontiguousarray(np.pad(coordinates, ((0, -len(coordinates) % ELEMENT_STEP), (0, POINT_STEP)))),
-        sole_offsets=np.pad(sole_offsets, (0, POINT_STEP)),
+        first_block=first_block,
+        blocks=blocks,
+        sole_offsets=sole_offsets,
         first_member=first_member,
-        member_days=np.concatenate([tree.member_days for tree in trees]).astype(np.int32),
+        first_days=member_days[first_member[:-1]],
+        member_days=member_days,
         member_offsets=member_offsets,
         point_of_day=point_of_day,
         row_of_day=row_of_day,
         table=np.vstack(tables),
     )
+
+
+def _blocks(trees: list[_Tree], sole_offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The forest's `first_block` and `blocks`. A place without a point is infinitely far away."""
+    points, sizes = np.vstack([tree.points for tree in trees]), np.concatenate([tree.leaf_sizes for tree in trees])
+    first_block = np.append(0, np.cumsum(-(-sizes // BLOCK)))
+    rows = np.full((BLOCK * first_block[-1], 1 + points.shape[1]), np.inf)
+    places = np.arange(len(points)) + np.repeat(BLOCK * first_block[:-1] - (sizes.cumsum() - sizes), sizes)
+    rows[places] = np.column_stack([np.where(sole_offsets < 0, np.nan, sole_offsets), points])
+    return first_block, _side_by_side(rows, BLOCK)
+
+
+def _side_by_side(rows: np.ndarray, width: int) -> np.ndarray:
+    """From (row, ...) to a flat array in the order (row // width, ..., row % width)."""
+    return aligned(np.moveaxis(rows.reshape(-1, width, *rows.shape[1:]), 1, -1)).ravel()
 
 
 def _plant(points: np.ndarray, candidates: np.ndarray, positions: np.ndarray, first_position: int, span: int) -> _Tree:
@@ -93,18 +111,20 @@ def _plant(points: np.ndarray, candidates: np.ndarray, positions: np.ndarray, fi
     members = np.tile(np.arange(len(candidates)), 2)[offsets < span]
     offsets = offsets[offsets < span]
     distinct, point_of_member = np.unique(points[members], axis=0, return_inverse=True)
-    search = KDTree(distinct, leaf_size=_LEAF_SIZE)
+    # scikit-learn's leaves hold up to twice their nominal size.
+    search = KDTree(distinct, leaf_size=MOST_IN_LEAF // 2)
     _, leaf_order, nodes, bounds = map(np.asarray, search.get_arrays())
     # The nodes form a complete binary heap, whose last level holds the leaves.
     leaves = slice(len(nodes) // 2, None)
-    renumbered = np.argsort(leaf_order)
+    sizes = (nodes["idx_end"] - nodes["idx_start"])[leaves].astype(np.int64)
+    filling, renumbered = (0, -len(sizes) % LANES), np.argsort(leaf_order)
     order = np.lexsort((offsets, renumbered[point_of_member]))
     return _Tree(
         search=search,
         renumbered=renumbered,
         points=distinct[leaf_order],
-        leaf_sizes=(nodes["idx_end"] - nodes["idx_start"])[leaves].astype(np.int64),
-        leaf_bounds=bounds[:, leaves].transpose(0, 2, 1),
+        leaf_sizes=np.pad(sizes, filling),
+        leaf_bounds=np.pad(bounds[:, leaves].transpose(1, 2, 0), (filling, (0, 0), (0, 0)), constant_values=np.inf),
         member_points=renumbered[point_of_member][order],
         member_days=candidates[members][order],
         member_offsets=offsets[order],

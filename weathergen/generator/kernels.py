@@ -10,13 +10,32 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from evaluation.compiled import compiled
+from weathergen.lanes import (
+    LANES,
+    Lanes,
+    aligned,
+    bits_at_most,
+    count_bits,
+    greater,
+    least_of,
+    lesser,
+    load,
+    lowest_bit,
+    prefetch,
+    repeated,
+    shifted,
+    store,
+    where_below,
+)
 
 Span = tuple[int, int]
 END_OF_ROW = -1
-ELEMENT_STEP, POINT_STEP = 4, 8
-"""Leaves are scanned this many elements and points at a time, so `Forest.coordinates` is padded to match."""
+BLOCK, MOST_IN_LEAF = 2 * LANES, 64
+"""A leaf's points are measured a block at a time, and marked in the bits of one number."""
+DAYS_AHEAD = 8
+"""How early the record's values are fetched into the cache."""
 
-_FARTHEST = np.finfo(np.float64).max
+_FARTHEST, _LANE_NUMBERS = np.finfo(np.float64).max, np.arange(float(LANES))
 
 # Nothing here allocates, and counting references to arrays would take most of a day's time.
 kernel = compiled(_nrt=False, error_model="numpy")
@@ -41,15 +60,18 @@ class Forest(NamedTuple):
     """The KD-trees of all parts of the year, end to end. Days with the same feature vector share one point.
 
     A day's offset counts from the start of the earliest window that its tree serves.
+    `leaf_bounds` and `blocks` are flat, since a running index makes much shorter loops.
     """
 
     tree_of_position: np.ndarray
     windows: np.ndarray  # (calendar day, 2): the first offset in its window, and one past the last
-    first_leaf: np.ndarray  # (tree + 1)
+    first_group: np.ndarray  # (tree + 1): leaves are numbered on, in groups of LANES that each belong to one tree
+    leaf_bounds: np.ndarray  # (group, element, 2, LANES)
     leaf_starts: np.ndarray  # (leaf + 1): its first point
-    leaf_bounds: np.ndarray  # (2, element, leaf)
-    coordinates: np.ndarray  # (element, point)
+    first_block: np.ndarray  # (leaf + 1): its points again, in blocks
+    blocks: np.ndarray  # (block, 1 + element, BLOCK): the sole offset, or NaN; then the coordinates
     sole_offsets: np.ndarray  # (point): the offset of its day, or -1 if it has several
+    first_days: np.ndarray  # (point): the day of its first member
     first_member: np.ndarray  # (point + 1)
     member_days: np.ndarray
     member_offsets: np.ndarray  # ascending within a point
@@ -65,19 +87,20 @@ class Scratch(NamedTuple):
     query: np.ndarray
     points: np.ndarray
     counts: np.ndarray
-    shortlist: np.ndarray
+    days: np.ndarray
     distances: np.ndarray
+    chances: np.ndarray
     leaf_distances: np.ndarray
     gaps: np.ndarray
-    pull: np.ndarray
     least: np.ndarray
 
     @classmethod
-    def for_forest(cls, forest: Forest) -> Self:
-        elements, points = forest.coordinates.shape
-        by_point = (*np.empty((3, points), dtype=np.int64), *np.empty((4, points)))
-        # With many ties, a rank can exceed the number of points.
-        return cls._make((*np.zeros((2, elements)), *by_point, np.empty(len(forest.member_days))))
+    def of(cls, space: FeatureSpace, forest: Forest, neighbours: int) -> Self:
+        # With many ties, the neighbours can outnumber the points.
+        most = len(forest.first_days) + neighbours
+        in_lanes = (aligned(np.zeros(size)) for size in (MOST_IN_LEAF, len(forest.leaf_starts), neighbours + LANES))
+        by_point = (*np.empty((3, most), dtype=np.int64), *np.empty((2, most)))
+        return cls._make((*np.zeros((2, len(space.lags))), *by_point, *in_lanes))
 
 
 @_inlined
@@ -118,7 +141,7 @@ def _first_from(offsets: np.ndarray, low: int, high: int, offset: int) -> int:
 @_inlined
 def _allowed(forest: Forest, point: int, window: Span, barred: tuple[int, int]) -> int:
     """How many of a point's days can be drawn. `barred` holds the points of excluded days in the window, or -1."""
-    offset, (start, end) = forest.sole_offsets[point], window
+    offset, (start, end) = forest.sole_offsets[np.uint64(point)], window
     count = int((offset >= start) & (offset < end))
     if offset < 0:
         low = _first_from(forest.member_offsets, forest.first_member[point], forest.first_member[point + 1], start)
@@ -147,6 +170,7 @@ def _look_up(forest: Forest, row: int, window: Span, rank: int, barred: tuple[in
             break
         count = _allowed(forest, entry >> 1, window, barred)
         scratch.points[found], scratch.counts[found] = entry >> 1, count
+        prefetch(forest.first_days, entry >> 1)
         seen += count
         found += 1
         if entry & 1 == 0:
@@ -157,107 +181,125 @@ def _look_up(forest: Forest, row: int, window: Span, rank: int, barred: tuple[in
 
 
 @_inlined
-def _measure_leaves(forest: Forest, first: int, end: int, query: np.ndarray, gaps: np.ndarray) -> None:
+def _measure_leaves(forest: Forest, first: int, groups: int, query: np.ndarray, gaps: np.ndarray) -> None:
     """Squared distances to the bounding boxes of a tree's leaves, all at once: cheaper than descending to them."""
-    # Unsigned indices spare numba its check for negative ones, which lets these loops vectorise.
-    base, size = np.uint64(first), np.uint64(end - first)
-    for j in range(size):
-        gaps[j] = 0.0
-    for i in range(forest.leaf_bounds.shape[1]):
-        coordinate = query[i]
-        for j in range(size):
-            below, above = (
-                forest.leaf_bounds[0, i, base + j] - coordinate,
-                coordinate - forest.leaf_bounds[1, i, base + j],
-            )
-            gap = (below if below > 0 else 0.0) + (above if above > 0 else 0.0)
-            gaps[j] += gap * gap
+    at = first * len(query) * 2 * LANES
+    for group in range(groups):
+        total = repeated(0)
+        for coordinate in query:
+            below = load(forest.leaf_bounds, at, LANES) - coordinate
+            gap = greater(greater(below, coordinate - load(forest.leaf_bounds, at + LANES, LANES)), 0)
+            total, at = total + gap * gap, at + 2 * LANES
+        store(gaps, LANES * group, LANES, total)
 
 
 @_inlined
-def _scan_leaf(forest: Forest, leaf: int, window: Span, bound: float, scratch: Scratch) -> int:
-    """List the leaf's points that lie within the bound and perhaps in the window, and count them."""
-    query, distances = scratch.query, scratch.leaf_distances
-    count = forest.leaf_starts[leaf + 1] - forest.leaf_starts[leaf]
-    base, size = np.uint64(forest.leaf_starts[leaf]), np.uint64(-(-count // POINT_STEP) * POINT_STEP)
-    for j in range(size):
-        offset = forest.sole_offsets[base + j]
-        distances[j] = 0.0 if (offset < 0) | ((offset >= window[0]) & (offset < window[1])) else np.inf
-    for i in range(0, len(query), ELEMENT_STEP):
-        q0, q1, q2, q3 = query[i], query[i + 1], query[i + 2], query[i + 3]
-        within = 0
-        for j in range(size):
-            d0, d1 = forest.coordinates[i, base + j] - q0, forest.coordinates[i + 1, base + j] - q1
-            d2, d3 = forest.coordinates[i + 2, base + j] - q2, forest.coordinates[i + 3, base + j] - q3
-            distance = distances[j] + d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
-            distances[j] = distance
-            within += distance <= bound
-        if within == 0:
-            return 0
-    listed = np.uint64(0)
-    for j in range(np.uint64(count)):
-        scratch.shortlist[listed] = j
-        listed += np.uint64(distances[j] <= bound)
-    return int(np.int64(listed))
+def _take_nearest(gaps: np.ndarray, groups: int) -> tuple[int, float]:
+    """The nearest leaf with its gap, which is then struck off."""
+    gap, leaf = repeated(np.inf), load(_LANE_NUMBERS, 0, LANES)
+    numbers = leaf
+    for group in range(groups):
+        own = load(gaps, LANES * group, LANES)
+        gap, leaf, numbers = lesser(own, gap), where_below(own, gap, numbers, leaf), numbers + LANES
+    least = least_of(gap)
+    nearest = int(least_of(where_below(least, gap, np.inf, leaf)))
+    gaps[np.uint64(nearest)] = np.inf
+    return nearest, least
+
+
+@_inlined
+def _outside(offsets: Lanes, window: Span) -> Lanes:
+    """Infinite outside the window, and 0 within it or for NaN."""
+    return where_below(offsets, window[0], np.inf, where_below(window[1] - 1, offsets, np.inf, 0))
+
+
+@_inlined
+def _scan_leaf(forest: Forest, leaf: int, coming: int, window: Span, bound: float, scratch: Scratch) -> int:
+    """Measure the leaf's points, and set a bit for each that lies within the bound and perhaps in the window."""
+    blocks, query, marks = forest.blocks, scratch.query, 0
+    first, size = forest.first_block[np.uint64(leaf)], (1 + len(query)) * BLOCK
+    for line in range(6):
+        prefetch(blocks, forest.first_block[np.uint64(coming)] * size + line * LANES)
+    at = first * size
+    for place in range(0, BLOCK * (forest.first_block[np.uint64(leaf + 1)] - first), BLOCK):
+        low, high = _outside(load(blocks, at, LANES), window), _outside(load(blocks, at + LANES, LANES), window)
+        at += BLOCK
+        for coordinate in query:
+            one, other = load(blocks, at, LANES) - coordinate, load(blocks, at + LANES, LANES) - coordinate
+            low, high, at = low + one * one, high + other * other, at + BLOCK
+        store(scratch.leaf_distances, place, LANES, low)
+        store(scratch.leaf_distances, place + LANES, LANES, high)
+        marks |= (bits_at_most(low, bound) | bits_at_most(high, bound) << LANES) << place
+    return marks
+
+
+@_inlined
+def _inserted(head: Lanes, least: np.ndarray, rank: int, distance: float) -> Lanes:
+    """Put a distance among the `rank` least, in order. Their first lanes, the `head`, stay out of memory.
+
+    A branch on the distance would be mispredicted half of the time, so there is none.
+    """
+    before, place = head, LANES
+    while place < rank:
+        own = load(least, place, LANES)
+        store(least, place, LANES, lesser(own, greater(shifted(before, own), distance)))
+        before, place = own, place + LANES
+    return lesser(head, greater(shifted(0, head), distance))
 
 
 @_inlined
 def _gather(forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch) -> int:
     """List points in no order, among them all up to the rank's distance, and count them.
 
-    `scratch.least` is left with the `rank` least distances. A branch that depends on a distance is mispredicted
-    half of the time, so the work on each point has none.
+    `scratch.least` is left with the distances of the `rank` nearest days.
     """
-    gaps, least = scratch.gaps, scratch.least
-    first_leaf, leaves = forest.first_leaf[tree], forest.first_leaf[tree + 1] - forest.first_leaf[tree]
-    _measure_leaves(forest, first_leaf, first_leaf + leaves, scratch.query, gaps)
-    nearest, bound, found = 0, np.inf, np.uint64(0)
-    for leaf in range(leaves):
-        nearest, bound = (leaf, gaps[leaf]) if gaps[leaf] < bound else (nearest, bound)
-    for place in range(rank):
-        least[place] = bound = _FARTHEST
-    for step in range(leaves):
-        # A tree has a power of two of leaves, and this order goes from the nearest to ever more distant relatives.
-        leaf = nearest ^ step
-        if gaps[leaf] > bound:
-            continue
-        for listed in range(_scan_leaf(forest, first_leaf + leaf, window, bound, scratch)):
-            point = forest.leaf_starts[first_leaf + leaf] + scratch.shortlist[listed]
+    first, groups = forest.first_group[tree], forest.first_group[tree + 1] - forest.first_group[tree]
+    _measure_leaves(forest, first, groups, scratch.query, scratch.gaps)
+    for place in range(0, rank, LANES):
+        store(scratch.least, place, LANES, _FARTHEST)
+    head, bound, found = repeated(_FARTHEST), _FARTHEST, np.uint64(0)
+    coming, gap = _take_nearest(scratch.gaps, groups)
+    while gap <= bound:
+        leaf = LANES * first + coming
+        coming, gap = _take_nearest(scratch.gaps, groups)
+        first_point = forest.leaf_starts[np.uint64(leaf)]
+        prefetch(forest.sole_offsets, first_point)
+        prefetch(forest.sole_offsets, first_point + MOST_IN_LEAF // 2)
+        marks = _scan_leaf(forest, leaf, LANES * first + coming, window, bound, scratch)
+        while marks:
+            place, marks = lowest_bit(marks), marks & (marks - 1)
+            point, distance = first_point + place, scratch.leaf_distances[np.uint64(place)]
             count = _allowed(forest, point, window, barred)
-            distance = scratch.leaf_distances[np.uint64(scratch.shortlist[listed])] if count else np.inf
-            scratch.distances[found], scratch.points[found], scratch.counts[found] = distance, point, count
-            found += np.uint64(1)
-            for place in range(rank):
-                least[place], distance = min(least[place], distance), max(least[place], distance)
-        bound = least[rank - 1]
+            if count:
+                prefetch(forest.first_days, point)
+                scratch.distances[found], scratch.points[found], scratch.counts[found] = distance, point, count
+                head, found = _inserted(head, scratch.least, rank, distance), found + np.uint64(1)
+            if count > 1:
+                for _ in range(1, min(count, rank)):
+                    head = _inserted(head, scratch.least, rank, distance)
+        store(scratch.least, 0, LANES, head)
+        bound = scratch.least[np.uint64(rank - 1)]
     return int(np.int64(found))
 
 
 @kernel
-def _search(
-    forest: Forest, tree: int, window: Span, rank: int, barred: tuple[int, int], scratch: Scratch
-) -> tuple[int, int]:
-    """Put the nearest points in order in the scratch, and give the range of those at the rank's distance."""
+def _search(forest: Forest, tree: int, window: Span, ranks: Span, barred: tuple[int, int], scratch: Scratch) -> int:
+    """Put the points from the first rank's distance to the second's in order in the scratch, and count them."""
     points, counts, distances = scratch.points, scratch.counts, scratch.distances
-    gathered = _gather(forest, tree, window, rank, barred, scratch)
-    bound, found = scratch.least[rank - 1], 0
+    gathered = _gather(forest, tree, window, ranks[1], barred, scratch)
+    nearest, farthest, kept = scratch.least[ranks[0] - 1], scratch.least[ranks[1] - 1], np.uint64(0)
     for place in range(gathered):
-        distances[found], points[found], counts[found] = distances[place], points[place], counts[place]
-        found += distances[place] <= bound
+        distance = distances[place]
+        distances[kept], points[kept], counts[kept] = distance, points[place], counts[place]
+        kept += np.uint64((distance >= nearest) & (distance <= farthest))
+    found = int(np.int64(kept))
     for place in range(1, found):
         distance, point, count, at = distances[place], points[place], counts[place], place
         while at and (distances[at - 1] > distance or (distances[at - 1] == distance and points[at - 1] > point)):
             distances[at], points[at], counts[at] = distances[at - 1], points[at - 1], counts[at - 1]
             at -= 1
         distances[at], points[at], counts[at] = distance, point, count
-    first = seen = 0
-    for place in range(found):
-        if distances[place] > distances[first]:
-            if seen >= rank:
-                return first, place
-            first = place
-        seen += counts[place]
-    return first, found
+    return found
 
 
 @_inlined
@@ -291,7 +333,7 @@ def nearest_days(
     today: int,
     scratch: Scratch,
 ) -> None:
-    """Put the `count` nearest days in `scratch.shortlist`, nearest first. No two days may share a point."""
+    """Put the `count` nearest days in `scratch.days`, nearest first. No two days may share a point."""
     last = sources[today - 1]
     tree, window, barred = _setting(forest, position, last, barred_days)
     row, found = forest.row_of_day[tree, last], 0
@@ -299,22 +341,35 @@ def nearest_days(
         entry = forest.table[row, place]
         if entry == END_OF_ROW or found == count:
             break
-        point = entry >> 1
-        offset = forest.sole_offsets[np.uint64(point)]
-        scratch.points[np.uint64(found)] = point
-        found += (offset >= window[0]) & (offset < window[1]) & (point != barred[0]) & (point != barred[1])
+        scratch.points[np.uint64(found)] = entry >> 1
+        found += _allowed(forest, entry >> 1, window, barred)
     if found < count:
         _form_query(space, driver, sources, today, scratch)
-        _search(forest, tree, window, count, barred, scratch)
+        _search(forest, tree, window, (1, count), barred, scratch)
     for rank in range(count):
-        scratch.shortlist[rank] = forest.member_days[np.uint64(scratch.points[rank])]
+        day = scratch.days[rank] = forest.first_days[np.uint64(scratch.points[rank])]
+        # The table is larger than the quick caches, and one of these rows is tomorrow's.
+        row = forest.row_of_day[tree, np.uint64(day)]
+        prefetch(forest.table, (row, 0))
+        prefetch(forest.table, (row, 16))
+
+
+@kernel
+def draw_ranks(limits: np.ndarray, uniforms: np.ndarray, ranks: np.ndarray) -> None:
+    """By the first column of `uniforms`. `limits` is the kernel's distribution function, infinite at the last rank."""
+    for day in range(len(ranks)):
+        # Counting down ignores the zeros that fill the last lanes.
+        rank = len(limits) + 1
+        for place in range(0, len(limits), LANES):
+            rank -= LANES - count_bits(bits_at_most(load(limits, place, len(limits) - place), uniforms[day, 0]))
+        ranks[day] = rank
 
 
 @kernel
 def walk(
     space: FeatureSpace,
     forest: Forest,
-    rank_limits: np.ndarray,
+    ranks: np.ndarray,
     barred_days: int,
     positions: np.ndarray,
     uniforms: np.ndarray,
@@ -324,26 +379,26 @@ def walk(
 ) -> None:
     """Draw an observed day for each of `positions`, into the end of `sources`, which starts with the days before.
 
-    `rank_limits` is the kernel's distribution function, `uniforms` is over (day, 2), and `driver` lines up
+    `ranks` count from 1, `uniforms` (day, 2) choose among ties by their second column, and `driver` lines up
     with `sources`. `barred_days` is 1 to bar the day just used, and 2 to bar its successor too.
     """
     memory = len(sources) - len(positions)
     for day in range(len(positions)):
         today = memory + day
-        last = sources[today - 1]
-        rank = 1
-        while uniforms[day, 0] >= rank_limits[rank - 1]:
-            rank += 1
+        last, rank = sources[today - 1], ranks[day]
         tree, window, barred = _setting(forest, positions[day], last, barred_days)
-        first = end = 0
+        end = 0
         if forest.row_of_day[tree, last] >= 0:
             end = _look_up(forest, forest.row_of_day[tree, last], window, rank, barred, scratch)
         if end == 0:
             _form_query(space, driver, sources, today, scratch)
-            first, end = _search(forest, tree, window, rank, barred, scratch)
+            end = _search(forest, tree, window, (rank, rank), barred, scratch)
 
-        tied = 0
-        for place in range(first, end):
+        if end == 1 and forest.sole_offsets[np.uint64(scratch.points[0])] >= 0:
+            sources[today] = forest.first_days[np.uint64(scratch.points[0])]
+            continue
+        first = tied = 0
+        for place in range(end):
             tied += scratch.counts[place]
         chosen = int(uniforms[day, 1] * tied)
         while chosen >= scratch.counts[first]:
@@ -372,5 +427,10 @@ def restore(
     """Fill `out` (day, site) with the source days' values, rescaled to the dates that they now stand for."""
     for day in range(len(sources)):
         source, position = sources[day], positions[day]
-        for site in range(out.shape[1]):
-            out[day, site] = offset[position, site] + scale[position, site] * standardised[source, site]
+        coming = sources[min(day + DAYS_AHEAD, len(sources) - 1)]
+        for site in range(0, out.shape[1], LANES):
+            prefetch(standardised, (coming, site))
+            prefetch(standardised, (coming, site + LANES - 1))
+            left = out.shape[1] - site
+            value = load(scale, (position, site), left) * load(standardised, (source, site), left)
+            store(out, (day, site), left, load(offset, (position, site), left) + value)

@@ -31,6 +31,10 @@ class Field:
     cycle: Cycle
     side: int = 0
 
+    def __post_init__(self) -> None:
+        # The kernels take a day's sites side by side.
+        object.__setattr__(self, "standardised", np.ascontiguousarray(self.standardised, dtype=np.float64))
+
     def at_sites(self, sites: slice) -> "Field":
         standardised, offset, scale = (
             own[:, sites].copy() for own in (self.standardised, self.cycle.offset, self.cycle.scale)

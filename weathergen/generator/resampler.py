@@ -14,6 +14,7 @@ from weathergen.generator.pool import Pool
 from weathergen.generator.repairs.kernels import Steering, steered_walk
 from weathergen.generator.settings import GeneratorOptions
 from weathergen.generator.window import Windows
+from weathergen.lanes import aligned
 from weathergen.variables import CIRCULATION
 
 
@@ -55,10 +56,10 @@ class Walker:
     def __init__(self, resampler: Resampler, rng: np.random.Generator, steering: Steering | None = None) -> None:
         self._resampler = resampler
         self._rng = rng
-        self._steering = steering
+        self._steering = steering and steering._replace(traits=aligned(steering.traits))
         self._means = np.zeros(steering.gains.shape if steering else 0)
         self._copied = np.ones(1, dtype=np.int64)
-        self._scratch = kernels.Scratch.for_forest(resampler.forest)
+        self._scratch = kernels.Scratch.of(resampler.space, resampler.forest, resampler.options.neighbours)
         positions = resampler.pool.record.axis.positions[resampler.candidates]
         start = rng.choice(resampler.candidates[resampler.windows.holds(0, positions)])
         self._history = np.arange(start - memory_of(resampler.space), start, dtype=np.int32)
@@ -96,6 +97,8 @@ class Walker:
             visits = np.empty(0) if visits is None else visits
             steered_walk(*index, shares, *days, self._steering, self._means, self._copied, visits)
         else:
-            kernels.walk(*index, np.append(shares.cumsum()[:-1], np.inf), *days)
+            ranks = np.empty(len(positions), dtype=np.int64)
+            kernels.draw_ranks(np.append(shares.cumsum()[:-1], np.inf), uniforms, ranks)
+            kernels.walk(*index, ranks, *days)
         self._history = sources[-memory:].copy()
         return sources[memory:]

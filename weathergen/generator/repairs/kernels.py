@@ -5,11 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weathergen.generator.kernels import FeatureSpace, Forest, Scratch, kernel, nearest_days
+from weathergen.generator.kernels import DAYS_AHEAD, FeatureSpace, Forest, Scratch, kernel, nearest_days
+from weathergen.lanes import LANES, load, prefetch, repeated, store, sum_of, where_below
 
 TRAITS = 8
+"""They fit into the lanes."""
 _BACKWARD_DAYS = 10
 _LONGEST_COPY = 20
+_DAMPING = np.array([1, 1e-9])
+"""Of a day's chance, without and with a reason to avoid it. A table spares the walk a branch."""
 
 
 class Steering(NamedTuple):
@@ -46,40 +50,35 @@ def steered_walk(
     Unless `visits` is empty, each day's chance of being drawn is added to it.
     """
     memory, neighbours = len(sources) - len(positions), len(rank_shares)
-    pull, chances, days = scratch.pull, scratch.leaf_distances, scratch.shortlist
+    chances, days = scratch.chances, scratch.days
     for day in range(len(positions)):
         today = memory + day
         last = sources[today - 1]
         nearest_days(space, forest, neighbours, barred_days, positions[day], driver, sources, today, scratch)
-        for trait in range(TRAITS):
-            pull[trait] = 0.0
+        pull, newest = repeated(0), load(steering.traits, (last, 0), TRAITS)
         for fading in range(len(steering.rates)):
-            for trait in range(TRAITS):
-                means[fading, trait] += steering.rates[fading] * (steering.traits[last, trait] - means[fading, trait])
-                pull[trait] += steering.gains[fading, trait] * means[fading, trait]
-        total = 0.0
+            mean = load(means, (fading, 0), TRAITS)
+            mean += steering.rates[fading] * (newest - mean)
+            store(means, (fading, 0), TRAITS, mean)
+            pull += load(steering.gains, (fading, 0), TRAITS) * mean
+        # The days just before a day resemble it, and stepping back to them would play one storm twice.
+        total, last_avoided = 0.0, last + (copied[0] >= _LONGEST_COPY)
         for rank in range(neighbours):
-            candidate = np.uint64(days[rank])
-            tilt = 0.0
-            for trait in range(TRAITS):
-                tilt += pull[trait] * steering.traits[candidate, trait]
+            candidate = days[rank]
+            tilt = sum_of(pull * load(steering.traits, (candidate, 0), TRAITS))
             # Like exp(tilt) where that is small, but no storm can make it explode.
-            chance = rank_shares[rank] * steering.weights[candidate] * (tilt + math.sqrt(1 + tilt * tilt))
-            step = days[rank] - last
-            # The days just before a day resemble it, and stepping back to them would play one storm twice.
-            if -_BACKWARD_DAYS <= step <= 0 or (step == 1 and copied[0] >= _LONGEST_COPY):
-                chance *= 1e-9
-            chances[rank] = chance
-            total += chance
-        left, rank = uniforms[day, 0] * total, 0
-        while rank < neighbours - 1 and left >= chances[rank]:
+            chance = rank_shares[rank] * steering.weights[np.uint64(candidate)] * (tilt + math.sqrt(1 + tilt * tilt))
+            chances[rank] = chance * _DAMPING[int((candidate >= last - _BACKWARD_DAYS) & (candidate <= last_avoided))]
+            total += chances[rank]
+        left, drawn = uniforms[day, 0] * total, 0
+        for rank in range(neighbours - 1):
             left -= chances[rank]
-            rank += 1
-        sources[today] = days[rank]
-        copied[0] = copied[0] + 1 if days[rank] == last + 1 else 1
+            drawn += left >= 0
+        sources[today] = days[np.uint64(drawn)]
+        copied[0] = 1 + copied[0] * (sources[today] == last + 1)
         if len(visits):
             for rank in range(neighbours):
-                visits[days[rank]] += chances[rank] / total
+                visits[np.uint64(days[rank])] += chances[rank] / total
 
 
 @kernel
@@ -100,19 +99,28 @@ def remember_temperature(
     of two fading means, a factor and a shift. `state` (4, site) holds the last two corrected values and those means.
     """
     for day in range(len(sources)):
-        source, position = np.uint64(sources[day]), np.uint64(positions[day])
-        one_back, two_back = source - np.uint64(1), np.uint64(max(sources[day] - 2, 0))
-        for site in range(np.uint64(out.shape[1])):
-            newer, older = state[0, site] - standardised[one_back, site], state[1, site] - standardised[two_back, site]
+        source, position = sources[day], positions[day]
+        coming = sources[min(day + DAYS_AHEAD, len(sources) - 1)]
+        for site in range(0, out.shape[1], LANES):
+            for back in range(3):
+                prefetch(standardised, (coming - back, site))
+            left = out.shape[1] - site
+            yesterday = load(state, (0, site), left)
+            newer = yesterday - load(standardised, (source - 1, site), left)
+            older = load(state, (1, site), left) - load(standardised, (max(source - 2, 0), site), left)
             # Just after a gap, the source has only one day behind it.
-            older = older if older == older else newer
-            corrected = standardised[source, site] + coefficients[0, site] * newer + coefficients[1, site] * older
-            slow = coefficients[2, site] * state[2, site] + coefficients[3, site] * state[3, site]
-            value = coefficients[4, site] * corrected + slow
-            state[0, site], state[1, site] = corrected, state[0, site]
-            state[2, site] += rates[0] * (value - state[2, site])
-            state[3, site] += rates[1] * (value - state[3, site])
-            out[day, site] = offset[position, site] + scale[position, site] * (value + coefficients[5, site])
+            older = where_below(older, np.inf, older, newer)
+            corrected = load(standardised, (source, site), left) + load(coefficients, (0, site), left) * newer
+            corrected += load(coefficients, (1, site), left) * older
+            quick, slow = load(state, (2, site), left), load(state, (3, site), left)
+            recalled = load(coefficients, (2, site), left) * quick + load(coefficients, (3, site), left) * slow
+            value = load(coefficients, (4, site), left) * corrected + recalled
+            store(state, (0, site), left, corrected)
+            store(state, (1, site), left, yesterday)
+            store(state, (2, site), left, quick + rates[0] * (value - quick))
+            store(state, (3, site), left, slow + rates[1] * (value - slow))
+            value = load(scale, (position, site), left) * (value + load(coefficients, (5, site), left))
+            store(out, (day, site), left, load(offset, (position, site), left) + value)
 
 
 @kernel
