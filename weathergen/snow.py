@@ -46,7 +46,7 @@ class SnowOptions(Options):
         own = [self.sites.get(site, SiteSnow()) for site in sites]
         factors = [self.factor if site.factor is None else site.factor for site in own]
         thresholds = [self.threshold if site.threshold is None else site.threshold for site in own]
-        return np.array(factors), np.array(thresholds)
+        return np.array(factors, dtype=float), np.array(thresholds, dtype=float)
 
     def within(self, series: xr.Dataset) -> Self:
         """Without the exceptions for sites that the series lacks."""

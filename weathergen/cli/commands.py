@@ -6,6 +6,8 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -68,7 +70,8 @@ def run(
 ) -> None:
     """Generate a series, evaluate it and write a report."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import jobs
+        with _collector_paused():
+            from weathergen.workflow import jobs
 
         settings = [*(settings or []), *["evaluation.jackknife=true"] * jackknife]
         verdict = jobs.run(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
@@ -86,7 +89,8 @@ def generate(
 ) -> None:
     """Generate a series only."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import jobs
+        with _collector_paused():
+            from weathergen.workflow import jobs
 
         series = jobs.generate(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
     print(f"Series: {series}")
@@ -103,7 +107,8 @@ def fit(
 ) -> None:
     """Fit a generator and save it, for run and generate to take as CONFIG."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import jobs
+        with _collector_paused():
+            from weathergen.workflow import jobs
 
         jobs.fit(_load(config, None, None, settings, terminal), file, overwrite)
     print(f"Model: {file}")
@@ -125,7 +130,8 @@ def evaluate(
     temperature.csv, or a configuration whose [input] section names the files.
     """
     with job_in_terminal() as terminal:
-        from weathergen.workflow import jobs
+        with _collector_paused():
+            from weathergen.workflow import jobs
 
         verdict = jobs.evaluate(observed, synthetic, settings or [], folder, overwrite, terminal)
     _print_verdict(verdict, folder)
@@ -288,6 +294,17 @@ def init(
     print(f"Wrote {file}. Name your files in it, then: weathergen run {file} -o out")
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """For imports, which leave nothing to collect."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _load(
     file: Path | None, years: int | None, seed: int | None, settings: list[str] | None, terminal: Terminal
 ) -> "Config":
@@ -316,7 +333,7 @@ def _print_report(folder: Path) -> None:
 def main() -> None:
     # As an exception, a request to stop lets the job leave its folder in order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
-    # The libraries make millions of lasting objects, which the collector would otherwise scan again and again.
+    # The libraries make a million lasting objects, which the collector would otherwise scan again and again.
     gc.set_threshold(100_000)
     try:
         app(prog_name="weathergen")
@@ -327,3 +344,6 @@ def main() -> None:
             sys.stderr.flush()
             os._exit(stop.code)
         raise
+    finally:
+        # All files are closed by now, and collecting the rest at the exit would take a second.
+        gc.freeze()
