@@ -177,7 +177,8 @@ def _shapes(model: RegionalModel, parameters: Parameters) -> np.ndarray:
 
 def mostly_missing(days: np.ndarray, season_days: float) -> list[str]:
     """A caution if the `days` that each site has in each year are few, as when only wet days were kept."""
-    if not days.any() or (share := np.median(days[days > 0]) / season_days) >= _LEAST_OF_A_SEASON:
+    shares = days[days > 0] / season_days
+    if not (shares < _LEAST_OF_A_SEASON).any() or (share := np.median(shares)) >= _LEAST_OF_A_SEASON:
         return []
     return [
         f"a usual season has data on only {share:.0%} of its days; the others are taken to be like them, "
@@ -187,7 +188,7 @@ def mostly_missing(days: np.ndarray, season_days: float) -> list[str]:
 
 def months_lacking(months: np.ndarray | None, sites: np.ndarray) -> tuple[dict[str, str], list[str]]:
     """From the months (month, site) with data: why sites cannot be fitted, and a caution about the season."""
-    if months is None or not months.any():
+    if months is None or np.count_nonzero(months) in (0, months.size):
         return {}, []
     covered = months.any(axis=1)
     lacking = (~months[covered]).sum(axis=0) * months.any(axis=0)

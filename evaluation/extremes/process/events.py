@@ -89,7 +89,7 @@ class Events:
         year = _YEAR_DAYS.get(daily.calendar or "", 365.25 if len(blocks) <= _LONG_RECORD_YEARS else 365.2425)
         peak_days, values = map(np.concatenate, zip(*peaks, strict=True))
         starts = np.cumsum([0, *(len(own) for own, _ in peaks)])
-        covered = (month >= 0) & seen.any(axis=1)[month]
+        covered = month >= 0 if seen.all() else (month >= 0) & seen.any(axis=1)[month]
         timing = ((days - daily.first_new_year) / year, rows, covered, blocks.years, 1 / year, month)
         return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, seen, days_seen)
 
@@ -117,7 +117,7 @@ def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.n
 @compiled()
 def _rows_and_months(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each day's year and month, from the days (year, month + 1) on which the season's months start and end."""
-    rows, months = np.empty(edges[-1, -1], np.int64), np.full(edges[-1, -1], -1)
+    rows, months = np.empty(edges[-1, -1], np.int32), np.full(edges[-1, -1], -1, np.int8)
     for row in range(len(edges)):
         rows[edges[row, 0] : edges[row + 1, 0] if row + 1 < len(edges) else len(rows)] = row
         for month in range(edges.shape[1] - 1):

@@ -20,7 +20,10 @@ _summing = compiled(error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 class Sums(NamedTuple):
-    """Terms of one site's likelihood: their `regressors` (regressor, term), `weights` and `values`."""
+    """Terms of one site's likelihood: their `regressors` (regressor, term), `weights` and `values`.
+
+    The first regressor is all ones.
+    """
 
     regressors: np.ndarray
     weights: np.ndarray
