@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from evaluation.compiled import compiled
+from evaluation.compiled import FOR_KERNELS_ONLY, compiled
 from evaluation.extremes.likelihood import Derivatives
 
 Objective = Callable[[np.ndarray, np.ndarray], Derivatives]
@@ -84,7 +84,7 @@ def _finite(matrix: np.ndarray) -> bool:
     return bool(np.isfinite(matrix.sum()))
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", **FOR_KERNELS_ONLY)
 def _newton_step(at: Derivatives, b: int) -> tuple[np.ndarray, bool]:
     """The step by the Schur complement, made downhill where the curvature is negative, and whether it is nowhere."""
     gradient, border, (sites, regional) = at.gradient[b], at.border[b], at.border[b].shape

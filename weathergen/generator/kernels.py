@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from evaluation.compiled import compiled
+from evaluation.compiled import FOR_KERNELS_ONLY, compiled
 from weathergen.lanes import (
     LANES,
     Lanes,
@@ -39,7 +39,7 @@ _FARTHEST, _LANE_NUMBERS = np.finfo(np.float64).max, np.arange(float(LANES))
 
 # Nothing here allocates, and counting references to arrays would take most of a day's time.
 kernel = compiled(_nrt=False, error_model="numpy")
-_inlined = compiled(_nrt=False, error_model="numpy", forceinline=True)
+_inlined = compiled(_nrt=False, error_model="numpy", forceinline=True, **FOR_KERNELS_ONLY)
 
 
 class FeatureSpace(NamedTuple):
@@ -282,7 +282,7 @@ def _gather(forest: Forest, tree: int, window: Span, rank: int, barred: tuple[in
     return int(np.int64(found))
 
 
-@kernel
+@compiled(_nrt=False, error_model="numpy", **FOR_KERNELS_ONLY)
 def _search(forest: Forest, tree: int, window: Span, ranks: Span, barred: tuple[int, int], scratch: Scratch) -> int:
     """Put the points from the first rank's distance to the second's in order in the scratch, and count them."""
     points, counts, distances = scratch.points, scratch.counts, scratch.distances
