@@ -85,7 +85,7 @@ class Circulation:
     def simulated(self, sources: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Values (day, index) of the days that the first stage drew."""
         fields = [self.pool.fields[name] for name in self.names]
-        return np.hstack([field.cycle.restore(field.standardised[sources], positions) for field in fields])
+        return np.hstack([field.cycle.restore(field.standardised.take(sources, axis=0), positions) for field in fields])
 
     def standardise(self, values: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """Z, W and S (day, 3) on the record's scale, so that a shift in the flow shifts the weather."""

@@ -21,10 +21,10 @@ class Cycle:
     scale: np.ndarray
 
     def standardise(self, values: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        return (values - self.offset[positions]) / self.scale[positions]
+        return (values - self.offset.take(positions, axis=0)) / self.scale.take(positions, axis=0)
 
     def restore(self, standardised: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        return self.offset[positions] + self.scale[positions] * standardised
+        return self.offset.take(positions, axis=0) + self.scale.take(positions, axis=0) * standardised
 
 
 def flat_cycle(sites: int) -> Cycle:
