@@ -78,7 +78,7 @@ class Daily:
     def read(self, first: int, end: int) -> np.ndarray:
         """Values over (day, site) for the day numbers from `first` up to `end`; NaN where there are none."""
         low, high = np.searchsorted(self.days, [first, end])
-        values = (self.data if high - low == len(self.days) else self.data.isel(time=slice(low, high))).values
+        values = (self.data if high - low == self.data.sizes["time"] else self.data.isel(time=slice(low, high))).values
         values = (values.T if self.data.dims[0] != "time" else values).reshape(high - low, len(self.sites))
         if high - low == end - first:
             return np.array(values, dtype=np.float64, order="C")
