@@ -11,7 +11,7 @@ Objective = Callable[[np.ndarray, np.ndarray], Derivatives]
 """From parameters (problem, parameter) and the numbers of those problems."""
 
 _MOST_EVALUATIONS = 300
-_LONGEST_STEP = 0.5
+_LONGEST_STEP, _FLATTEST = 0.5, 1e-10
 _SHAPE_LIMITS = (-0.99, 4.0)
 EXACT, FOR_SAMPLES = 1e-8, 1e-3
 """Twice what the log-likelihood may still gain. The estimates then lie within 0.0001 and 0.03 standard errors
@@ -101,19 +101,40 @@ def _newton_step(at: Derivatives, b: int) -> tuple[np.ndarray, bool]:
                 schur[i, j] -= scaled * border[site, j]
     if not _finite(schur):
         return np.full(len(step), np.nan), False
-    curvatures, axes = np.linalg.eigh(schur)
-    for axis in range(regional):
-        along = 0.0
-        for i in range(regional):
-            along += axes[i, axis] * pull[i]
-        for i in range(regional):
-            step[sites + i] -= axes[i, axis] * along / max(abs(curvatures[axis]), 1e-10)
+    if not _solve_if_convex(schur, pull, step[sites:]):
+        curvatures, axes = np.linalg.eigh(schur)
+        convex &= curvatures[0] > 0
+        for axis in range(regional):
+            along = 0.0
+            for i in range(regional):
+                along += axes[i, axis] * pull[i]
+            for i in range(regional):
+                step[sites + i] -= axes[i, axis] * along / max(abs(curvatures[axis]), _FLATTEST)
     for site in range(sites):
         left = gradient[site]
         for i in range(regional):
             left += border[site, i] * step[sites + i]
         step[site] = -left / diagonal[site]
-    return step, convex and curvatures[0] > 0
+    return step, convex
+
+
+@compiled(error_model="numpy", **FOR_KERNELS_ONLY)
+def _solve_if_convex(hessian: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> bool:
+    """The usual case, by elimination: at this size, LAPACK's way in takes longer than the arithmetic."""
+    left, pull, size = hessian.copy(), gradient.copy(), len(gradient)
+    for pivot in range(size):
+        if not left[pivot, pivot] > _FLATTEST:
+            return False
+        for i in range(pivot + 1, size):
+            share = left[i, pivot] / left[pivot, pivot]
+            pull[i] -= share * pull[pivot]
+            for j in range(pivot + 1, i + 1):
+                left[i, j] -= share * left[j, pivot]
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            pull[i] += left[j, i] * step[j]
+        step[i] = -pull[i] / left[i, i]
+    return True
 
 
 def influences(whole: Derivatives, scores: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Each site's declustered exceedances, and the days on which it was watched (Tomassini & Jacob 2009, 2.2.1.2)."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Literal, Self
 
 import numpy as np
@@ -72,15 +73,15 @@ class Events:
             part = np.array(
                 [one.at_sites(slice(first, first + width)).read(days[0], days[-1] + 1).T for one in members]
             )
-            if np.isinf(part).any():
-                raise DataError("the series holds an infinite value")
             for site, series in enumerate(part.swapaxes(0, 1), start=first):
-                known = ~np.isnan(series) & inside
-                known.sum(axis=0, out=watched[site])
-                if len(values := series[known]):
+                series = np.ascontiguousarray(series)
+                values, total, infinite = _observed(series, inside, watched[site])
+                if infinite:
+                    raise DataError("the series holds an infinite value")
+                if len(values):
                     thresholds[site] = rule[site] if isinstance(rule, np.ndarray) else _quantile(values, rule)
-                    means[site] = values.mean()
-                found = [cluster_peaks(one, thresholds[site], decluster) for one in np.ascontiguousarray(series)]
+                    means[site] = total / len(values)
+                found = [cluster_peaks(one, thresholds[site], decluster) for one in series]
                 found = [own[inside[own]] for own in found]
                 peaks.append((np.concatenate(found), np.concatenate([series[m, own] for m, own in enumerate(found)])))
 
@@ -88,7 +89,7 @@ class Events:
         # The paper's year of 365.25 days would drift through the seasons of a long Gregorian series.
         year = _YEAR_DAYS.get(daily.calendar or "", 365.25 if len(blocks) <= _LONG_RECORD_YEARS else 365.2425)
         peak_days, values = map(np.concatenate, zip(*peaks, strict=True))
-        starts = np.cumsum([0, *(len(own) for own, _ in peaks)])
+        starts = np.array([0, *accumulate(len(own) for own, _ in peaks)])
         covered = month >= 0 if seen.all() else (month >= 0) & seen.any(axis=1)[month]
         timing = ((days - daily.first_new_year) / year, rows, covered, blocks.years, 1 / year, month)
         return cls(daily.sites, thresholds, means, values, peak_days, starts, watched, *timing, seen, days_seen)
@@ -112,6 +113,22 @@ def cluster_peaks(series: np.ndarray, threshold: float, decluster: bool) -> np.n
                 peaks[count - 1] = day
             last = day
     return peaks[:count].copy()
+
+
+@compiled()
+def _observed(series: np.ndarray, inside: np.ndarray, watched: np.ndarray) -> tuple[np.ndarray, float, bool]:
+    """The values of `series` (member, day) on the days `inside`, their sum, and whether any at all is infinite.
+
+    Each day's number of values is added to `watched`.
+    """
+    values, count, total, infinite = np.empty(series.size), 0, 0.0, False
+    for member in series:
+        for day, value in enumerate(member):
+            infinite |= np.isinf(value)
+            if inside[day] and not np.isnan(value):
+                values[count], count, total = value, count + 1, total + value
+                watched[day] += 1
+    return values[:count], total, infinite
 
 
 @compiled()
@@ -155,6 +172,7 @@ def _outermost_day(members: list[Daily], direction: Literal[1, -1]) -> int:
 
 
 def _quantile(values: np.ndarray, quantile: float) -> float:
-    """An observed value, as in the regional POT model."""
+    """An observed value, as in the regional POT model. The values are left in another order."""
     rank = max(int(np.ceil(quantile * len(values) - 1e-9)) - 1, 0)
-    return float(np.partition(values, rank)[rank])
+    values.partition(rank)
+    return float(values[rank])

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 from typing import Literal
 
 import numpy as np
@@ -229,10 +230,12 @@ def _trend_regressor(events: Events, covariate: xr.DataArray | None) -> np.ndarr
 def _with_dry_season(model: PointProcess) -> np.ndarray:
     """Which sites have two months or more with next to no peaks, where chance would give them some."""
     events, covered = model.events, model.events.months_seen.max(axis=1)
-    sites = np.repeat(np.arange(len(events.sites)), np.diff(events.starts))
-    counts = np.bincount(sites * len(covered) + events.month[events.days], minlength=events.months_seen.size)
-    counts = counts.reshape(-1, len(covered))[:, covered]
-    return ((counts < _DRY_SHARE * (counts.mean(axis=1, keepdims=True) - 5)).sum(axis=1) >= 2) & (model.harmonics > 0)
+    dry = np.zeros(len(events.sites), dtype=bool)
+    for site in range(len(dry) if model.harmonics else 0):
+        counts = np.bincount(events.month[events.days[events.of_site(site)]], minlength=len(covered))[covered].tolist()
+        fewest = _DRY_SHARE * (fmean(counts) - 5)
+        dry[site] = sum(count < fewest for count in counts) >= 2
+    return dry
 
 
 def _doubts(model: PointProcess, parameters: Parameters) -> list[str]:

@@ -75,7 +75,7 @@ class PointProcess(OneRegion):
 
     @cached_property
     def observed_years(self) -> int:
-        return round(self.events.watched.max(axis=0).sum() / self.season_days)
+        return round(int(self._most_watched.sum()) / self.season_days)
 
     @cached_property
     def covariate_range(self) -> tuple[float, float] | None:
@@ -98,7 +98,7 @@ class PointProcess(OneRegion):
                     f"has {len(values)} peaks above its threshold of {threshold:.4g}, "
                     f"and a fit of {self.size} parameters needs at least {fewest}"
                 )
-            elif np.ptp(values) == 0:
+            elif (values == values[0]).all():
                 causes[site] = "has the same value at every peak above its threshold"
         return causes
 
@@ -136,7 +136,7 @@ class PointProcess(OneRegion):
         events, own = self.events, self.events.of_site(site)
         weights = events.watched[site] * (events.step if years is None else events.step * years[events.rows])
         counts = np.ones(own.stop - own.start) if years is None else years[events.rows[events.days[own]]]
-        kept, regressors = counts > 0, self._regressors
+        kept, regressors = slice(None) if years is None else counts > 0, self._regressors
         peaks = Sums(regressors.take(events.days[own][kept], axis=1), counts[kept], events.values[own][kept])
         if not exact:
             regressors, weights = self._nodes, self._spread(weights).ravel()
@@ -308,7 +308,11 @@ class PointProcess(OneRegion):
 
     @cached_property
     def _covariate_summary(self) -> tuple[float, float, float, float]:
-        return summary_of(self.covariate, self.events.watched.max(axis=0))
+        return summary_of(self.covariate, self._most_watched)
+
+    @cached_property
+    def _most_watched(self) -> np.ndarray:
+        return self.events.watched.max(axis=0)
 
     @property
     def _scaling(self) -> tuple[float, float]:
