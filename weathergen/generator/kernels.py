@@ -32,8 +32,6 @@ Span = tuple[int, int]
 END_OF_ROW = -1
 BLOCK, MOST_IN_LEAF = 2 * LANES, 64
 """A leaf's points are measured a block at a time, and marked in the bits of one number."""
-DAYS_AHEAD = 8
-"""How early the record's values are fetched into the cache."""
 
 _FARTHEST, _LANE_NUMBERS = np.finfo(np.float64).max, np.arange(float(LANES))
 
@@ -356,7 +354,10 @@ def nearest_days(
 
 @kernel
 def draw_ranks(limits: np.ndarray, uniforms: np.ndarray, ranks: np.ndarray) -> None:
-    """By the first column of `uniforms`. `limits` is the kernel's distribution function, infinite at the last rank."""
+    """By the first column of `uniforms`. `limits` is the kernel's distribution function, infinite at the last rank.
+
+    It is `np.searchsorted` without the branches, which random numbers make slow.
+    """
     for day in range(len(ranks)):
         # Counting down ignores the zeros that fill the last lanes.
         rank = len(limits) + 1
@@ -413,24 +414,3 @@ def walk(
                 chosen -= not 0 <= forest.member_days[member] - last < barred_days
                 member += 1
         sources[today] = forest.member_days[member + chosen]
-
-
-@kernel
-def restore(
-    standardised: np.ndarray,
-    offset: np.ndarray,
-    scale: np.ndarray,
-    sources: np.ndarray,
-    positions: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Fill `out` (day, site) with the source days' values, rescaled to the dates that they now stand for."""
-    for day in range(len(sources)):
-        source, position = sources[day], positions[day]
-        coming = sources[min(day + DAYS_AHEAD, len(sources) - 1)]
-        for site in range(0, out.shape[1], LANES):
-            prefetch(standardised, (coming, site))
-            prefetch(standardised, (coming, site + LANES - 1))
-            left = out.shape[1] - site
-            value = load(scale, (position, site), left) * load(standardised, (source, site), left)
-            store(out, (day, site), left, load(offset, (position, site), left) + value)

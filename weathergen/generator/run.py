@@ -8,7 +8,6 @@ import numpy as np
 
 from evaluation.workers import on_threads
 from weathergen.dates import Axis
-from weathergen.generator import kernels
 from weathergen.generator.circulation import Circulation
 from weathergen.generator.pool import Field
 from weathergen.generator.repairs.calibration import Repairs
@@ -147,9 +146,7 @@ class Member:
             elif name == "tas" and run.repairs.temperature:
                 run.repairs.temperature.fill(out[name], sources, positions, self._warmth)
             else:
-                kernels.restore(
-                    field.standardised, field.cycle.offset, field.cycle.scale, sources, positions, out[name]
-                )
+                field.cycle.fill(out[name], field.standardised, sources, positions)
             if field.side:
                 out[name] *= field.side
                 out[name] += out["tas"]

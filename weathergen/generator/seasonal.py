@@ -6,7 +6,11 @@ import numpy as np
 from supsmu import supsmu
 
 from weathergen.dates import YEAR
+from weathergen.generator.kernels import kernel
+from weathergen.lanes import LANES, load, prefetch, store
 
+DAYS_AHEAD = 8
+"""How early the record's values are fetched into the cache."""
 _PADDING = 30
 _HARMONICS = 3
 _FEWEST_VALUES = 8
@@ -25,6 +29,30 @@ class Cycle:
 
     def restore(self, standardised: np.ndarray, positions: np.ndarray) -> np.ndarray:
         return self.offset.take(positions, axis=0) + self.scale.take(positions, axis=0) * standardised
+
+    def fill(self, out: np.ndarray, standardised: np.ndarray, sources: np.ndarray, positions: np.ndarray) -> None:
+        """Fill `out` (day, site) with the source days' values, rescaled to the dates that they now stand for."""
+        _fill(standardised, self.offset, self.scale, sources, positions, out)
+
+
+@kernel
+def _fill(
+    standardised: np.ndarray,
+    offset: np.ndarray,
+    scale: np.ndarray,
+    sources: np.ndarray,
+    positions: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for day in range(len(sources)):
+        source, position = sources[day], positions[day]
+        coming = sources[min(day + DAYS_AHEAD, len(sources) - 1)]
+        for site in range(0, out.shape[1], LANES):
+            prefetch(standardised, (coming, site))
+            prefetch(standardised, (coming, site + LANES - 1))
+            left = out.shape[1] - site
+            value = load(scale, (position, site), left) * load(standardised, (source, site), left)
+            store(out, (day, site), left, load(offset, (position, site), left) + value)
 
 
 def flat_cycle(sites: int) -> Cycle:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weathergen.generator.kernels import DAYS_AHEAD, FeatureSpace, Forest, Scratch, kernel, nearest_days
+from weathergen.generator.kernels import FeatureSpace, Forest, Scratch, kernel, nearest_days
+from weathergen.generator.seasonal import DAYS_AHEAD
 from weathergen.lanes import LANES, load, prefetch, repeated, store, sum_of, where_below
 
 TRAITS = 8

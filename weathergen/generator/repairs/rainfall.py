@@ -8,7 +8,6 @@ import numpy as np
 from evaluation.arrays import jackknife, mean_of_known, ratio
 from evaluation.climate.sums import WET_MM
 from weathergen.dates import Axis
-from weathergen.generator.kernels import restore
 from weathergen.generator.pool import Field, Pool
 from weathergen.generator.repairs.kernels import yearly_extremes
 from weathergen.generator.repairs.tail import Tail
@@ -56,7 +55,7 @@ class RainfallTarget:
 
     def misfit(self, axis: Axis, sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         pr = np.empty((axis.length, self.field.standardised.shape[1]), dtype=np.float32)
-        restore(self.field.standardised, self.field.cycle.offset, self.field.cycle.scale, sources, axis.positions, pr)
+        self.field.cycle.fill(pr, self.field.standardised, sources, axis.positions)
         if self.tail:
             self.tail.apply(pr, sources, rng.random(len(pr)))
         pr = _with_mean(pr)
