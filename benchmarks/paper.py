@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from common import print_table, stations
+from common import print_table, station_folder
 
 import evaluation
 import weathergen
@@ -38,8 +38,23 @@ SNOWMELT = {
 }
 
 
-def runs(site: str, method: str) -> list[xr.Dataset]:
-    record = stations("dwd14_1961_1990").sel(site=[site])
+def as_in_the_paper(record: xr.Dataset) -> xr.Dataset:
+    """Its precipitation is dated one day later up to the end of 1970."""
+    early = record.time <= np.datetime64("1970-12-31")
+    return record.assign(pr=record.pr.shift(time=1, fill_value=0).where(early, record.pr))
+
+
+def winters(melt: xr.DataArray) -> xr.DataArray:
+    """The paper counts October to December 1990 as a whole winter."""
+    time = np.arange(melt.time.values[0], np.datetime64("1991-12-31"), np.timedelta64(1, "D"))
+    return melt.reindex(time=time, fill_value=0) if melt.time.dt.year[-1] == 1990 else melt
+
+
+def runs(site: str, method: str, circulation: str = "circulation.csv") -> list[xr.Dataset]:
+    folder = station_folder("dwd14_1961_1990")
+    files = {name: folder / f"{name}.csv" for name in ("precipitation", "temperature")}
+    record = weathergen.read(**files, circulation=folder / circulation)
+    record = as_in_the_paper(record.sel(site=[site]))
     if method == "record":
         return [weathergen.add_snow(record)]
     ensemble = weathergen.fit(record, method).simulate(30, members=10, seed=1)
@@ -63,7 +78,7 @@ if __name__ == "__main__":
     for header, printed, measure in (
         (lags, PERSISTENCE, lambda series: list(persistence(series))),
         (sizes, PRECIPITATION, lambda series: maxima(series.pr)),
-        (sizes, SNOWMELT, lambda series: maxima(series.snowmelt, "Oct-Mar")),
+        (sizes, SNOWMELT, lambda series: maxima(winters(series.snowmelt), "Oct-Mar")),
     ):
         rows = []
         for (site, method), figures in printed.items():
@@ -71,3 +86,10 @@ if __name__ == "__main__":
             alike = [f"{value:.{len(text.split('.')[1])}f}" for value, text in zip(ours, figures.split(), strict=True)]
             rows += [(f"{site.title()}, {method}", *alike), ("*paper*", *(f"*{text}*" for text in figures.split()))]
         print_table(["", *header], rows)
+    for circulation in ("circulation.csv", "circulation_lamb_uk.csv"):
+        ratios = [
+            np.mean([maxima(series.snowmelt, "Oct-Mar") for series in runs(site, "method4", circulation)], axis=0)
+            / np.array(SNOWMELT[site, "method4"].split(), dtype=float)
+            for site in ("essen", "stuttgart")
+        ]
+        print(f"With {circulation}, method 4's melt is on average {np.mean(ratios) - 1:+.1%} from the paper's.")

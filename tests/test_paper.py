@@ -22,6 +22,11 @@ MAXIMA = {
     "essen": [[81.7, 133.5, 159.8, 192.7], [51.5, 88.3, 125.6, 178.2], [30.4, 56.9, 84.8, 128.4]],
     "stuttgart": [[68.3, 119.2, 149.7, 209.1], [56.3, 94.2, 121.5, 161.2], [36.2, 59.6, 73.4, 111.5]],
 }
+# Table 7: the same of snowmelt from October to March.
+MELT = {
+    "essen": [[20.4, 30.6, 32.2, 38.7], [17.0, 22.1, 25.3, 28.7], [6.9, 8.7, 10.1, 12.3]],
+    "stuttgart": [[26.4, 42.7, 42.7, 51.8], [20.6, 32.6, 35.4, 38.9], [10.8, 16.6, 19.8, 21.8]],
+}
 LAGS = [0, 1, 2, 4, 5, 6]
 
 
@@ -58,10 +63,28 @@ def test_observed_maxima(record, site):
     np.testing.assert_allclose(found, MAXIMA[site], rtol=0.01)
 
 
-@pytest.mark.parametrize(("site", "melt"), [("essen", 20.4), ("stuttgart", 26.4)])
-def test_observed_largest_melt(record, site, melt):
-    maxima = evaluation.block_maxima(weathergen.add_snow(record(site)).snowmelt, season="Oct-Mar")
-    assert float(maxima.max()) == pytest.approx(melt, abs=0.05)
+def dated_as_in_the_paper(record):
+    """Its precipitation is one day later up to the end of 1970."""
+    early = record.time <= np.datetime64("1970-12-31")
+    return record.assign(pr=record.pr.shift(time=1, fill_value=0).where(early, record.pr))
+
+
+@pytest.mark.parametrize("site", MELT)
+def test_observed_melt_to_the_printed_digit(record, site):
+    melt = weathergen.add_snow(dated_as_in_the_paper(record(site))).snowmelt
+    # The paper counts October to December 1990 as a whole winter.
+    melt = melt.reindex(time=np.arange("1961", "1992", dtype="datetime64[D]").astype(melt.time.dtype), fill_value=0)
+    maxima = [evaluation.block_maxima(melt, duration=days, season="Oct-Mar") for days in (1, 4, 10, 20)]
+    assert {int(values.count()) for values in maxima} == {30}
+    found = np.hstack([evaluation.maxima_statistics(values).estimate for values in maxima])
+    np.testing.assert_allclose(found, MELT[site], rtol=0, atol=0.0501)
+
+
+@pytest.mark.parametrize("site", OBSERVED)
+def test_observed_persistence_of_precipitation_to_the_printed_digit(record, site):
+    found = table4(dated_as_in_the_paper(record(site)))
+    np.testing.assert_allclose(found[:3], OBSERVED[site][:3], rtol=0, atol=0.0005)
+    assert found[3] == pytest.approx(OBSERVED[site][3], abs=0.05)
 
 
 @pytest.mark.parametrize("site", METHOD4)
