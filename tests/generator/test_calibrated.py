@@ -12,9 +12,10 @@ import weathergen
 from weathergen import InputWarning
 from weathergen.dates import GREGORIAN, Axis
 from weathergen.generator.features import points_of
-from weathergen.generator.repairs.tail import WORLD_RECORD_MM
+from weathergen.generator.model import _tail
 from weathergen.generator.resampler import Walker
 from weathergen.generator.settings import REPAIRS
+from weathergen.generator.stages.pareto import WORLD_RECORD_MM
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +60,7 @@ def test_steered_draws_stay_among_the_nearest_neighbours(small, features):
     resampler, positions = model._resampler, Axis.of_years(2003, 3, GREGORIAN).positions
     space, candidates = resampler.space, resampler.candidates
     flow = np.random.default_rng(0).normal(size=(len(positions), 3)) if features else None
-    drawn = Walker(resampler, np.random.default_rng(1), model._repairs.steering).advance(positions, flow)
+    drawn = Walker(resampler, np.random.default_rng(1), model._calibration.steering).advance(positions, flow)
     points, ranks = points_of(space, candidates), []
     for day in range(5, len(drawn)):
         raw = [
@@ -141,17 +142,17 @@ def test_the_tail_follows_a_known_law_far_beyond_the_record():
     record = daily(law.rvs((365 * 30, 40), random_state=0), calendar="noleap").to_dataset(name="pr")
     record.pr[100, 0] = 600
     model = weathergen.fit(record, "multisite", tail=True)
-    tail, pr = model._repairs.tail, record.pr.values
+    tail, pr = _tail(model), record.pr.values
     sources = np.tile(np.unique(tail.entries["day"]), 400)
     drawn = pr[sources]
-    tail.apply(drawn, sources, np.random.default_rng(0).random(len(sources)))
+    tail.redraw(drawn, sources, np.random.default_rng(0).random(len(sources)))
     levels = np.sort(drawn, axis=0)[-12]
     assert np.median(levels) == pytest.approx(law.isf(1 / 365_000), rel=0.1)
     # One freak day does not become its site's 30-year level.
     assert levels[0] < 400
     assert "600 mm at s0" in str(tail)
     drawn = pr[sources[:2000]]
-    tail.apply(drawn, sources[:2000], np.full(2000, 1 - 1e-16))
+    tail.redraw(drawn, sources[:2000], np.full(2000, 1 - 1e-16))
     assert drawn.max() == WORLD_RECORD_MM
 
 

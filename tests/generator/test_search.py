@@ -11,8 +11,8 @@ from support import daily, source_index
 import weathergen
 from weathergen.dates import GREGORIAN, Axis
 from weathergen.generator.features import points_of
-from weathergen.generator.repairs.kernels import TRAITS, Steering
 from weathergen.generator.resampler import Resampler, Walker
+from weathergen.generator.steered import TRAITS, Steering
 
 RECORD = weathergen.demonstration_record(years=8, seed=3).isel(site=[0, 3, 6])
 POSITIONS = Axis.of_years(2003, 2, GREGORIAN).positions

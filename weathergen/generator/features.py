@@ -87,9 +87,14 @@ def _signals(pool: Pool, feature: Feature, options: GeneratorOptions) -> np.ndar
 
 def principal_components(field: np.ndarray, count: int) -> np.ndarray:
     """The scores (day, count) of a field (day, site) on its leading patterns."""
+    return np.einsum("ts,sc->tc", field, leading_patterns(field, count)[1])
+
+
+def leading_patterns(field: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The variances (count) and the patterns (site, count) of a field (day, site)."""
     with _BLAS, threadpool_limits(1):
-        _, patterns = np.linalg.eigh(np.atleast_2d(np.cov(field.T)))
-    return np.einsum("ts,sc->tc", field, patterns[:, ::-1][:, :count])
+        variances, patterns = np.linalg.eigh(np.atleast_2d(np.cov(field.T)))
+    return variances[::-1][:count], patterns[:, ::-1][:, :count]
 
 
 def _columns(pool: Pool, feature: Feature) -> list[int]:

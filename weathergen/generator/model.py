@@ -1,5 +1,6 @@
 """Fitting a generator to a record, and simulating from it."""
 
+import json
 import os
 import warnings
 from collections.abc import Mapping
@@ -18,11 +19,23 @@ from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
 from weathergen.generator.pool import build_pool, require_every_season
 from weathergen.generator.record import Record
-from weathergen.generator.repairs.calibration import Repairs, affordable
 from weathergen.generator.resampler import Resampler
 from weathergen.generator.run import Run
-from weathergen.generator.settings import DEFAULT_PRESET, DEFAULT_YEARS, MOST_SITES, GeneratorOptions, RunOptions
-from weathergen.snow import RULE, SnowOptions
+from weathergen.generator.settings import (
+    DEFAULT_PRESET,
+    DEFAULT_YEARS,
+    MOST_SITES,
+    GeneratorOptions,
+    RunOptions,
+    with_later_keys,
+)
+from weathergen.generator.stages.site_tail import SiteTail
+from weathergen.generator.stages.snow_pack import SnowPack
+from weathergen.generator.stages.storm_tail import StormTail
+from weathergen.generator.tuning.calibration import Calibration, affordable
+from weathergen.generator.tuning.climates import require_climates
+from weathergen.generator.window import width_for
+from weathergen.snow import RULE, SNOW_VARIABLES, SnowOptions
 from weathergen.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
 
 _DEFAULT_START_YEAR = 2001
@@ -33,7 +46,7 @@ class Model:
     """A generator fitted to a record. `weathergen.fit` makes it."""
 
     _resampler: Resampler
-    _repairs: Repairs
+    _calibration: Calibration
     _snow: SnowOptions
     _labels: xr.Dataset
     """The record's sites with their coordinates, and its attributes."""
@@ -66,15 +79,17 @@ class Model:
         calendar: str | None = None,
         start_year: int | None = None,
         circulation: xr.Dataset | None = None,
+        uncertainty: bool = False,
     ) -> xr.Dataset:
         """Synthetic weather over (time, site), or (member, time, site) if there are several members.
 
         It has the record's variables, `snowmelt` (mm per day) and `swe` (mm) if the record has temperature,
         and `source_date`. By default it covers 1000 Gregorian years from 2001. A conditional generator follows
         `circulation` (Z, W and S over time; by default the record's), and by default covers its whole years.
+        With `uncertainty`, each member is another climate that the record could have come from.
         """
         options = {"years": years, "seed": seed, "members": members, "calendar": calendar, "start_year": start_year}
-        run = plan_run(self, RunOptions.checked(options), circulation)
+        run = plan_run(self, RunOptions.checked(options | {"uncertainty": uncertainty}), circulation)
         _require_memory(run)
         arrays = run.whole()
         series = outline(self, run)
@@ -117,15 +132,30 @@ def fit(
         )
     if "tas" not in observed.values and {"tasmin", "tasmax"} <= observed.values.keys():
         raise InputError("the record has tasmin and tasmax but no tas to keep them apart; give it their mean")
-    options = GeneratorOptions.checked({"preset": preset, **settings}, "generator").resolved(observed.values)
+    chosen = with_later_keys({"preset": preset, **settings})
+    options = GeneratorOptions.checked(chosen, "generator").resolved(observed.values)
     snow_options = SnowOptions.checked(snow or {}, "snow")
     snow_options.by_site(observed.sites)
     pool = build_pool(observed, options)
+    if options.window == "auto":
+        options = options.model_copy(update={"window": width_for(pool)})
     resampler = Resampler.of(pool, affordable(options, pool))
+    warn_if_outdated(resampler.options, "these settings")
     by_site = {name: coord.variable for name, coord in record.coords.items() if coord.dims == ("site",)}
     own = {name: ((), 0, record[name].attrs) for name in observed.values if name not in VARIABLES}
     labels = xr.Dataset(own, {**by_site, "site": observed.sites}, dict(record.attrs))
-    return Model(resampler, Repairs.tuned(resampler), snow_options, labels)
+    return Model(resampler, Calibration.of(resampler), snow_options, labels)
+
+
+def warn_if_outdated(options: GeneratorOptions, subject: str) -> None:
+    if options.outdated:
+        warnings.warn(
+            f"with {subject}, preset 'calibrated' has no tail for whole storms. The numbers stay as they were, but "
+            "rare areal rain and floods are too low, by 10 to 30% at 1000 years. To mend that, fit the record again "
+            'with preset = "calibrated" as the only key of [generator], besides those that you chose yourself',
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def require_model(model: object) -> None:
@@ -167,12 +197,16 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
             f"preset '{resampler.options.preset}' has no feature at lag 0, so it cannot follow a circulation series; "
             "method1, method2 and method3 can"
         )
-    snow = model._snow.by_site(resampler.pool.record.sites) if "tas" in resampler.pool.fields else None
+    if options.uncertainty:
+        require_climates(resampler.options)
+    sites, (steering, stages), names = model.sites, model._calibration, tuple(resampler.pool.fields)
+    if "tas" in names:
+        stages, names = (*stages, SnowPack(*model._snow.by_site(sites))), (*names, *SNOW_VARIABLES)
     return Run(
         resampler=resampler,
-        fields=resampler.pool.fields,
-        repairs=model._repairs,
-        snow=snow,
+        calibration=Calibration(steering, stages),
+        names=names,
+        sites=slice(0, len(sites)),
         circulation=followed,
         followed_from=followed_from,
         first_stage=followed.first_stage if followed and followed_from is None else None,
@@ -181,6 +215,7 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
         seed=options.seed,
         calendar=options.calendar or calendar,
         start_year=options.start_year or start_year,
+        uncertainty=options.uncertainty,
     )
 
 
@@ -219,7 +254,13 @@ def observed_years(model: Model) -> np.ndarray:
 
 
 def has_tail(model: Model) -> bool:
-    return bool(model._repairs.tail and model._repairs.tail.shapes)
+    return _tail(model) is not None
+
+
+def _tail(model: Model) -> SiteTail | StormTail | None:
+    return next(
+        (own for own in model._calibration.stages if isinstance(own, SiteTail | StormTail) and own.shapes), None
+    )
 
 
 def require_fit_without(model: Model, years: np.ndarray) -> None:
@@ -229,10 +270,10 @@ def require_fit_without(model: Model, years: np.ndarray) -> None:
 
 
 def without_years(model: Model, years: np.ndarray) -> Model:
-    """The model fitted again without the precipitation of these years. It is good for its precipitation only."""
+    """The model fitted again without the precipitation of these years."""
     options = model._resampler.options
     resampler = Resampler.of(build_pool(model._resampler.pool.record.without("pr", years), options), options)
-    return replace(model, _resampler=resampler, _repairs=Repairs.tuned(resampler, temperature=False))
+    return replace(model, _resampler=resampler, _calibration=Calibration.of(resampler))
 
 
 def configuration_of(model: Model, run: Run) -> dict[str, Any]:
@@ -253,8 +294,9 @@ def outline(model: Model, run: Run) -> xr.Dataset:
     coords: dict[Any, Any] = dict(labels.coords)
     if run.members > 1:
         coords["member"] = ("member", range(1, run.members + 1), {"standard_name": "realization", "units": "1"})
-    if run.snow:
-        coords |= {name: ("site", values, RULE[name]) for name, values in zip(RULE, run.snow, strict=True)}
+    if "tas" in record.values:
+        rule = zip(RULE, model._snow.by_site(record.sites), strict=True)
+        coords |= {name: ("site", values, RULE[name]) for name, values in rule}
     artificial = {"artificial": labels.attrs["artificial"]} if "artificial" in labels.attrs else {}
     attrs = {
         "Conventions": "CF-1.8",
@@ -264,10 +306,11 @@ def outline(model: Model, run: Run) -> xr.Dataset:
         "seed": run.seed,
         "configuration": tomli_w.dumps(configuration_of(model, run)),
         "input_sha256": model._digest,
+        "stages": json.dumps({stage.name: stage.summary() for stage in model._calibration.stages}),
         **artificial,
     }
     if has_tail(model):
-        attrs["tail"] = str(model._repairs.tail)
+        attrs["tail"] = str(_tail(model))
     if run.circulation:
         attrs["circulation_sha256"] = run.circulation.pool.record.digest()
     return xr.Dataset(dict(sorted(variables.items())), coords, attrs)

@@ -11,8 +11,8 @@ from weathergen.generator import kernels
 from weathergen.generator.features import build_feature_space, memory_of, points_of
 from weathergen.generator.forest import build_forest
 from weathergen.generator.pool import Pool
-from weathergen.generator.repairs.kernels import Steering, steered_walk
 from weathergen.generator.settings import GeneratorOptions
+from weathergen.generator.steered import Steering, steered_walk
 from weathergen.generator.window import Windows
 from weathergen.lanes import aligned
 from weathergen.variables import CIRCULATION
@@ -34,7 +34,7 @@ class Resampler:
         space, candidates = build_feature_space(pool, options)
         positions = pool.record.axis.positions
         wet = (pool.values("pr")[candidates] >= options.wet_threshold).mean(axis=1) if "pr" in pool.fields else None
-        windows = Windows.of(options.window, positions[candidates], wet)
+        windows = Windows.of(options.window_days, positions[candidates], wet)
         in_window = windows.count(positions[candidates])
         if in_window.min() < options.neighbours + options.barred_days:
             raise InputError(

@@ -9,10 +9,11 @@ import numpy as np
 from evaluation.workers import on_threads
 from weathergen.dates import Axis
 from weathergen.generator.circulation import Circulation
-from weathergen.generator.pool import Field
-from weathergen.generator.repairs.calibration import Repairs
 from weathergen.generator.resampler import Resampler, Walker
-from weathergen.snow import SNOW_VARIABLES, run_snow
+from weathergen.generator.stages import needed_for
+from weathergen.generator.stages.stage import Days, streams_of
+from weathergen.generator.tuning.calibration import Calibration
+from weathergen.generator.tuning.climates import drawn_climate
 from weathergen.variables import SOURCE, Arrays
 
 _VALUES_PER_BLOCK = 1_000_000
@@ -20,13 +21,14 @@ _VALUES_PER_BLOCK = 1_000_000
 
 @dataclass(frozen=True)
 class Run:
-    """A run with every choice settled. `snow` holds the melt factor and threshold of each site."""
+    """A run with every choice settled."""
 
     resampler: Resampler
-    fields: dict[str, Field]
-    """Those of the pool's variables and sites that it makes."""
-    repairs: Repairs
-    snow: tuple[np.ndarray, np.ndarray] | None
+    calibration: Calibration
+    names: tuple[str, ...]
+    """The variables that it makes."""
+    sites: slice
+    """Those of the record's that it makes."""
     circulation: Circulation | None
     followed_from: int | None
     """The circulation's year that the run starts in; None if the run outlasts it."""
@@ -37,6 +39,7 @@ class Run:
     seed: int
     calendar: str
     start_year: int
+    uncertainty: bool
 
     @property
     def axis(self) -> Axis:
@@ -45,26 +48,18 @@ class Run:
     @property
     def widths(self) -> dict[str, int]:
         """The columns of each variable."""
-        widths = {name: field.standardised.shape[1] for name, field in self.fields.items()}
-        return widths | (dict.fromkeys(SNOW_VARIABLES, widths["pr"]) if self.snow else {})
+        without_sites = self.resampler.pool.record.without_sites
+        return {name: 1 if name in without_sites else self.sites.stop - self.sites.start for name in self.names}
 
     def only(self, names: Collection[str]) -> Self:
         """The run that makes these variables, and those that they need, with the same numbers."""
-        snow = self.snow if set(names) & set(SNOW_VARIABLES) else None
-        needed = {*names, *(("pr", "tas") if snow else ())}
-        needed |= {"tas" for name, field in self.fields.items() if field.side and name in needed}
-        return replace(self, fields={name: own for name, own in self.fields.items() if name in needed}, snow=snow)
+        stages, needed = needed_for(self.calibration.stages, names)
+        kept = tuple(name for name in self.names if name in needed)
+        return replace(self, calibration=self.calibration._replace(stages=stages), names=kept)
 
     def at_sites(self, sites: slice) -> Self:
-        """The run that makes these sites alone, with the same numbers."""
-        record = self.resampler.pool.record
-        if sites.stop - sites.start == len(record.sites):
-            return self
-        fields = {
-            name: own if name in record.without_sites else own.at_sites(sites) for name, own in self.fields.items()
-        }
-        snow = (self.snow[0][sites], self.snow[1][sites]) if self.snow else None
-        return replace(self, fields=fields, repairs=self.repairs.at_sites(sites), snow=snow)
+        """The run that makes these of the record's sites alone, with the same numbers."""
+        return replace(self, sites=sites)
 
     def allocate(self, *shape: int) -> Arrays:
         """Room for `shape` days of each variable, and for the row in the record that each day comes from."""
@@ -108,16 +103,16 @@ class Member:
     """One member as it goes. It has random streams of its own, and any division into blocks gives the same numbers."""
 
     def __init__(self, run: Run, member: int) -> None:
-        def stream(purpose: int) -> np.random.Generator:
-            return np.random.default_rng(np.random.SeedSequence(run.seed, spawn_key=(member, purpose)))
-
-        self._run = run
-        self._weather = Walker(run.resampler, stream(0), run.repairs.steering)
-        self._flow = Walker(run.first_stage, stream(1)) if run.first_stage else None
+        self._run, self._streams = run, streams_of(run.seed, member)
+        steering, stages = (
+            drawn_climate(run.resampler, run.calibration, self._streams) if run.uncertainty else run.calibration
+        )
+        all_sites = run.sites == slice(0, len(run.resampler.pool.record.sites))
+        self._stages = stages if all_sites else tuple(stage.at_sites(run.sites) for stage in stages)
+        self._states = {stage.name: stage.start() for stage in self._stages}
+        self._weather = Walker(run.resampler, self._streams(0), steering)
+        self._flow = Walker(run.first_stage, self._streams(1)) if run.first_stage else None
         self._walkers = [self._weather, self._flow] if self._flow else [self._weather]
-        self._storms = stream(2)
-        self._pack = np.zeros(run.widths.get("tas", 0))
-        self._warmth = np.zeros((4, len(self._pack)))
 
     def draw(self, axis: Axis) -> Drawn:
         """Choose the next days. This may run ahead of `fill`, on another thread."""
@@ -127,33 +122,24 @@ class Member:
 
     def state_after(self, drawn: Drawn) -> dict[str, Any]:
         """All that the days after these depend on, once they are filled, as JSON can hold it."""
-        values = {"pack": self._pack.tolist(), "warmth": self._warmth.tolist()}
-        return {"walkers": drawn.walkers, "storms": self._storms.bit_generator.state, **values}
+        stages = {name: {key: own.tolist() for key, own in state.items()} for name, state in self._states.items()}
+        return {"walkers": drawn.walkers, "stages": stages}
 
     def go_on_from(self, state: dict[str, Any]) -> None:
         for walker, own in zip(self._walkers, state["walkers"], strict=True):
             walker.state = own
-        self._storms.bit_generator.state = state["storms"]
-        self._pack[:], self._warmth[:] = state["pack"], state["warmth"]
+        for name, arrays in self._states.items():
+            for key, values in arrays.items():
+                values[...] = state["stages"][name][key]
 
     def fill(self, drawn: Drawn, out: Arrays) -> None:
         """Write the weather of the next days into `out`."""
-        run, (axis, sources, given, _) = self._run, drawn
-        out[SOURCE][:], positions = sources, axis.positions
-        for name, field in run.fields.items():
-            if name in given:
-                out[name][:, 0] = given[name]
-            elif name == "tas" and run.repairs.temperature:
-                run.repairs.temperature.fill(out[name], sources, positions, self._warmth)
-            else:
-                field.cycle.fill(out[name], field.standardised, sources, positions)
-            if field.side:
-                out[name] *= field.side
-                out[name] += out["tas"]
-        if run.repairs.tail and "pr" in out:
-            run.repairs.tail.apply(out["pr"], sources, self._storms.random(axis.length))
-        if run.snow:
-            run_snow(out["pr"], out["tas"], *run.snow, self._pack, out["snowmelt"], out["swe"])
+        days = Days(
+            drawn.axis, drawn.sources, drawn.axis.first - self._run.axis.first, self._streams, drawn.circulation
+        )
+        out[SOURCE][:] = drawn.sources
+        for stage in self._stages:
+            stage.apply(days, out, self._states[stage.name])
 
     def _circulation(self, axis: Axis) -> tuple[Arrays, np.ndarray | None]:
         """The circulation that the block follows: by name in its own units, and standardised."""

@@ -1,10 +1,10 @@
 """The generator's settings and presets. A preset is nothing but a set of settings."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, TypeAdapter, ValidationError, field_validator, model_validator
 
 from weathergen.errors import InputError, suggestion
 from weathergen.options import WHOLE, Options
@@ -15,6 +15,7 @@ MOST_SITES = 10_000
 """A fit holds the correlations of all pairs of them."""
 MOST_YEARS = 1_000_000
 """Keeps day numbers within the 32 bits that CF allows on disk."""
+_DAYS_OF_A_WINDOW: TypeAdapter[int] = TypeAdapter(Annotated[int, WHOLE, Field(ge=1, le=365)])
 
 
 class Feature(Options):
@@ -66,8 +67,17 @@ PRESETS: dict[str, dict[str, Any]] = {
         "weighting": "inverse_variance",
     },
 }
-REPAIRS = ("balance", "persistence", "pattern", "residual_correction", "slow_component", "tail")
-PRESETS["calibrated"] = PRESETS["multisite"] | dict.fromkeys(REPAIRS, True)
+_FIRST_REPAIRS = ("balance", "persistence", "pattern", "residual_correction", "slow_component", "tail")
+_LATER_REPAIRS = ("storms", "flood_tuning", "snowfall")
+"""Settings of format 1 lack these."""
+REPAIRS = (*_FIRST_REPAIRS, *_LATER_REPAIRS)
+_RESTS_ON = {
+    "storms": ("tail",),
+    "flood_tuning": ("balance", "persistence", "pattern", "slow_component"),
+    "snowfall": ("residual_correction", "slow_component"),
+}
+"""A repair is off where all of those are."""
+PRESETS["calibrated"] = PRESETS["multisite"] | dict.fromkeys(REPAIRS, True) | {"window": "auto"}
 
 
 class GeneratorOptions(Options):
@@ -75,7 +85,7 @@ class GeneratorOptions(Options):
 
     preset: str = DEFAULT_PRESET
     neighbours: Annotated[int, WHOLE] = Field(20, ge=1, le=500)
-    window: Annotated[int, WHOLE] = Field(61, ge=1, le=365)
+    window: int | Literal["auto"] = 61
     kernel: Literal["decreasing", "uniform"] = "decreasing"
     weighting: Literal["fixed", "inverse_variance"] = "fixed"
     distance: Literal["euclidean", "mahalanobis"] = "euclidean"
@@ -89,6 +99,9 @@ class GeneratorOptions(Options):
     residual_correction: bool = False
     slow_component: bool = False
     tail: bool = False
+    storms: bool = False
+    flood_tuning: bool = False
+    snowfall: bool = False
     weights: tuple[NonNegativeFloat, ...] | None = None
     features: tuple[Feature, ...] = Field((), min_length=1)
 
@@ -99,17 +112,29 @@ class GeneratorOptions(Options):
             raise ValueError(f"no such preset; {suggestion(preset, PRESETS)}")
         return preset
 
-    @field_validator("window")
+    @field_validator("window", mode="plain")
     @classmethod
-    def _centred(cls, window: int) -> int:
-        if window % 2 == 0:
+    def _centred(cls, window: Any) -> int | str:
+        if isinstance(window, str) and window == "auto":
+            return window
+        try:
+            days = _DAYS_OF_A_WINDOW.validate_python(window)
+        except ValidationError as error:
+            cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise ValueError(cause + ', or be "auto"' * isinstance(window, str)) from None
+        if days % 2 == 0:
             raise ValueError("should be an odd number of days, so that it can be centred")
-        return window
+        return days
 
     def resolved(self, variables: Collection[str]) -> Self:
         """Every setting spelt out, for a record with these variables."""
         chosen = {name: getattr(self, name) for name in self.model_fields_set}
         values = {"preset": self.preset, **PRESETS[self.preset], **chosen}
+        for repair, bases in _RESTS_ON.items():
+            if not any(values.get(base) for base in bases):
+                if chosen.get(repair):
+                    raise InputError(f"generator.{repair} needs generator.{' or generator.'.join(bases)}")
+                values[repair] = False
         features = list(values["features"])
         if "features" not in chosen and "tas" not in variables:
             features = [feature for feature in features if feature.variable != "tas"]
@@ -129,6 +154,22 @@ class GeneratorOptions(Options):
                 raise InputError(f"generator.weights has {len(self.weights)} values for the features {names}")
             features = [f.model_copy(update={"weight": w}) for f, w in zip(features, self.weights, strict=True)]
         return self.model_validate({**values, "features": features, "weights": None})
+
+    @property
+    def window_days(self) -> int:
+        """Of a model's settings, in which the record has settled it."""
+        assert self.window != "auto"
+        return self.window
+
+    @property
+    def remembers_temperature(self) -> bool:
+        return self.residual_correction or self.slow_component
+
+    @property
+    def outdated(self) -> bool:
+        """Whether it is preset `calibrated` as format 1 has it."""
+        first, later = (any(getattr(self, name) for name in own) for own in (_FIRST_REPAIRS, _LATER_REPAIRS))
+        return self.preset == "calibrated" and first and not later
 
     @property
     def conditional(self) -> bool:
@@ -153,6 +194,13 @@ class GeneratorOptions(Options):
         return mass / mass.sum()
 
 
+def with_later_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings that format 1 spelt out in full keep their meaning: the repairs that it lacks are off."""
+    first_keys = GeneratorOptions.model_fields.keys() - {"weights", *_LATER_REPAIRS}
+    written = first_keys <= settings.keys() and not settings.keys() & set(_LATER_REPAIRS)
+    return {**settings, **dict.fromkeys(_LATER_REPAIRS if written else (), False)}
+
+
 class RunOptions(Options):
     """The length, seed and time axis of a run. What is None depends on whether the generator is conditional."""
 
@@ -161,3 +209,4 @@ class RunOptions(Options):
     seed: Annotated[int, WHOLE] = Field(1, ge=0, lt=2**63)
     calendar: Literal["proleptic_gregorian", "noleap"] | None = None
     start_year: Annotated[int, WHOLE] | None = Field(None, ge=1, le=9999)
+    uncertainty: bool = False

@@ -11,29 +11,26 @@ from weathergen.dates import YEAR, Axis, calendar_named
 from weathergen.generator.model import Model
 from weathergen.generator.pool import Field, Pool
 from weathergen.generator.record import Record
-from weathergen.generator.repairs.calibration import Repairs
-from weathergen.generator.repairs.kernels import TRAITS, Steering
-from weathergen.generator.repairs.tail import ENTRY, Tail
-from weathergen.generator.repairs.temperature import TemperatureMemory
 from weathergen.generator.resampler import Resampler
 from weathergen.generator.seasonal import Cycle
-from weathergen.generator.settings import GeneratorOptions
+from weathergen.generator.settings import GeneratorOptions, with_later_keys
+from weathergen.generator.stages import STAGES, Stages
+from weathergen.generator.stages.stage import Saved
+from weathergen.generator.steered import TRAITS, Steering
+from weathergen.generator.tuning.calibration import Calibration
 from weathergen.snow import SnowOptions
 
 
 def parts_of(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    pool, repairs = model._resampler.pool, model._repairs
-    record, tail = pool.record, repairs.tail
+    pool, (steering, stages) = model._resampler.pool, model._calibration
+    record, saved = pool.record, {stage.name: stage.saved() for stage in stages}
     arrays = {f"observed.{name}": values for name, values in record.values.items()}
     for name, field in pool.fields.items():
         own = {"standardised": field.standardised, "offset": field.cycle.offset, "scale": field.cycle.scale}
         arrays |= {f"{part}.{name}": values for part, values in own.items()}
-    if repairs.steering:
-        arrays |= {f"steering.{name}": values for name, values in repairs.steering._asdict().items()}
-    if repairs.temperature:
-        arrays["temperature.coefficients"] = repairs.temperature.coefficients
-    if tail:
-        arrays |= {f"tail.{name}": tail.entries[name] for name in ENTRY.names or ()}
+    if steering:
+        arrays |= {f"steering.{name}": values for name, values in steering._asdict().items()}
+    arrays |= {f"{stage}.{name}": values for stage, own in saved.items() for name, values in own.arrays.items()}
     description = {
         "settings": model.settings,
         "days": {"first": record.axis.first, "length": record.axis.length, "calendar": record.axis.calendar},
@@ -41,7 +38,7 @@ def parts_of(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "observed": {name: name not in record.without_sites for name in record.values},
         "sides": {name: field.side for name, field in pool.fields.items()},
         "gaps": pool.treatment.to_dict("list"),
-        "tail": {"shapes": tail.shapes, "outliers": tail.outliers} if tail else None,
+        "stages": {name: own.description for name, own in saved.items()},
         "labels": model._labels.to_dict(),
     }
     return description, arrays
@@ -49,13 +46,7 @@ def parts_of(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 def model_of(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
     """The inverse of `parts_of`. Parts that do not fit together are a KeyError, TypeError or ValueError."""
-
-    def array(name: str, *shape: int) -> np.ndarray:
-        # The kernels check no bounds.
-        if (values := arrays[name]).shape != shape:
-            raise ValueError(f"{name} has the shape {values.shape}, not {shape}")
-        return np.ascontiguousarray(values, dtype=np.float64)
-
+    array = Saved({}, arrays).array
     days, sites = description["days"], list(description["sites"])
     axis = Axis(int(days["first"]), int(days["length"]), calendar_named(days["calendar"]))
     widths = {name: len(sites) if by_site else 1 for name, by_site in description["observed"].items()}
@@ -73,20 +64,31 @@ def model_of(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -
     pool = Pool(record, fields, usable, pd.DataFrame(description["gaps"]))
     settings = dict(description["settings"])
     snow = SnowOptions.checked(settings.pop("snow"))
-    options = GeneratorOptions.checked(settings)
-    steering = temperature = tail = None
+    options = GeneratorOptions.checked(with_later_keys(settings))
+    steering = None
     if options.steered:
         memories = len(arrays["steering.rates"])
         shapes = ((axis.length,), (axis.length, TRAITS), (memories, TRAITS), (memories,))
         steering = Steering(
             *(array(f"steering.{name}", *own) for name, own in zip(Steering._fields, shapes, strict=True))
         )
-    if "tas" in fields and (options.residual_correction or options.slow_component):
-        temperature = TemperatureMemory(fields["tas"], array("temperature.coefficients", 6, len(sites)))
-    if options.tail:
-        entries = np.empty(len(arrays["tail.day"]), dtype=ENTRY)
-        for name in ENTRY.names or ():
-            entries[name] = array(f"tail.{name}", len(entries))
-        tail = Tail.of_entries(entries, axis.length, **description["tail"])
     labels = xr.Dataset.from_dict(description["labels"])
-    return Model(Resampler.of(pool, options), Repairs(steering, temperature, tail), snow, labels)
+    listed = description["stages"] if "stages" in description else _stages_of_format_1(description, arrays)
+    return Model(Resampler.of(pool, options), Calibration(steering, _restored(listed, arrays, pool)), snow, labels)
+
+
+def _stages_of_format_1(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
+    """It did not list them, but named their arrays as now."""
+    stages: dict[str, Any] = {"rescaling": {}, "daily_range": {}}
+    stages |= {"temperature": {}} if "temperature.coefficients" in arrays else {}
+    return stages | ({"tail": description["tail"]} if description["tail"] else {})
+
+
+def _restored(listed: Mapping[str, Any], arrays: Mapping[str, np.ndarray], pool: Pool) -> Stages:
+    for name in listed.keys() - {kind.name for kind in STAGES}:
+        raise ValueError(f"there is no stage '{name}'")
+    stages = []
+    for kind in (kind for kind in STAGES if kind.name in listed):
+        own = {key.partition(".")[2]: values for key, values in arrays.items() if key.startswith(f"{kind.name}.")}
+        stages.append(kind.restored(Saved(listed[kind.name], own), pool))
+    return tuple(stage for stage in stages if stage)

@@ -7,9 +7,14 @@ import numpy as np
 
 from weathergen.dates import YEAR
 from weathergen.generator.gaps import days_in_season
+from weathergen.generator.pool import Pool
 
 _DRY_SHARE, _DRY_SHARE_OF_ONE_DAY = 0.01, 0.15
 _SHORTEST_SEASON = 31
+_WIDTHS = (61, 45, 31, 21)
+_FEWEST_DAYS = 300
+_HARMONICS, _BEYOND_CHANCE = 6, 6.0
+_MOST_MISPLACED, _MOST_LOST_AT_PEAK = 0.0125, 0.02
 
 
 @dataclass(frozen=True)
@@ -35,15 +40,46 @@ class Windows:
         )
         return cls(half, back, ahead)
 
-    def count(self, positions: np.ndarray) -> np.ndarray:
-        """How many of `positions` lie in each calendar day's window."""
-        running = np.cumsum(np.tile(np.bincount(positions, minlength=YEAR), 3))
+    def count(self, positions: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """How many of `positions` lie in each calendar day's window, or the sum of their `weights`."""
+        running = np.cumsum(np.tile(np.bincount(positions, weights, YEAR), 3))
         middle = np.arange(YEAR, 2 * YEAR)
         return running[middle + self.ahead] - running[middle - self.back - 1]
 
     def holds(self, date: int, positions: np.ndarray) -> np.ndarray:
         """Whether each of `positions` lies in the window of one calendar day."""
         return (positions - date + self.back[date]) % YEAR <= self.back[date] + self.ahead[date]
+
+
+def width_for(pool: Pool) -> int:
+    """The widest window that hardly blurs the seasons of precipitation, or else the narrowest with enough days."""
+    field, positions = pool.fields["pr"], pool.record.axis.positions[pool.usable]
+    # Rescaling restores the size of wet days. What a window blurs is how many there are.
+    wetness = _real_cycle(field.standardised[pool.usable].mean(axis=1), positions)
+    size = field.cycle.scale.mean(axis=1)
+    monthly = _around(wetness * size, _SHORTEST_SEASON)
+    widths = [width for width in _WIDTHS if width == _WIDTHS[0] or width * len(positions) / YEAR >= _FEWEST_DAYS]
+    for width in widths:
+        blurred = _around(_around(wetness, width) * size, _SHORTEST_SEASON)
+        misplaced, peak = np.abs(blurred - monthly).sum() / 2, monthly.argmax()
+        if misplaced <= _MOST_MISPLACED * monthly.sum() and blurred[peak] >= (1 - _MOST_LOST_AT_PEAK) * monthly[peak]:
+            return width
+    return widths[-1]
+
+
+def _real_cycle(values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The mean on each calendar day, without the harmonics that chance could explain."""
+    seen = np.bincount(positions, minlength=YEAR)
+    means = np.bincount(positions, values, YEAR)[seen > 0] / seen[seen > 0]
+    spectrum = np.fft.rfft(np.interp(np.arange(YEAR), np.flatnonzero(seen), means, period=YEAR))
+    power = np.abs(spectrum) ** 2
+    # No season is so short that it shows in these harmonics.
+    chance = power[_HARMONICS + 1 : 5 * _HARMONICS].mean()
+    return np.fft.irfft((spectrum * (power > _BEYOND_CHANCE * chance))[: _HARMONICS + 1], YEAR).clip(0)
+
+
+def _around(cycle: np.ndarray, width: int) -> np.ndarray:
+    return np.convolve(np.tile(cycle, 3), np.ones(width) / width, "same")[YEAR : 2 * YEAR]
 
 
 def _dry_season(positions: np.ndarray, wet_share: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from weathergen._version import __version__
 from weathergen.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 MOST_BYTES = 2**32
 _DESCRIPTION = "description"
 

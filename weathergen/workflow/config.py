@@ -18,7 +18,7 @@ from evaluation.comparison.pair import DURATIONS, SEASONS
 from weathergen.artificial import demonstration_record
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit, record_of
-from weathergen.generator.settings import GeneratorOptions, RunOptions
+from weathergen.generator.settings import GeneratorOptions, RunOptions, with_later_keys
 from weathergen.io.archive import is_archive
 from weathergen.io.record import narrowed, read, read_sources
 from weathergen.io.sources import FILE_KEYS, Files, Sources, expand
@@ -121,6 +121,8 @@ class Config:
                 values = {"input": {}} | tomllib.loads(read_text(file))
             except tomllib.TOMLDecodeError as error:
                 raise InputError(f"{file} is not a configuration in TOML: {error}") from None
+            if generator := _section(values, "generator"):
+                values["generator"] = with_later_keys(generator)
         changes = _with_paths(
             parsed(assignments), lambda path: [str(file.absolute()) for file in expand((path,), "--set")]
         )

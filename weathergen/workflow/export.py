@@ -167,19 +167,20 @@ def _stream(series: xr.Dataset, places: xr.Dataset, transfer: Transfer | None) -
         raise InputError("the series should have one row for every day, in order, as weathergen.read gives it")
     dims = set(series.pr.dims)
     names = tuple(
-        transfer.fields
+        transfer.pool.fields
         if transfer
         else (str(name) for name, own in series.data_vars.items() if set(own.dims) == dims and name != "source_date")
     )
+    reader = transfer and transfer.reader(series)
 
     def read(axis: Axis) -> Arrays:
         days = slice(axis.first - whole.first, axis.first - whole.first + axis.length)
-        if transfer:
-            return transfer.arrays(series.variables["source_date"].isel(time=days).values, axis.positions)
+        if reader:
+            return reader.next_days(axis, series.variables["source_date"].isel(time=days).values)
         parts = {name: series.variables[name].isel(time=days).load().transpose("time", ...) for name in names}
         return {name: part.values.reshape(axis.length, -1) for name, part in parts.items()}
 
-    note = "The source dates are applied to another record, without the fitted tail and the corrections of temperature."
+    note = "The source dates are applied to another record, whose days then pass the same stages as the series."
     return Forcing(places, whole, names, read, places.sizes["site"], (note,) * bool(transfer))
 
 

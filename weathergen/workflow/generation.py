@@ -55,6 +55,7 @@ def generate(
     calendar: str | None = None,
     start_year: int | None = None,
     circulation: xr.Dataset | None = None,
+    uncertainty: bool = False,
     variables: Sequence[str] | None = None,
     compress: bool = False,
     overwrite: bool = False,

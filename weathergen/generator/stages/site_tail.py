@@ -1,4 +1,4 @@
-"""A tail for the wettest days, so that a run can pass the record.
+"""A tail for each site's wettest days, which serves where `storms` is off. Areas and long storms hardly gain by it.
 
 At each site and in each half of the year, the r-th largest of the record's amounts stands for the r-th of equally
 likely slices of the regional POT fit's tail. Each time its day is drawn, it takes a new value from that slice.
@@ -15,16 +15,23 @@ import xarray as xr
 from evaluation.errors import FitError, FitWarning
 from evaluation.extremes.model import growth
 from evaluation.extremes.pot.fit import fit_regional_pot
-from weathergen.dates import YEAR
-from weathergen.errors import InputWarning, listed
+from weathergen.errors import listed
 from weathergen.generator.pool import Pool
+from weathergen.generator.stages.pareto import (
+    HALVES,
+    OUTLIER_YEARS,
+    WORLD_RECORD_MM,
+    half_of,
+    outlier_sentence,
+    pooled_means,
+    warn_of_no_tail,
+)
+from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage
+from weathergen.variables import Arrays
 
-WORLD_RECORD_MM = 1825.0
-"""The most rain ever measured in 24 hours (La Réunion, 1966)."""
-
-_HALVES = {"Oct-Mar": (273, 182), "Apr-Sep": (90, 183)}
+_STREAM = 2
 _QUANTILE = 1 - 2 / 182.6
-_RANKS, _FEWEST_PEAKS, _OUTLIER_YEARS = 10, 5, 500
+_RANKS, _FEWEST_PEAKS = 10, 5
 _LOWEST_THRESHOLD_MM = 5.0
 _USUAL_SHAPE, _SHAPE_SPREAD, _SHAPE_LIMITS = 0.1, 0.1, (0.0, 0.3)
 ENTRY = np.dtype(
@@ -44,9 +51,11 @@ class _Law(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Tail:
+class SiteTail(Stage):
     """An entry for each amount that is replaced, in the order of the days; a day's start at `first[day]`."""
 
+    name = "tail"
+    changes = ("pr",)
     entries: np.ndarray
     first: np.ndarray
     shapes: dict[str, float]
@@ -54,11 +63,30 @@ class Tail:
     """The observed days that the fit makes much rarer than the record does."""
 
     @classmethod
+    def fitted(cls, fitting: Fitting) -> Self | None:
+        return cls.of(fitting.pool) if fitting.options.tail and not fitting.options.storms else None
+
+    @classmethod
+    def for_record(cls, summary: Description, pool: Pool) -> Self | None:
+        return cls.of(pool) if "pr" in pool.fields else None
+
+    def saved(self) -> Saved:
+        columns = {name: self.entries[name] for name in ENTRY.names or ()}
+        return Saved({"shapes": self.shapes, "outliers": self.outliers}, columns)
+
+    @classmethod
+    def restored(cls, saved: Saved, pool: Pool) -> Self:
+        entries = np.empty(len(saved.arrays["day"]), dtype=ENTRY)
+        for name in ENTRY.names or ():
+            entries[name] = saved.array(name, len(entries))
+        return cls.of_entries(entries, pool.record.axis.length, **saved.description)
+
+    @classmethod
     def of(cls, pool: Pool) -> Self:
         positions, amounts = pool.record.axis.positions, pool.values("pr")
         rows, shapes, outliers = [], {}, []
-        for season, (start, length) in _HALVES.items():
-            days = np.flatnonzero(pool.usable & ((positions - start) % YEAR < length))
+        for half, (season, length) in enumerate(HALVES.items()):
+            days = np.flatnonzero(pool.usable & (half_of(positions) == half))
             if law := _law(pool, season, days):
                 shapes[season] = law.shape
                 for column, threshold, scale, rate in zip(*law[:4], strict=True):
@@ -67,7 +95,7 @@ class Tail:
                         (day, column, rank, threshold, scale, law.shape, rate * len(days))
                         for rank, day in enumerate(top)
                     ]
-                    rare = threshold + scale * growth(np.array(law.shape), np.log(rate * length * _OUTLIER_YEARS))
+                    rare = threshold + scale * growth(np.array(law.shape), np.log(rate * length * OUTLIER_YEARS))
                     if len(top) and amounts[top[0], column] > rare:
                         outliers.append(f"{amounts[top[0], column]:.0f} mm at {pool.record.sites[column]}")
         entries = np.sort(np.array(rows, dtype=ENTRY), order=["day", "site"])
@@ -88,11 +116,15 @@ class Tail:
             f"The wettest days come from a generalised Pareto tail with a shape of {shapes}, "
             f"whose only cap is the world record of {WORLD_RECORD_MM:.0f} mm. "
             "It acts site by site, so one day's mean over a wide area may hardly pass the record's."
-        ) + (
-            f" It makes these observed days rarer than once in {_OUTLIER_YEARS} years: {listed(self.outliers)}."
-        ) * bool(self.outliers)
+        ) + outlier_sentence(self.outliers)
 
-    def apply(self, pr: np.ndarray, sources: np.ndarray, uniforms: np.ndarray) -> None:
+    def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
+        rng = days.streams(_STREAM)
+        if days.elapsed:
+            rng.bit_generator.advance(days.elapsed)  # type: ignore[attr-defined]
+        self.redraw(weather["pr"], days.sources, rng.random(days.axis.length))
+
+    def redraw(self, pr: np.ndarray, sources: np.ndarray, uniforms: np.ndarray) -> None:
         """Change `pr` (day, site) in place, given one uniform number for each day."""
         counts = np.diff(self.first)[sources]
         days = np.flatnonzero(counts)
@@ -113,7 +145,7 @@ def _law(pool: Pool, season: str, days: np.ndarray) -> _Law | None:
     fit_for_it = (heavy >= _LOWEST_THRESHOLD_MM) & ((amounts > heavy).sum(axis=0) >= _FEWEST_PEAKS)
     # A season that is all but dry has no extremes to speak of.
     if lacking := np.flatnonzero(~fit_for_it & (np.nanmax(amounts, axis=0) > 2 * _LOWEST_THRESHOLD_MM)).tolist():
-        _warn(season, f"too few heavy days at {listed(record.sites[column] for column in lacking)}")
+        warn_of_no_tail(season, f"too few heavy days at {listed(record.sites[column] for column in lacking)}")
     columns = np.flatnonzero(fit_for_it)
     if not len(columns):
         return None
@@ -125,10 +157,10 @@ def _law(pool: Pool, season: str, days: np.ndarray) -> _Law | None:
             data = xr.DataArray(record.values["pr"][:, columns], coords, ("time", "site"))
             fit = fit_regional_pot(data, quantile=_QUANTILE, season=season, separation=0)
     except FitError as error:
-        _warn(season, str(error))
+        warn_of_no_tail(season, str(error))
         return None
     for site, cause in fit.failed_sites.items():
-        _warn(season, f"site '{site}' {cause}")
+        warn_of_no_tail(season, f"site '{site}' {cause}")
         return None
     fitted, error_of_shape = float(fit.parameters["shape"]), float(fit.standard_errors["shape"])
     trust = np.nan_to_num(_SHAPE_SPREAD**2 / (_SHAPE_SPREAD**2 + error_of_shape**2))
@@ -136,23 +168,14 @@ def _law(pool: Pool, season: str, days: np.ndarray) -> _Law | None:
     thresholds = fit.parameters.threshold.values
     excesses = np.where(amounts[:, columns] > thresholds, amounts[:, columns] / thresholds - 1, np.nan)
     # With this scale, the mean excess stays the record's whatever the shape.
-    scales = thresholds * _pooled_means(excesses) * (1 - shape)
+    own, counts = np.nanmean(excesses, axis=0), np.isfinite(excesses).sum(axis=0)
+    scales = (
+        thresholds * pooled_means(own, float(np.nanmean(excesses)), float(np.nanvar(excesses)), counts) * (1 - shape)
+    )
     return _Law(
         columns,
         thresholds,
         scales,
-        np.isfinite(excesses).sum(axis=0) / np.isfinite(amounts[:, columns]).sum(axis=0),
+        counts / np.isfinite(amounts[:, columns]).sum(axis=0),
         shape,
     )
-
-
-def _pooled_means(excesses: np.ndarray) -> np.ndarray:
-    """The region's mean relative excess, moved toward each site's own as far as the sites differ beyond chance."""
-    own, regional = np.nanmean(excesses, axis=0), np.nanmean(excesses)
-    chance = np.nanvar(excesses) / np.isfinite(excesses).sum(axis=0).mean()
-    spread = own.var(ddof=1) if len(own) > 1 else 0.0
-    return regional + (1 - chance / max(spread, chance)) * (own - regional)
-
-
-def _warn(season: str, cause: str) -> None:
-    warnings.warn(f"no tail in {season}, so those days stay within the record's: {cause}", InputWarning, stacklevel=6)

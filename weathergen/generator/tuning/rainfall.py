@@ -8,10 +8,10 @@ import numpy as np
 from evaluation.arrays import jackknife, mean_of_known, ratio
 from evaluation.climate.sums import WET_MM
 from weathergen.dates import Axis
-from weathergen.generator.pool import Field, Pool
-from weathergen.generator.repairs.kernels import yearly_extremes
-from weathergen.generator.repairs.tail import Tail
-from weathergen.generator.repairs.targets import Target
+from weathergen.generator.kernels import kernel
+from weathergen.generator.pool import Pool
+from weathergen.generator.targets import Target
+from weathergen.variables import Arrays
 
 _FLOOD_DAYS = 10
 _RAINY_MONTH = 0.05
@@ -24,14 +24,12 @@ class RainfallTarget:
     The upper tail of the maxima is no target: in 30 years it is mostly chance, and it is what a run is to find out.
     """
 
-    field: Field
-    tail: Tail | None
     persistence: Target
     extremes: np.ndarray
     errors: np.ndarray
 
     @classmethod
-    def of(cls, pool: Pool, tail: Tail | None) -> Self:
+    def of(cls, pool: Pool) -> Self:
         axis, observed = pool.record.axis, pool.record.values["pr"]
         filled = _with_mean(pool.values("pr"))
         values = np.column_stack(
@@ -51,14 +49,10 @@ class RainfallTarget:
         if len(errors) > 8:
             # Where sites are nearly alike, their difference from their mean is known far better than it matters.
             errors[8:13] = np.hypot(errors[8:13], errors[:5] / 2)
-        return cls(pool.fields["pr"], tail, persistence, mean_of_known(extremes, axis=0), errors)
+        return cls(persistence, mean_of_known(extremes, axis=0), errors)
 
-    def misfit(self, axis: Axis, sources: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        pr = np.empty((axis.length, self.field.standardised.shape[1]), dtype=np.float32)
-        self.field.cycle.fill(pr, self.field.standardised, sources, axis.positions)
-        if self.tail:
-            self.tail.apply(pr, sources, rng.random(len(pr)))
-        pr = _with_mean(pr)
+    def misfit(self, weather: Arrays, axis: Axis) -> np.ndarray:
+        pr = _with_mean(weather["pr"])
         extremes = _log(ratio(_yearly_extremes(pr, axis).mean(axis=0), self.extremes))
         return ratio(_rows(self.persistence.misfit(pr, axis), extremes), self.errors)
 
@@ -70,8 +64,30 @@ def _with_mean(pr: np.ndarray) -> np.ndarray:
 def _yearly_extremes(pr: np.ndarray, axis: Axis) -> np.ndarray:
     out = np.zeros((len(axis.whole_years), 3, pr.shape[1]))
     values = np.nan_to_num(pr).astype(np.float32) if pr.dtype != np.float32 else pr
-    yearly_extremes(values, axis.month_edges[::12].copy(), _FLOOD_DAYS, WET_MM, np.empty((2, pr.shape[1])), out)
+    _fill_yearly_extremes(values, axis.month_edges[::12].copy(), _FLOOD_DAYS, WET_MM, np.empty((2, pr.shape[1])), out)
     return out
+
+
+@kernel
+def _fill_yearly_extremes(
+    pr: np.ndarray, edges: np.ndarray, days: int, wet: float, running: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill `out` (year, 3, site) with the largest `days`-day total, the longest dry spell and the number of spells."""
+    sites = np.uint64(pr.shape[1])
+    for year in range(len(edges) - 1):
+        for site in range(sites):
+            running[0, site] = running[1, site] = 0.0
+        for day in range(edges[year], edges[year + 1]):
+            full = day - days >= edges[year]
+            leaving = day - days * full
+            for site in range(sites):
+                running[0, site] += pr[day, site] - full * pr[leaving, site]
+                running[1, site] = (running[1, site] + 1) * (pr[day, site] < wet)
+                out[year, 2, site] += running[1, site] == 1
+            for kind in range(2):
+                for site in range(sites):
+                    now, most = running[kind, site], out[year, kind, site]
+                    out[year, kind, site] = now if now > most else most
 
 
 def _log(values: np.ndarray) -> np.ndarray:

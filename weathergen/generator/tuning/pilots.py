@@ -8,18 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from weathergen.dates import YEAR, Axis
-from weathergen.generator.repairs.kernels import Steering
 from weathergen.generator.resampler import Resampler, Walker
+from weathergen.generator.stages.stage import Days
+from weathergen.generator.steered import Steering
 from weathergen.variables import CIRCULATION
 
 
 class Pilot(NamedTuple):
-    """`visits` is how often a year could expect to draw each observed day. `rng` goes on from the run."""
+    """`visits` is how often a year could expect to draw each observed day."""
 
-    axis: Axis
-    sources: np.ndarray
+    days: Days
     visits: np.ndarray
-    rng: np.random.Generator
 
 
 @dataclass(frozen=True)
@@ -33,9 +32,9 @@ class Pilots:
         flow = (
             np.resize(self._own_flow, (axis.length, len(CIRCULATION))) if self.resampler.options.conditional else None
         )
-        return Pilot(
-            axis, Walker(self.resampler, rng, steering).advance(axis.positions, flow, visits), visits / years, rng
-        )
+        sources = Walker(self.resampler, rng, steering).advance(axis.positions, flow, visits)
+        # A pilot passes its stages in one piece, so they can all go on with its own stream.
+        return Pilot(Days(axis, sources, 0, lambda *_: rng), visits / years)
 
     @cached_property
     def _own_flow(self) -> np.ndarray:

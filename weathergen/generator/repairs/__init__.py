@@ -1,1 +1,0 @@
-"""The repairs that make preset `calibrated`, and their tuning to a record from pilot runs."""

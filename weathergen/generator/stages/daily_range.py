@@ -1,0 +1,35 @@
+"""Minimum and maximum temperature, which follow whatever was done to the mean."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from weathergen.generator.pool import Pool
+from weathergen.generator.stages.stage import Days, Description, Fitting, Stage
+from weathergen.variables import Arrays
+
+
+@dataclass(frozen=True)
+class DailyRange(Stage):
+    """Turns distances from the mean into temperatures. `sides` is -1 for the minimum and 1 for the maximum."""
+
+    name = "daily_range"
+    reads = ("tas",)
+    sides: dict[str, int]
+
+    @property
+    def changes(self) -> tuple[str, ...]:
+        return tuple(self.sides)
+
+    @classmethod
+    def fitted(cls, fitting: Fitting) -> Self | None:
+        return cls.for_record({}, fitting.pool)
+
+    @classmethod
+    def for_record(cls, summary: Description, pool: Pool) -> Self | None:
+        sides = {name: field.side for name, field in pool.fields.items() if field.side}
+        return cls(sides) if sides else None
+
+    def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
+        for name in self.sides.keys() & weather.keys():
+            weather[name] *= self.sides[name]
+            weather[name] += weather["tas"]

@@ -1,0 +1,31 @@
+"""The snow pack and its melt, from the finished precipitation and temperature."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from weathergen.generator.stages.stage import Days, Stage
+from weathergen.snow import SNOW_VARIABLES, run_snow
+from weathergen.variables import Arrays
+
+
+@dataclass(frozen=True)
+class SnowPack(Stage):
+    """Over (site): the melt `factors` in mm per degC and day, and the `thresholds` in degC."""
+
+    name = "snow_pack"
+    reads = ("pr", "tas", *SNOW_VARIABLES)
+    changes = SNOW_VARIABLES
+    factors: np.ndarray
+    thresholds: np.ndarray
+
+    def start(self) -> Arrays:
+        return {"pack": np.zeros(len(self.factors))}
+
+    def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
+        pr, tas, melt, swe = (weather[name] for name in self.reads)
+        run_snow(pr, tas, self.factors, self.thresholds, state["pack"], melt, swe)
+
+    def at_sites(self, sites: slice) -> Self:
+        return type(self)(self.factors[sites], self.thresholds[sites])

@@ -1,0 +1,52 @@
+"""The random field by which storms grow and shrink: it lasts for days, and neighbouring sites share it."""
+
+import numpy as np
+
+from weathergen.generator.features import leading_patterns
+from weathergen.generator.kernels import kernel
+from weathergen.generator.pool import Pool
+from weathergen.generator.stages.stage import Days
+
+PATTERNS = 4
+_CORRELATION = 0.93
+"""From one day to the next."""
+_STREAM, _CHUNK_DAYS = 3, 4096
+
+
+def loadings_of(pool: Pool) -> np.ndarray:
+    """Over (PATTERNS, site), of unit length at each site.
+
+    A site's noise is the mean of independent noises at all sites, each weighted by how much its rain goes with the
+    site's own. So sites that share their storms share the noise, and others do not.
+    """
+    roots = np.sqrt(pool.fields["pr"].standardised[pool.usable])
+    spread = roots.std(axis=0)
+    variances, patterns = leading_patterns(roots / np.where(spread > 0, spread, 1), min(PATTERNS, roots.shape[1]))
+    loadings = np.zeros((PATTERNS, roots.shape[1]))
+    # With this sign, another record of the region gets its large storms on the same days.
+    loadings[: len(variances)] = (patterns * variances * np.where(patterns.sum(axis=0) < 0, -1, 1)).T
+    loadings[0, np.abs(loadings).sum(axis=0) < 1e-9] = 1
+    return loadings / np.sqrt((loadings**2).sum(axis=0))
+
+
+def noise_of(days: Days) -> np.ndarray:
+    """Standard normal AR(1) series over (day, PATTERNS). They depend only on the seed and the place in the run.
+
+    Each chunk of days has a stream of its own, and the series is run in through the chunk before, by the end of which
+    nothing is left of its start.
+    """
+    first, last = days.elapsed // _CHUNK_DAYS, (days.elapsed + days.axis.length - 1) // _CHUNK_DAYS + 1
+    noise = np.empty((last - first + 1, _CHUNK_DAYS, PATTERNS))
+    for number, chunk in enumerate(noise, start=first):
+        days.streams(_STREAM, number).standard_normal(out=chunk)
+    series = noise.reshape(-1, PATTERNS)
+    _make_persistent(series)
+    return series[_CHUNK_DAYS + days.elapsed % _CHUNK_DAYS :][: days.axis.length]
+
+
+@kernel
+def _make_persistent(noise: np.ndarray) -> None:
+    fresh = np.sqrt(1 - _CORRELATION**2)
+    for day in range(1, len(noise)):
+        for pattern in range(PATTERNS):
+            noise[day, pattern] = _CORRELATION * noise[day - 1, pattern] + fresh * noise[day, pattern]

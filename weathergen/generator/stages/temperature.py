@@ -1,0 +1,146 @@
+"""Temperatures that remember the run's own past, where resampling alone forgets it at every jump."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evaluation.arrays import mean_of_known, ratio
+from weathergen.dates import Axis
+from weathergen.generator.kernels import kernel
+from weathergen.generator.pool import Field, Pool
+from weathergen.generator.seasonal import DAYS_AHEAD
+from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage
+from weathergen.generator.targets import Target, ridge_step
+from weathergen.lanes import LANES, load, prefetch, store, where_below
+from weathergen.variables import Arrays
+
+MEMORY_DAYS = (15, 200)
+# In the order of the coefficients; the shift is not searched for, but set at the end.
+_NEUTRAL = np.array([0.0, 0.0, 0.0, 0.0, 1.0, 0.0])
+_LEEWAY = np.array([0.5, 0.3, 0.3, 0.4, 0.5])
+_LOWEST, _HIGHEST = np.array([0.0, -0.5, -0.3, -0.3, 0.5]), np.array([1.2, 0.0, 0.6, 0.8, 1.3])
+_STRONGEST_FEEDBACK = 0.85
+_NUDGE = 0.03
+_ROUNDS, _SLOPE_YEARS = 4, 80
+_ROUGH_ROUNDS, _ROUGH_SLOPE_YEARS = 2, 30
+
+
+@dataclass(frozen=True)
+class TemperatureMemory(Stage):
+    """`coefficients` over (6, site), as `_remember` takes them."""
+
+    name = "temperature"
+    changes = ("tas",)
+    field: Field
+    coefficients: np.ndarray
+
+    @classmethod
+    def fitted(cls, fitting: Fitting) -> Self | None:
+        """Site by site, on one pilot's days: the temperatures do not change which days are drawn."""
+        pool, options = fitting.pool, fitting.options
+        if "tas" not in pool.fields or not options.remembers_temperature or fitting.skips_temperature:
+            return None
+        axis, sources, *_ = fitting.pilot()
+        field, observed = pool.fields["tas"], pool.record.values["tas"]
+        sites = observed.shape[1]
+        target = Target.of(observed, pool.record.axis, np.ones((12, sites), dtype=bool))
+        free = np.flatnonzero([options.residual_correction] * 2 + [options.slow_component] * 2 + [True])
+        out, errors = np.empty((axis.length, sites), dtype=np.float32), target.site_errors
+
+        def misfit(coefficients: np.ndarray, part: Axis = axis) -> np.ndarray:
+            days = slice(part.length)
+            cls(field, coefficients)._fill(out[days], sources[days], part.positions, np.zeros((4, sites)))
+            return ratio(target.misfit(out[days], part), errors).T
+
+        coefficients = np.tile(_NEUTRAL[:, None], sites)
+        coefficients[0] = 0.3 * options.residual_correction
+        rounds, years = (_ROUGH_ROUNDS, _ROUGH_SLOPE_YEARS) if fitting.rough else (_ROUNDS, _SLOPE_YEARS)
+        short, nudges = Axis.of_years(axis.whole_years[0], years, axis.calendar), _NUDGE * np.eye(6)[free, :, None]
+        for _ in range(rounds):
+            base = misfit(coefficients, short)
+            slopes = np.stack([(misfit(coefficients + nudge, short) - base) / _NUDGE for nudge in nudges], axis=-1)
+            step = ridge_step(misfit(coefficients), slopes, coefficients[free].T - _NEUTRAL[free], _LEEWAY[free])
+            coefficients[free] = np.clip(coefficients[free].T + step.clip(-0.3, 0.3), _LOWEST[free], _HIGHEST[free]).T
+            coefficients[0] = np.minimum(coefficients[0], _STRONGEST_FEEDBACK - coefficients[1])
+            coefficients[2:4] *= _STRONGEST_FEEDBACK / np.maximum(coefficients[2:4].sum(axis=0), _STRONGEST_FEEDBACK)
+        cls(field, coefficients)._fill(out, sources, axis.positions, np.zeros((4, sites)))
+        made = field.cycle.standardise(out, axis.positions).mean(axis=0)
+        coefficients[5] = mean_of_known(field.standardised[pool.usable], axis=0) - made
+        return cls(field, coefficients)
+
+    def start(self) -> Arrays:
+        return {"warmth": np.zeros((4, self.coefficients.shape[1]))}
+
+    def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
+        self._fill(weather["tas"], days.sources, days.axis.positions, state["warmth"])
+
+    def at_sites(self, sites: slice) -> Self:
+        return type(self)(self.field.at_sites(sites), self.coefficients[:, sites].copy())
+
+    def saved(self) -> Saved:
+        return Saved({}, {"coefficients": self.coefficients})
+
+    @classmethod
+    def restored(cls, saved: Saved, pool: Pool) -> Self:
+        return cls(pool.fields["tas"], saved.array("coefficients", 6, len(pool.record.sites)))
+
+    def summary(self) -> Description:
+        return {"coefficients": self.coefficients.mean(axis=1).round(4).tolist()}
+
+    @classmethod
+    def for_record(cls, summary: Description, pool: Pool) -> Self | None:
+        """Every site takes the mean of the run's coefficients: what is forgotten depends on the draw, which is one."""
+        if "tas" not in pool.fields:
+            return None
+        coefficients = np.array(summary["coefficients"], dtype=float).reshape(6, 1)
+        return cls(pool.fields["tas"], np.tile(coefficients, len(pool.record.sites)))
+
+    def _fill(self, out: np.ndarray, sources: np.ndarray, positions: np.ndarray, state: np.ndarray) -> None:
+        cycle, rates = self.field.cycle, 1 / np.array(MEMORY_DAYS)
+        _remember(
+            self.field.standardised, cycle.offset, cycle.scale, self.coefficients, rates, sources, positions, state, out
+        )
+
+
+@kernel
+def _remember(
+    standardised: np.ndarray,
+    offset: np.ndarray,
+    scale: np.ndarray,
+    coefficients: np.ndarray,
+    rates: np.ndarray,
+    sources: np.ndarray,
+    positions: np.ndarray,
+    state: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` (day, site) with temperatures that remember the run's own past.
+
+    `coefficients` (6, site) are the shares that carry over of the misfits with the source's last two days, the gains
+    of two fading means, a factor and a shift. `state` (4, site) holds the last two corrected values and those means.
+    """
+    for day in range(len(sources)):
+        source, position = sources[day], positions[day]
+        coming = sources[min(day + DAYS_AHEAD, len(sources) - 1)]
+        for site in range(0, out.shape[1], LANES):
+            for back in range(3):
+                prefetch(standardised, (coming - back, site))
+            left = out.shape[1] - site
+            yesterday = load(state, (0, site), left)
+            newer = yesterday - load(standardised, (max(source - 1, 0), site), left)
+            older = load(state, (1, site), left) - load(standardised, (max(source - 2, 0), site), left)
+            # Just after a gap, the source has only one day behind it, or in another record none.
+            newer = where_below(newer, np.inf, newer, 0)
+            older = where_below(older, np.inf, older, newer)
+            corrected = load(standardised, (source, site), left) + load(coefficients, (0, site), left) * newer
+            corrected += load(coefficients, (1, site), left) * older
+            quick, slow = load(state, (2, site), left), load(state, (3, site), left)
+            recalled = load(coefficients, (2, site), left) * quick + load(coefficients, (3, site), left) * slow
+            value = load(coefficients, (4, site), left) * corrected + recalled
+            store(state, (0, site), left, corrected)
+            store(state, (1, site), left, yesterday)
+            store(state, (2, site), left, quick + rates[0] * (value - quick))
+            store(state, (3, site), left, slow + rates[1] * (value - slow))
+            value = load(scale, (position, site), left) * (value + load(coefficients, (5, site), left))
+            store(out, (day, site), left, load(offset, (position, site), left) + value)

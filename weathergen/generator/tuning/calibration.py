@@ -1,0 +1,49 @@
+"""The steering and the stages that the settings ask for, fitted to the record."""
+
+import warnings
+from functools import cache
+from typing import NamedTuple, Self
+
+from weathergen.errors import InputWarning
+from weathergen.generator.pool import Pool
+from weathergen.generator.resampler import Resampler
+from weathergen.generator.settings import REPAIRS, GeneratorOptions
+from weathergen.generator.stages import Stages, fit_stages
+from weathergen.generator.stages.stage import Fitting
+from weathergen.generator.steered import Steering
+from weathergen.generator.tuning.pilots import Pilots
+from weathergen.generator.tuning.steering import tune_steering
+
+_FEWEST_YEARS = 5
+_ROUGH_YEARS, _FINAL_YEARS = 100, 500
+
+
+def affordable(options: GeneratorOptions, pool: Pool) -> GeneratorOptions:
+    """The settings without their repairs, if the record is too short to tune them to."""
+    years = len(pool.whole_years())
+    if years >= _FEWEST_YEARS or not any(getattr(options, repair) for repair in REPAIRS):
+        return options
+    message = f"{years} whole years are too few to calibrate to, so the days are resampled without repairs"
+    warnings.warn(message, InputWarning, stacklevel=3)
+    return options.model_copy(update=dict.fromkeys(REPAIRS, False))
+
+
+class Calibration(NamedTuple):
+    """How days are drawn, and what is then done to them."""
+
+    steering: Steering | None
+    stages: Stages
+
+    @classmethod
+    def of(cls, resampler: Resampler) -> Self:
+        """The stages are fitted roughly, the draw is tuned through them, and those of temperature are fitted again."""
+        pilots, steering = Pilots(resampler), None
+        settled: Stages = ()
+
+        def fitting(years: int) -> Fitting:
+            return Fitting(resampler.pool, resampler.options, cache(lambda: pilots.fly(steering, years).days))
+
+        if resampler.options.steered:
+            steering, rough = tune_steering(pilots, fit_stages(fitting(_ROUGH_YEARS)._replace(rough=True)))
+            settled = tuple(stage for stage in rough if "pr" in stage.changes)
+        return cls(steering, fit_stages(fitting(_FINAL_YEARS), settled))

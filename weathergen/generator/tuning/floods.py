@@ -1,0 +1,130 @@
+"""How far a pilot's mean floods and wettest spells lie from the record's, in the record's standard errors."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from evaluation.arrays import jackknife, mean_of_known, ratio
+from weathergen.dates import Axis
+from weathergen.generator.kernels import kernel
+from weathergen.generator.pool import Pool
+from weathergen.generator.stages.pareto import half_of
+from weathergen.snow import SnowOptions, run_snow
+from weathergen.variables import Arrays
+
+_DURATIONS = np.array([1, 4, 10, 20])
+_CATCHMENTS = np.array([[80.0, 1.0], [160.0, 3.0], [320.0, 10.0]])
+"""From flashy to slow: the soil's capacity in mm, and the days that its runoff takes on average."""
+_DEMAND_PER_DEGREE, _COLDEST_DEMAND = 0.11, -5.0
+"""Potential evaporation in mm per degC above that temperature: Oudin's formula under mid-latitude radiation."""
+_DEMAND_WITHOUT_TEMPERATURE = 0.7
+"""As a share of the mean precipitation."""
+_MOST_MISSING_DAYS = 18
+_RAIN_WEIGHT, _FLOOD_WEIGHT = 1.5, 3.0
+"""The rows of rain are many and tell much the same, so each counts for less."""
+
+
+@dataclass(frozen=True)
+class FloodTarget:
+    """The mean maxima of each half of the year and of the whole.
+
+    They are of rain over several durations, at the sites and over the area, and of the flow that the area's rain and
+    melt give in three made-up catchments.
+    """
+
+    demand: float
+    """Evaporation in mm a day, for a record without temperature."""
+    means: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, pool: Pool) -> Self:
+        axis = pool.record.axis
+        weather = {name: pool.values(name) for name in ("pr", "tas") if name in pool.fields}
+        demand = _DEMAND_WITHOUT_TEMPERATURE * float(weather["pr"][pool.usable].mean())
+        # A day that cannot be used neither fills nor empties the stores much, and a half with many is left out.
+        filled: Arrays = {name: np.nan_to_num(values).astype(np.float32) for name, values in weather.items()}
+        whole_years = slice(axis.month_edges[0], axis.month_edges[-1])
+        missing = np.bincount(_blocks(axis)[whole_years], ~pool.usable[whole_years])
+        maxima = _maxima(filled, axis, demand)
+        maxima[missing.reshape(-1, 2) > _MOST_MISSING_DAYS] = np.nan
+        maxima = _with_years(maxima)
+        means = mean_of_known(maxima, axis=0)
+        left_out = [_rows(mean_of_known(np.delete(maxima, year, axis=0), axis=0), means) for year in range(len(maxima))]
+        errors = jackknife(np.zeros(len(left_out[0])), np.array(left_out))[1]
+        floods = np.arange(len(errors)) >= len(errors) - 3 * len(_CATCHMENTS)
+        return cls(demand, means, errors / np.where(floods, _FLOOD_WEIGHT, _RAIN_WEIGHT))
+
+    def misfit(self, weather: Arrays, axis: Axis) -> np.ndarray:
+        means = _with_years(_maxima(weather, axis, self.demand)).mean(axis=0)
+        return ratio(_rows(means, self.means), self.errors)
+
+
+def _blocks(axis: Axis) -> np.ndarray:
+    """Each day's half-year, counted from the first whole year. January to March go with their own year's autumn."""
+    years = np.searchsorted(axis.month_edges[::12], np.arange(axis.length), side="right") - 1
+    return 2 * years + half_of(axis.positions)
+
+
+def _maxima(weather: Arrays, axis: Axis, demand: float) -> np.ndarray:
+    """Over (year, half, duration, column). The sites come first, then their mean, then the catchments' flows."""
+    pr, sites = weather["pr"], weather["pr"].shape[1]
+    water, demands = pr, np.full(len(pr), demand)
+    if (tas := weather.get("tas")) is not None:
+        melt, lying, rule = np.empty_like(pr), np.empty_like(pr), SnowOptions()
+        run_snow(pr, tas, np.full(sites, rule.factor), np.full(sites, rule.threshold), np.zeros(sites), melt, lying)
+        water = melt + pr * (tas >= rule.threshold)
+        demands = _DEMAND_PER_DEGREE * np.maximum(_areal(tas) - _COLDEST_DEMAND, 0)
+    flows = np.empty((len(pr), len(_CATCHMENTS)))
+    _run_off(_areal(water), demands, np.zeros((2, len(_CATCHMENTS))), flows)
+    values = np.concatenate([pr, _areal(pr)[:, None], flows], axis=1, dtype=np.float32)
+    out = np.zeros((2 * len(axis.whole_years), len(_DURATIONS), values.shape[1]), dtype=np.float32)
+    _largest_totals(values, _blocks(axis), np.zeros(out.shape[1:]), out)
+    return out.reshape(-1, 2, *out.shape[1:]).astype(float)
+
+
+def _areal(values: np.ndarray) -> np.ndarray:
+    return np.einsum("ts->t", values).astype(float) / values.shape[1]
+
+
+def _with_years(maxima: np.ndarray) -> np.ndarray:
+    return np.concatenate([maxima, maxima.max(axis=1, keepdims=True)], axis=1)
+
+
+def _rows(means: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """Log ratios of mean maxima (season, duration, column): the sites' together, the area's, and the floods."""
+    logs, flows = np.log(ratio(np.where(means > 0, means, np.nan), observed)), len(_CATCHMENTS)
+    parts = (mean_of_known(logs[..., : -flows - 1]), logs[..., -flows - 1], logs[:, 0, -flows:])
+    return np.concatenate([part.ravel() for part in parts])
+
+
+@kernel
+def _run_off(water: np.ndarray, demands: np.ndarray, stores: np.ndarray, flows: np.ndarray) -> None:
+    """Fill `flows` (day, catchment). A soil sheds the square of its fullness, into a linear reservoir."""
+    for day in range(len(water)):
+        for catchment in range(len(_CATCHMENTS)):
+            capacity, delay = _CATCHMENTS[catchment, 0], _CATCHMENTS[catchment, 1]
+            fullness, passing = stores[0, catchment], stores[1, catchment]
+            soaked = min(water[day] * (1 - fullness * fullness), capacity * (1 - fullness))
+            stores[0, catchment] = (fullness + soaked / capacity) * (1 - demands[day] / capacity)
+            stores[1, catchment] = flows[day, catchment] = passing + (water[day] - soaked - passing) / (delay + 0.5)
+
+
+@kernel
+def _largest_totals(values: np.ndarray, blocks: np.ndarray, running: np.ndarray, out: np.ndarray) -> None:
+    """Raise `out` (block, duration, column) to the totals of `values` (day, column) that end in each block."""
+    for day in range(len(values)):
+        if 0 <= blocks[day] < len(out):
+            for number in range(len(_DURATIONS)):
+                leaving = day - _DURATIONS[number]
+                full = blocks[max(leaving, 0)] >= 0 and leaving >= 0
+                today, gone, total, most = (
+                    values[day],
+                    values[max(leaving, 0)],
+                    running[number],
+                    out[blocks[day], number],
+                )
+                for column in range(len(today)):
+                    total[column] += today[column] - full * gone[column]
+                    most[column] = total[column] if total[column] > most[column] else most[column]
