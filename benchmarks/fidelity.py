@@ -1,6 +1,6 @@
 """Scores from an independent tool that shares no code with weathergen: of the default, and of each repair.
 
-Usage: fidelity.py [default|ablation]. The tool is tools/fidelity.py, beside the real data.
+Usage: fidelity.py [default|ablation|seasons]. The tool is tools/fidelity.py, beside the real data.
 """
 
 import runpy
@@ -10,7 +10,9 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 from common import SHARED, print_table, station_folder
 
 import weathergen
@@ -66,7 +68,28 @@ def ablation() -> None:
     print_table(["", *RECORDS], rows)
 
 
+def monthly_means(pr: xr.DataArray) -> np.ndarray:
+    """In mm, over (month, site)."""
+    days = pd.date_range("2001", periods=12, freq="MS").days_in_month.to_numpy()
+    return pr.groupby("time.month").mean().transpose("month", ...).values.reshape(12, -1) * days[:, None]
+
+
+def seasons() -> None:
+    records = {"brazil9": station_folder(RECORDS["brazil9"][0]), "monsoon": SHARED / "cases" / "records" / "monsoon.nc"}
+    rows = []
+    for name, path in records.items():
+        record = weathergen.read(path)
+        for window in ("auto", 61):
+            model = weathergen.fit(record, window=window)
+            observed, made = monthly_means(record.pr), monthly_means(model.simulate(3000).pr)
+            peaks = (made / observed)[observed.argmax(axis=0), range(observed.shape[1])] - 1
+            misplaced = np.abs(made / made.sum(axis=0) - observed / observed.sum(axis=0)).sum(axis=0) / 2
+            cells = [f"{peaks.mean():+.1%} ({max(peaks, key=abs):+.1%})", f"{misplaced.mean():.1%} ({misplaced.max():.1%})"]
+            rows.append([name, model.settings["window"], *cells])
+    print_table(["Record", "Window", "Wettest month (worst site)", "Rain in the wrong months (worst site)"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", weathergen.InputWarning)
-    for part in sys.argv[1:] or ("default", "ablation"):
-        {"default": default, "ablation": ablation}[part]()
+    for part in sys.argv[1:] or ("default", "ablation", "seasons"):
+        {"default": default, "ablation": ablation, "seasons": seasons}[part]()

@@ -1,6 +1,7 @@
 """Speed and memory against their targets, as ratios within one run. The peer comes with the extra `benchmark`.
 
-Usage: speed.py [peer|disk|scaling|start|large]. Without an argument, all but `large`, which writes 10 GB.
+Usage: speed.py [peer|disk|scaling|start|large|release]. Without an argument, the first four.
+`large` writes 10 GB. `release` needs a clone with its history.
 """
 
 import os
@@ -31,6 +32,13 @@ import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run([sys.executable, "-m", "weathergen", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
+"""
+RELEASE = "83378af"
+FIT_AND_SIMULATE = """
+import sys, timeit, warnings, weathergen
+warnings.simplefilter("ignore")
+model = weathergen.fit(record := weathergen.read(sys.argv[1]))
+print(*(min(timeit.repeat(work, number=1, repeat=3)) for work in (lambda: weathergen.fit(record), model.simulate)))
 """
 
 
@@ -173,8 +181,23 @@ def large(folder: Path) -> None:
     print(f"The series takes {(folder / 'synthetic.nc').stat().st_size / 1e9:.2f} GB.")
 
 
+def release(folder: Path) -> None:
+    here = Path(__file__).parents[1]
+    subprocess.run(["git", "archive", RELEASE, "-o", folder / "release.zip"], cwd=here, check=True)
+    shutil.unpack_archive(folder / "release.zip", folder)
+    rows = []
+    for name in ("rhine15_1979_2008", "lahn4_1989_2020", "brazil9_1993_2017"):
+        # With -c, Python imports from the folder that it runs in.
+        call = [sys.executable, "-c", FIT_AND_SIMULATE, str(station_folder(name).absolute())]
+        turns = [[subprocess.check_output(call, cwd=tree).split() for tree in (folder, here)] for _ in range(3)]
+        before, now = np.array(turns, dtype=float).min(axis=0)
+        rows.append([name.partition("_")[0], *(f"{b:.2f} s, {b / a:.2f}" for a, b in zip(before, now, strict=True))])
+    print_table(["Record", f"`fit`, and times that of {RELEASE}", "`simulate`, 1000 years"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", weathergen.InputWarning)
-    for part in sys.argv[1:] or ("peer", "disk", "scaling", "start"):
+    parts = {part.__name__: part for part in (peer, disk, scaling, start, large, release)}
+    for part in sys.argv[1:] or list(parts)[:4]:
         with tempfile.TemporaryDirectory() as scratch:
-            {"peer": peer, "disk": disk, "scaling": scaling, "start": start, "large": large}[part](Path(scratch))
+            parts[part](Path(scratch))

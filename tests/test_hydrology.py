@@ -89,6 +89,27 @@ def test_source_dates_fill_other_sites_as_if_they_had_ridden_along(demo, small):
         weathergen.apply_source_dates(series, demo.sel(time=slice("1985")))
 
 
+def test_source_dates_bring_the_tails_and_the_memory_of_temperature(demo):
+    record = demo[["pr", "tas"]]
+    series = weathergen.fit(record.isel(site=[0, 2, 4, 6])).simulate(3000)
+    others = record.isel(site=[1, 3, 5])
+    filled = weathergen.apply_source_dates(series, others)
+    with pytest.warns(weathergen.InputWarning, match="does not say which stages made it"):
+        plain = weathergen.apply_source_dates(series.drop_attrs(deep=False), others)
+
+    def growth(own):
+        levels = own.pr.groupby("time.year").max().quantile([1 - 1 / 30, 1 - 1 / 1000], "year").mean("site")
+        return (levels[1] / levels[0]).item()
+
+    def persistence(own):
+        anomalies = (own.tas.groupby("time.month") - own.tas.groupby("time.month").mean()).mean("site").values
+        return np.corrcoef(anomalies[2:], anomalies[:-2])[0, 1]
+
+    assert growth(plain) < 1.15
+    assert growth(filled) == pytest.approx(growth(series), rel=0.1)
+    assert abs(persistence(filled) - persistence(others)) < abs(persistence(plain) - persistence(others)) / 2
+
+
 def test_discharge_is_read_and_evaluated_as_precipitation_is(demo, tmp_path):
     flow = demo.pr[:, :2].rolling(time=5, min_periods=1).mean() + 1
     (flow / 0.3048**3).to_pandas().add_suffix(" (cfs)").to_csv(tmp_path / "q.csv")

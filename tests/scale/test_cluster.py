@@ -71,6 +71,7 @@ def test_one_setting_sends_a_run_to_the_cluster(client, model, cli, monkeypatch)
     weathergen.save_model(model, "model.npz")
     options = ["--years=40", "--set=simulation.members=2", "--set=evaluation.samples=20"]
     options += ["--set=evaluation.durations=[4]", "--set=evaluation.seasons=[year]"]
+    options += ["--set=simulation.uncertainty=true"]
     assert cli("run", "model.npz", "-o", "here", *options).exit_code == 0
     done = cli("run", "model.npz", "-o", "there", *options, f"--set=cluster.scheduler={client.scheduler.address}")
     assert done.exit_code == 0, done.stderr

@@ -63,7 +63,7 @@ def described(arrays, **changes):
     [
         (lambda arrays: {"scale.pr": np.array([Trap()])}, "no saved model"),
         (lambda arrays: {"steering.weights": arrays["steering.weights"][:9]}, "steering.weights has the shape"),
-        (lambda arrays: described(arrays, weathergen_model_format=2), "needs a later weathergen"),
+        (lambda arrays: described(arrays, weathergen_model_format=3), "needs a later weathergen"),
         (lambda arrays: described(arrays, sides=[]), "do not fit together"),
     ],
 )

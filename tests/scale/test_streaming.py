@@ -71,7 +71,7 @@ def stopped(monkeypatch, after, error=KeyboardInterrupt):
 @pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize(("name", "compress"), list(itertools.product(NAMES, [False, True])))
 def test_a_stopped_run_goes_on_to_the_same_numbers(model, tmp_path, monkeypatch, name, compress):
-    options = {"years": 30, "members": 2, "seed": 4}
+    options = {"years": 30, "members": 2, "seed": 4, "uncertainty": compress}
     with monkeypatch.context() as patch:
         blocks = stopped(patch, np.inf)
         weathergen.generate(model, tmp_path / "whole" / name, compress=compress, **options)

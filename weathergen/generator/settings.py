@@ -132,7 +132,7 @@ class GeneratorOptions(Options):
         values = {"preset": self.preset, **PRESETS[self.preset], **chosen}
         for repair, bases in _RESTS_ON.items():
             if not any(values.get(base) for base in bases):
-                if chosen.get(repair):
+                if chosen.get(repair) and not chosen.keys() & set(bases):
                     raise InputError(f"generator.{repair} needs generator.{' or generator.'.join(bases)}")
                 values[repair] = False
         features = list(values["features"])

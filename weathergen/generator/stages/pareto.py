@@ -21,7 +21,7 @@ OUTLIER_YEARS = 500
 
 _FIRST_OF_APRIL = 90
 _PEAKS_A_HALF, _FEWEST_PEAKS, _LOWEST_THRESHOLD_MM = 3, 5, 5.0
-_USUAL_SHAPE, _SHAPE_SPREAD = 0.1, 0.04
+_USUAL_SHAPE, _SHAPE_SPREAD = 0.1, 0.045
 """The prior of a region's shape."""
 _SEASON_SPREAD = 0.03
 """The prior of how far a half of the year lies from it."""

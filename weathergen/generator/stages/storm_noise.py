@@ -40,13 +40,13 @@ def noise_of(days: Days) -> np.ndarray:
     for number, chunk in enumerate(noise, start=first):
         days.streams(_STREAM, number).standard_normal(out=chunk)
     series = noise.reshape(-1, PATTERNS)
-    _make_persistent(series)
+    _make_persistent(series, _CORRELATION)
     return series[_CHUNK_DAYS + days.elapsed % _CHUNK_DAYS :][: days.axis.length]
 
 
 @kernel
-def _make_persistent(noise: np.ndarray) -> None:
-    fresh = np.sqrt(1 - _CORRELATION**2)
+def _make_persistent(noise: np.ndarray, correlation: float) -> None:
+    fresh = np.sqrt(1 - correlation**2)
     for day in range(1, len(noise)):
         for pattern in range(PATTERNS):
-            noise[day, pattern] = _CORRELATION * noise[day - 1, pattern] + fresh * noise[day, pattern]
+            noise[day, pattern] = correlation * noise[day - 1, pattern] + fresh * noise[day, pattern]

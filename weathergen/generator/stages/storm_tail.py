@@ -29,7 +29,7 @@ from weathergen.generator.stages.stage import Days, Description, Fitting, Saved,
 from weathergen.generator.stages.storm_noise import PATTERNS, loadings_of, noise_of
 from weathergen.variables import Arrays
 
-USUAL_STRENGTH, STRENGTH_LIMITS = 0.19, (0.1, 0.3)
+USUAL_STRENGTH, STRENGTH_LIMITS = 0.22, (0.1, 0.32)
 MOST_GROWTH = 5.0
 """No amount is multiplied by more, so no storm is, over any area or duration."""
 

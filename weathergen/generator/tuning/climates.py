@@ -9,7 +9,7 @@ from weathergen.generator.resampler import Resampler
 from weathergen.generator.settings import GeneratorOptions
 from weathergen.generator.stages import Stages
 from weathergen.generator.stages.stage import Streams
-from weathergen.generator.tuning.balance import fair_visits, rebalance
+from weathergen.generator.tuning.balance import Balance
 from weathergen.generator.tuning.calibration import Calibration
 from weathergen.generator.tuning.pilots import Pilots
 
@@ -30,12 +30,12 @@ def drawn_climate(resampler: Resampler, calibration: Calibration, streams: Strea
     """Each observed year gets a random weight. Its days are drawn that much more often, and the stages follow."""
     assert calibration.steering
     steering, importance, rng = calibration.steering, _importance(resampler.pool, streams), streams(_STREAM, 0)
-    balance, fair, pilots = steering.weights.copy(), fair_visits(resampler, importance), Pilots(resampler)
+    weights, balance, pilots = steering.weights.copy(), Balance.of(resampler, importance), Pilots(resampler)
     for share in _SHARES:
-        pilot = pilots.fly(steering._replace(weights=balance * importance), _PILOT_YEARS, int(rng.integers(2**31)))
-        rebalance(balance, resampler.candidates, pilot.visits, fair, share)
+        pilot = pilots.fly(steering._replace(weights=weights * importance), _PILOT_YEARS, int(rng.integers(2**31)))
+        balance.correct(weights, pilot.visits, share)
     return Calibration(
-        steering._replace(weights=balance * importance), drawn_stages(resampler.pool, calibration.stages, streams)
+        steering._replace(weights=weights * importance), drawn_stages(resampler.pool, calibration.stages, streams)
     )
 
 

@@ -13,7 +13,7 @@ from weathergen.generator.stages.stage import weather_of
 from weathergen.generator.stages.storm_tail import STRENGTH_LIMITS, USUAL_STRENGTH, StormTail
 from weathergen.generator.steered import TRAITS, Steering
 from weathergen.generator.targets import ridge_step
-from weathergen.generator.tuning.balance import fair_visits, rebalance, settle
+from weathergen.generator.tuning.balance import Balance
 from weathergen.generator.tuning.floods import FloodTarget
 from weathergen.generator.tuning.pilots import Pilots
 from weathergen.generator.tuning.rainfall import RainfallTarget
@@ -98,10 +98,8 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
     rainfall = RainfallTarget.of(pool)
     targets: list[RainfallTarget | FloodTarget] = [rainfall, *([FloodTarget.of(pool)] if options.flood_tuning else [])]
     names = ["pr", "tas"] if options.flood_tuning and "tas" in pool.fields else ["pr"]
-    values, fair = (
-        np.zeros(len(controls.knobs) + bool(controls.storms)),
-        fair_visits(resampler, np.ones(len(pool.usable))),
-    )
+    values = np.zeros(len(controls.knobs) + bool(controls.storms))
+    balance = Balance.of(resampler, np.ones(len(pool.usable)))
 
     def fly(trial: np.ndarray, years: int, *name: int) -> tuple[np.ndarray, np.ndarray]:
         turned = controls.turned(trial)
@@ -115,7 +113,7 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
         flown = list(on_threads(lambda part: fly(values, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
         visits, misfit = (np.mean(parts, axis=0) for parts in zip(*flown, strict=True))
         if options.balance:
-            rebalance(controls.steering.weights, resampler.candidates, visits, fair, share)
+            balance.correct(controls.steering.weights, visits, share)
         if len(values) and number == 0:
             slopes = _slopes(fly, controls, options.flood_tuning, len(rainfall.persistence.left_out))
         elif len(values):
@@ -123,9 +121,16 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
             values = controls.within_limits(values + share * step.clip(-_LONGEST_STEP, _LONGEST_STEP))
     turned = controls.turned(values)
     if options.balance and options.flood_tuning:
-        # The weights lag behind the moving gains, and 1% too much rain is 2% too much flood.
-        settle(pilots, turned.steering, fair, _SETTLING_SHARES, _SETTLING_YEARS, len(_SHARES) + 1)
+        _settle(pilots, turned.steering, balance)
     return turned.steering, turned.stages
+
+
+def _settle(pilots: Pilots, steering: Steering, balance: Balance) -> None:
+    """The weights lag behind the moving gains, and 1% too much rain is 2% too much flood."""
+    for number, share in enumerate(_SETTLING_SHARES):
+        names = [(len(_SHARES) + 1, number, part) for part in range(_PILOTS_A_ROUND)]
+        visits = list(on_threads(lambda name: pilots.fly(steering, _SETTLING_YEARS, *name).visits, names))
+        balance.correct(steering.weights, np.mean(visits, axis=0), share)
 
 
 def _slopes(fly: Flight, controls: _Controls, jointly: bool, record_years: int) -> np.ndarray:
