@@ -84,7 +84,10 @@ def seasons() -> None:
             observed, made = monthly_means(record.pr), monthly_means(model.simulate(3000).pr)
             peaks = (made / observed)[observed.argmax(axis=0), range(observed.shape[1])] - 1
             misplaced = np.abs(made / made.sum(axis=0) - observed / observed.sum(axis=0)).sum(axis=0) / 2
-            cells = [f"{peaks.mean():+.1%} ({max(peaks, key=abs):+.1%})", f"{misplaced.mean():.1%} ({misplaced.max():.1%})"]
+            cells = [
+                f"{peaks.mean():+.1%} ({max(peaks, key=abs):+.1%})",
+                f"{misplaced.mean():.1%} ({misplaced.max():.1%})",
+            ]
             rows.append([name, model.settings["window"], *cells])
     print_table(["Record", "Window", "Wettest month (worst site)", "Rain in the wrong months (worst site)"], rows)
 

@@ -8,8 +8,6 @@ from weathergen.generator.pool import Pool
 from weathergen.generator.stages.stage import Days
 
 PATTERNS = 4
-_CORRELATION = 0.93
-"""From one day to the next."""
 _STREAM, _CHUNK_DAYS = 3, 4096
 
 
@@ -29,7 +27,7 @@ def loadings_of(pool: Pool) -> np.ndarray:
     return loadings / np.sqrt((loadings**2).sum(axis=0))
 
 
-def noise_of(days: Days) -> np.ndarray:
+def noise_of(days: Days, memory_days: float) -> np.ndarray:
     """Standard normal AR(1) series over (day, PATTERNS). They depend only on the seed and the place in the run.
 
     Each chunk of days has a stream of its own, and the series is run in through the chunk before, by the end of which
@@ -40,7 +38,7 @@ def noise_of(days: Days) -> np.ndarray:
     for number, chunk in enumerate(noise, start=first):
         days.streams(_STREAM, number).standard_normal(out=chunk)
     series = noise.reshape(-1, PATTERNS)
-    _make_persistent(series, _CORRELATION)
+    _make_persistent(series, np.exp(-1 / memory_days))
     return series[_CHUNK_DAYS + days.elapsed % _CHUNK_DAYS :][: days.axis.length]
 
 

@@ -7,10 +7,11 @@ resampled days, ending in a generalised Pareto tail. Both distributions follow f
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.ndimage import convolve1d
+from scipy.special import ndtr
 
 from weathergen.dates import YEAR
 from weathergen.errors import listed
@@ -29,10 +30,13 @@ from weathergen.generator.stages.stage import Days, Description, Fitting, Saved,
 from weathergen.generator.stages.storm_noise import PATTERNS, loadings_of, noise_of
 from weathergen.variables import Arrays
 
-USUAL_STRENGTH, STRENGTH_LIMITS = 0.22, (0.1, 0.32)
+USUAL_STRENGTH, STRENGTH_LIMITS = 0.23, (0.1, 0.35)
+USUAL_MEMORY_DAYS, MEMORY_LIMITS = 12.0, (1.5, 30.0)
 MOST_GROWTH = 5.0
 """No amount is multiplied by more, so no storm is, over any area or duration."""
 
+_CUBIC = 0.04
+"""With normal noise, the rarest days at the sites would seldom come together, or on days in a row."""
 _STEP = 0.02
 _GRID = np.arange(-1.5, 9.0, _STEP)
 """Logarithms of amounts in mm, with room for the noise on both sides."""
@@ -78,8 +82,10 @@ class Margins:
 
     def table(self, strength: float) -> np.ndarray:
         """Over (half, site, knot): the amount in mm that each perturbed logarithm is mapped to."""
-        reach = math.ceil(_WIDEST_NOISE * strength / _STEP)
-        noise = np.exp(-0.5 * (np.arange(-reach, reach + 1) * _STEP / strength) ** 2)
+        normal = np.linspace(-_WIDEST_NOISE, _WIDEST_NOISE, 2001)
+        logarithms = strength * _stretched.py_func(normal)
+        reach = math.ceil(logarithms[-1] / _STEP)
+        noise = np.diff(ndtr(np.interp((np.arange(-reach, reach + 2) - 0.5) * _STEP, logarithms, normal)))
         above = self.counts[..., ::-1].cumsum(axis=2)[..., ::-1] - self.counts / 2
         # How often the record's days would pass each knot with the noise. It maps to the amount passed as often.
         perturbed = np.maximum(convolve1d(above, noise / noise.sum(), mode="nearest"), _RAREST)
@@ -102,6 +108,7 @@ class StormTail(Stage):
     name = "storms"
     changes = ("pr",)
     strength: float
+    memory_days: float
     window: int
     table: np.ndarray
     loadings: np.ndarray
@@ -113,11 +120,11 @@ class StormTail(Stage):
 
     @classmethod
     def fitted(cls, fitting: Fitting) -> Self | None:
-        summary = {"strength": USUAL_STRENGTH, "window": fitting.options.window_days}
+        summary = {"strength": USUAL_STRENGTH, "memory_days": USUAL_MEMORY_DAYS, "window": fitting.options.window_days}
         return cls.for_record(summary, fitting.pool) if fitting.options.storms else None
 
     def summary(self) -> Description:
-        return {"strength": self.strength, "window": self.window}
+        return {"strength": self.strength, "memory_days": self.memory_days, "window": self.window}
 
     @classmethod
     def for_record(cls, summary: Description, pool: Pool) -> Self | None:
@@ -125,23 +132,21 @@ class StormTail(Stage):
             return None
         strength, window = float(summary["strength"]), int(summary["window"])
         margins = Margins.of(pool, window, np.ones(len(pool.usable)))
-        return cls(
-            strength, window, margins.table(strength), loadings_of(pool), *_findings(pool, margins.tails), margins
-        )
+        table, findings = margins.table(strength), _findings(pool, margins.tails)
+        return cls(strength, float(summary["memory_days"]), window, table, loadings_of(pool), *findings, margins)
 
     def for_climate(self, pool: Pool, weights: np.ndarray, rng: np.random.Generator) -> Self:
         strength = float(np.clip(self.strength * rng.lognormal(0, _STRENGTH_SPREAD), *STRENGTH_LIMITS))
         return replace(self, strength=strength, table=Margins.of(pool, self.window, weights, rng).table(strength))
 
-    def with_strength(self, strength: float) -> Self:
+    def tuned(self, strength: float, memory_days: float) -> Self:
         assert self.margins
-        return (
-            self if strength == self.strength else replace(self, strength=strength, table=self.margins.table(strength))
-        )
+        table = self.table if strength == self.strength else self.margins.table(strength)
+        return replace(self, strength=strength, memory_days=memory_days, table=table)
 
     def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
-        pr, noise, halves = weather["pr"], noise_of(days), half_of(days.axis.positions)
-        _redraw(pr, halves, noise, self.strength * self.loadings, self.table, np.empty(pr.shape[1], dtype=np.uint32))
+        pr, noise, halves = weather["pr"], noise_of(days, self.memory_days), half_of(days.axis.positions)
+        _redraw(pr, halves, noise, self.loadings, self.strength, self.table, np.empty(pr.shape[1], dtype=np.uint32))
 
     def at_sites(self, sites: slice) -> Self:
         return replace(self, table=self.table[:, sites].copy(), loadings=self.loadings[:, sites].copy(), margins=None)
@@ -159,9 +164,10 @@ class StormTail(Stage):
     def __str__(self) -> str:
         shapes = " and ".join(f"{shape:.2f} in {season}" for season, shape in self.shapes.items())
         return (
-            f"Whole storms grow and shrink at random, with a strength of {self.strength:.2f}, and each site's wettest "
-            f"days follow a generalised Pareto tail with a shape of {shapes}. No amount is more than {MOST_GROWTH:g} "
-            f"times the resampled one, or above the world record of {WORLD_RECORD_MM:.0f} mm in a day."
+            f"Whole storms grow and shrink at random, with a strength of {self.strength:.2f} and a memory of "
+            f"{self.memory_days:.0f} days. Each site's wettest days follow a generalised Pareto tail with a shape of "
+            f"{shapes}. No amount is more than {MOST_GROWTH:g} times the resampled one, or above the "
+            f"world record of {WORLD_RECORD_MM:.0f} mm in a day."
         ) + outlier_sentence(self.outliers)
 
 
@@ -181,8 +187,20 @@ def _findings(pool: Pool, tails: ParetoTails) -> tuple[dict[str, float], list[st
 
 
 @kernel
+def _stretched(normal: Any) -> Any:
+    """A standard normal value with heavier tails, and still of unit variance."""
+    return normal * (1 + _CUBIC * normal * normal) * (1 / math.sqrt(1 + 6 * _CUBIC + 15 * _CUBIC**2))
+
+
+@kernel
 def _redraw(
-    pr: np.ndarray, halves: np.ndarray, noise: np.ndarray, loadings: np.ndarray, table: np.ndarray, wet: np.ndarray
+    pr: np.ndarray,
+    halves: np.ndarray,
+    noise: np.ndarray,
+    loadings: np.ndarray,
+    strength: float,
+    table: np.ndarray,
+    wet: np.ndarray,
 ) -> None:
     for day in range(len(pr)):
         # Listing the wet sites first spares a branch that the processor could not foresee.
@@ -192,9 +210,10 @@ def _redraw(
             count += np.uint64(pr[day, site] >= _LEAST_MM)
         for number in range(count):
             site = wet[number]
-            logarithm = np.float64(np.log(pr[day, site]))
+            normal = 0.0
             for pattern in range(PATTERNS):
-                logarithm += loadings[pattern, site] * noise[day, pattern]
+                normal += loadings[pattern, site] * noise[day, pattern]
+            logarithm = np.log(pr[day, site]) + strength * _stretched(normal)
             place = min(max(0.0, (logarithm - _LOWEST_LOG) * (1 / _STEP)), _KNOTS - 2.0)
             knot = np.uint32(place)
             below, above = table[half, site, knot], table[half, site, knot + np.uint32(1)]

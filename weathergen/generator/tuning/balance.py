@@ -50,5 +50,6 @@ class Balance:
             return self.fair
         free, lacking = self.fair * ~hard, (self.fair - visits) * hard
         anomalies = self.amounts - np.average(self.amounts, weights=free)
-        tilt = (lacking * anomalies).sum() / max((free * anomalies**2).sum(), 1e-12)
+        # Wet days answer slowly to their weights, so what all days together lack counts once more.
+        tilt = ((lacking + self.fair - visits) * anomalies).sum() / max((free * anomalies**2).sum(), 1e-12)
         return self.fair * (1 + lacking.sum() / free.sum() + tilt * anomalies).clip(0.5, 2)

@@ -21,8 +21,10 @@ _DEMAND_PER_DEGREE, _COLDEST_DEMAND = 0.11, -5.0
 _DEMAND_WITHOUT_TEMPERATURE = 0.7
 """As a share of the mean precipitation."""
 _MOST_MISSING_DAYS = 18
-_RAIN_WEIGHT, _FLOOD_WEIGHT = 1.5, 3.0
+_RAIN_WEIGHT, _FLOOD_WEIGHT = 1.0, 3.0
 """The rows of rain are many and tell much the same, so each counts for less."""
+_LEAST_ERROR = 0.055
+"""A share. A wide area's maxima are known better than the draw can follow them without bending all else."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class FloodTarget:
         left_out = [_rows(mean_of_known(np.delete(maxima, year, axis=0), axis=0), means) for year in range(len(maxima))]
         errors = jackknife(np.zeros(len(left_out[0])), np.array(left_out))[1]
         floods = np.arange(len(errors)) >= len(errors) - 3 * len(_CATCHMENTS)
-        return cls(demand, means, errors / np.where(floods, _FLOOD_WEIGHT, _RAIN_WEIGHT))
+        return cls(demand, means, np.hypot(errors, _LEAST_ERROR) / np.where(floods, _FLOOD_WEIGHT, _RAIN_WEIGHT))
 
     def misfit(self, weather: Arrays, axis: Axis) -> np.ndarray:
         means = _with_years(_maxima(weather, axis, self.demand)).mean(axis=0)

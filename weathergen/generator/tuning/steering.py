@@ -1,16 +1,23 @@
 """Tuning the draw among the neighbours, so that every day gets its turn and precipitation its persistence."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import hadamard
 
 from evaluation.workers import on_threads
+from weathergen.generator.pool import Pool
 from weathergen.generator.stages import Stages
 from weathergen.generator.stages.stage import weather_of
-from weathergen.generator.stages.storm_tail import STRENGTH_LIMITS, USUAL_STRENGTH, StormTail
+from weathergen.generator.stages.storm_tail import (
+    MEMORY_LIMITS,
+    STRENGTH_LIMITS,
+    USUAL_MEMORY_DAYS,
+    USUAL_STRENGTH,
+    StormTail,
+)
 from weathergen.generator.steered import TRAITS, Steering
 from weathergen.generator.targets import ridge_step
 from weathergen.generator.tuning.balance import Balance
@@ -21,14 +28,16 @@ from weathergen.generator.tuning.traits import DROUGHT, EXTENT, INTENSITY, patte
 
 MEMORY_DAYS = (1, 4, 20, 120)
 _NUDGES = (0.12, 0.2, 0.25, 0.3)
-_LEEWAY, _LONGEST_STEP = 0.25, 0.15
-_STRENGTH_PER_GAIN = 0.2
-"""The strength of storms is turned like a gain, in these units."""
-_ROUND_YEARS, _SLOPE_YEARS, _JOINT_SLOPE_YEARS, _STRENGTH_SLOPE_YEARS = 125, 120, 45, 200
+_LEEWAY, _LEEWAY_WITH_FLOODS, _LONGEST_STEP = 0.25, 0.2, 0.15
+_LOCAL_SHARE = 0.15
+"""Of the sites' variance, that their mean leaves unexplained. With less, patterns get less leeway."""
+_STRENGTH_PER_GAIN, _LOG_MEMORY_PER_GAIN = 0.22, 2.5
+"""The storms are turned like gains, in these units."""
+_ROUND_YEARS, _SLOPE_YEARS = 125, 120
 _PILOTS_A_ROUND = 2
 _SHARES = (1.0, 1.0, 0.8, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.17)
 """How much of each round's correction is taken. Falling shares average the pilots' noise away."""
-_SETTLING_SHARES, _SETTLING_YEARS = (0.7, 0.45, 0.3), 300
+_SETTLING_SHARES, _SETTLING_YEARS = (0.6, 0.35), 300
 
 Flight = Callable[..., tuple[np.ndarray, np.ndarray]]
 """From the knobs' values, the years and a stream's name, to a pilot's visits and its misfit."""
@@ -44,7 +53,7 @@ class _Knob(NamedTuple):
 
 @dataclass(frozen=True)
 class _Controls:
-    """What the tuning turns: the `knobs` of the steering and, as a last value, the strength of the `storms`."""
+    """What the tuning turns: the `knobs` of the steering and, as the last two values, the strength and memory of the `storms`."""
 
     steering: Steering
     knobs: list[_Knob]
@@ -58,6 +67,7 @@ class _Controls:
         steering = Steering(
             np.ones(len(traits)), traits, np.zeros((len(MEMORY_DAYS), TRAITS)), 1 / np.array(MEMORY_DAYS)
         )
+        storms = next((own for own in stages if isinstance(own, StormTail) and options.flood_tuning), None)
         knobs = [
             *(_Knob("persistence", memory, own) for own in (EXTENT, INTENSITY) for memory in (0, 1)),
             *(_Knob("pattern", memory, patterns) for memory in (0, 2)),
@@ -67,23 +77,35 @@ class _Controls:
             *(_Knob("persistence", memory, DROUGHT) for memory in (1, 2) if options.flood_tuning),
         ]
         knobs = [knob for knob in knobs if getattr(options, knob.option) and traits[:, knob.traits].any()]
-        storms = next((own for own in stages if isinstance(own, StormTail) and options.flood_tuning), None)
         return cls(steering, knobs, stages, storms)
+
+    @property
+    def count(self) -> int:
+        return len(self.knobs) + 2 * bool(self.storms)
 
     @property
     def nudges(self) -> np.ndarray:
         return np.array([_NUDGES[knob.memory] for knob in self.knobs])
 
+    def leeway(self, pool: Pool) -> np.ndarray:
+        """For tuning to floods. Where sites are nearly alike, what patterns seem to do is mostly chance."""
+        roots = np.sqrt(pool.fields["pr"].standardised[pool.usable])
+        local = 1 - roots.mean(axis=1).var() / roots.var(axis=0).mean()
+        shares = [np.clip(local / _LOCAL_SHARE, 0.01, 1) if knob.option == "pattern" else 1 for knob in self.knobs]
+        return _LEEWAY_WITH_FLOODS * np.append(shares, np.ones(self.count - len(shares)))
+
     def within_limits(self, values: np.ndarray) -> np.ndarray:
-        limits = (np.array(STRENGTH_LIMITS) - USUAL_STRENGTH) / _STRENGTH_PER_GAIN
-        return np.append(values[:-1], values[-1].clip(*limits)) if self.storms else values
+        strengths = (np.array(STRENGTH_LIMITS) - USUAL_STRENGTH) / _STRENGTH_PER_GAIN
+        memories = np.log(np.array(MEMORY_LIMITS) / USUAL_MEMORY_DAYS) / _LOG_MEMORY_PER_GAIN
+        return np.append(values[:-2], values[-2:].clip(*np.transpose([strengths, memories]))) if self.storms else values
 
     def turned(self, values: np.ndarray) -> Self:
         gains, stages = np.zeros_like(self.steering.gains), self.stages
         for knob, value in zip(self.knobs, values, strict=False):
             gains[knob.memory, knob.traits] = value
         if self.storms:
-            storms = self.storms.with_strength(float(USUAL_STRENGTH + _STRENGTH_PER_GAIN * values[-1]))
+            strength = float(USUAL_STRENGTH + _STRENGTH_PER_GAIN * values[-2])
+            storms = self.storms.tuned(strength, USUAL_MEMORY_DAYS * math.exp(_LOG_MEMORY_PER_GAIN * values[-1]))
             stages = tuple(storms if stage is self.storms else stage for stage in stages)
         return replace(self, steering=self.steering._replace(gains=gains), stages=stages)
 
@@ -97,9 +119,10 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
     pool, options = resampler.pool, resampler.options
     rainfall = RainfallTarget.of(pool)
     targets: list[RainfallTarget | FloodTarget] = [rainfall, *([FloodTarget.of(pool)] if options.flood_tuning else [])]
+    leeway = controls.leeway(pool) if options.flood_tuning else np.full(controls.count, _LEEWAY)
     names = ["pr", "tas"] if options.flood_tuning and "tas" in pool.fields else ["pr"]
-    values = np.zeros(len(controls.knobs) + bool(controls.storms))
-    balance = Balance.of(resampler, np.ones(len(pool.usable)))
+    values = np.zeros(controls.count)
+    balance, mean_amount = Balance.of(resampler, np.ones(len(pool.usable))), pool.values("pr")[pool.usable].mean()
 
     def fly(trial: np.ndarray, years: int, *name: int) -> tuple[np.ndarray, np.ndarray]:
         turned = controls.turned(trial)
@@ -107,6 +130,9 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
         if not len(trial):
             return visits, np.empty(0)
         weather = weather_of(turned.stages, days, names, len(pool.record.sites))
+        if options.flood_tuning and options.balance:
+            # The weights will restore the mean, so neither its chance nor what a gain does to it may count.
+            weather["pr"] *= np.float32(mean_amount / weather["pr"].mean(dtype=float))
         return visits, np.concatenate([target.misfit(weather, days.axis) for target in targets])
 
     for number, share in enumerate((1.0, *_SHARES)):
@@ -115,9 +141,11 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
         if options.balance:
             balance.correct(controls.steering.weights, visits, share)
         if len(values) and number == 0:
-            slopes = _slopes(fly, controls, options.flood_tuning, len(rainfall.persistence.left_out))
+            slopes = _slopes(fly, controls, len(rainfall.persistence.left_out))
+            # Where the rain lies hardly moves a flood of the whole area, so such a slope is chance.
+            slopes[len(rainfall.errors) :, [n for n, knob in enumerate(controls.knobs) if knob.option == "pattern"]] = 0
         elif len(values):
-            step = ridge_step(misfit, slopes, values, np.full(len(values), _LEEWAY))
+            step = ridge_step(misfit, slopes, values, leeway)
             values = controls.within_limits(values + share * step.clip(-_LONGEST_STEP, _LONGEST_STEP))
     turned = controls.turned(values)
     if options.balance and options.flood_tuning:
@@ -133,39 +161,18 @@ def _settle(pilots: Pilots, steering: Steering, balance: Balance) -> None:
         balance.correct(steering.weights, np.mean(visits, axis=0), share)
 
 
-def _slopes(fly: Flight, controls: _Controls, jointly: bool, record_years: int) -> np.ndarray:
-    """Over (statistic, value)."""
-    slopes, strength = [], np.zeros(int(bool(controls.storms)))
+def _slopes(fly: Flight, controls: _Controls, record_years: int) -> np.ndarray:
+    """Over (statistic, value), from two pilots for each value."""
+    slopes, nudges, count = [], controls.nudges, controls.count
     if controls.knobs:
-        find = _joint_slopes if jointly else _single_slopes
-        slopes.append(find(lambda gains, *rest: fly(np.append(gains, strength), *rest), controls.nudges, record_years))
-    if controls.storms:
-        # The strength does not change which days are drawn, so with one stream for both pilots their chance cancels.
-        trials = [np.append(np.zeros(len(controls.knobs)), side * _LEEWAY) for side in (1, -1)]
-        up, down = on_threads(lambda trial: fly(trial, _STRENGTH_SLOPE_YEARS, 0, 0, 0)[1], trials)
-        slopes.append((up - down)[:, None] / (2 * _LEEWAY))
+        trials = np.eye(len(nudges), count) * nudges[:, None]
+        flown = on_threads(lambda own: fly(own[1], _SLOPE_YEARS, own[0])[1], enumerate(np.vstack([trials, -trials])))
+        up, down = np.split(np.array(list(flown)), 2)
+        # A slope that chance could explain would be turned ever further, to no effect.
+        beyond_chance = np.abs(up - down) > 2 * np.sqrt(2 * record_years / _SLOPE_YEARS)
+        slopes.append(np.where(beyond_chance, up - down, 0).T / (2 * nudges))
+    for trial in _LEEWAY_WITH_FLOODS * np.eye(count)[len(nudges) :]:
+        # The storms do not change which days are drawn, so with one stream for both pilots their chance cancels.
+        up, down = on_threads(lambda own: fly(own, _SLOPE_YEARS, 0, 0, 0)[1], (trial, -trial))
+        slopes.append((up - down)[:, None] / (2 * _LEEWAY_WITH_FLOODS))
     return np.hstack(slopes)
-
-
-def _single_slopes(fly: Flight, nudges: np.ndarray, record_years: int) -> np.ndarray:
-    """Over (statistic, knob), from two pilots for each knob."""
-    up, down = _both_ways(fly, np.diag(nudges), _SLOPE_YEARS)
-    return _beyond_chance(up - down, np.sqrt(2 * record_years / _SLOPE_YEARS)).T / (2 * nudges)
-
-
-def _joint_slopes(fly: Flight, nudges: np.ndarray, record_years: int) -> np.ndarray:
-    """The same from pilots that each turn all knobs, in an orthogonal design. Floods are too noisy for fewer years."""
-    signs, nudges = hadamard(2 ** len(nudges).bit_length())[:, 1 : len(nudges) + 1], nudges / 2
-    up, down = _both_ways(fly, signs * nudges, _JOINT_SLOPE_YEARS)
-    effects = np.einsum("pk,ps->ks", signs, up - down) / len(signs)
-    return _beyond_chance(effects, np.sqrt(record_years / (2 * _JOINT_SLOPE_YEARS * len(signs)))).T / (2 * nudges)
-
-
-def _both_ways(fly: Flight, trials: np.ndarray, years: int) -> list[np.ndarray]:
-    misfits = on_threads(lambda trial: fly(trial[1], years, trial[0])[1], enumerate(np.vstack([trials, -trials])))
-    return np.split(np.array(list(misfits)), 2)
-
-
-def _beyond_chance(effects: np.ndarray, error: float) -> np.ndarray:
-    """A slope that chance could explain would be turned ever further, to no effect."""
-    return np.where(np.abs(effects) > 2 * error, effects, 0)

@@ -1,0 +1,83 @@
+"""Rare rain and floods on real records: in years that the fit has not seen, and over groups of neighbouring sites.
+
+Usage: unseen.py [years|neighbours]. The measures are those of tools/unseen.py, beside the real data.
+"""
+
+import runpy
+import sys
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from common import SHARED, print_table, station_folder, stations
+
+import weathergen
+
+TOOL = runpy.run_path(str(SHARED / "tools" / "unseen.py"))
+DURATIONS, CENTRES, YEARS = (1, 4, 10), 15, 2000
+
+
+def years() -> None:
+    table = TOOL["score"](sorted((SHARED / "data" / "century").iterdir()))
+    rows = (
+        [
+            row.Index,
+            *(f"{value:+.1f}%" for value in (row.mean, row.top_tenth)),
+            f"{row.largest:+.1f}% ± {row.se:.1f}",
+            *(f"{value:.1f}" for value in (row.over_100, row.over_1000)),
+        ]
+        for row in table.itertuples()
+    )
+    print_table(["Index", "Mean", "Top tenth", "Largest", "Over 100", "Over 1000"], rows)
+
+
+def groups_of(places: pd.DataFrame, size: int) -> Iterator[list[str]]:
+    """Some sites, each with its nearest neighbours."""
+    east, north = places.lon * np.cos(np.radians(places.lat.mean())), places.lat
+    for centre in places.index[:: len(places) // CENTRES][:CENTRES]:
+        yield list(np.hypot(east - east[centre], north - north[centre]).nsmallest(size).index)
+
+
+def areal_maxima(pr: xr.DataArray, sites: list[str]) -> list[np.ndarray]:
+    """For each duration, over (year)."""
+    areal = pd.Series(pr.sel(site=sites).mean("site").values.astype(float))
+    return [areal.rolling(days).sum().groupby(pr.time.dt.year.values).max().to_numpy() for days in DURATIONS]
+
+
+def group_cells(record: xr.DataArray, series: xr.DataArray, groups: Iterator[list[str]]) -> list[str]:
+    found = []
+    for sites in groups:
+        for observed, made in zip(areal_maxima(record, sites), areal_maxima(series, sites), strict=True):
+            errors = TOOL["compared"](observed, made)
+            growth = np.log(np.quantile(made, 1 - 1 / 1000) / np.quantile(made, 1 - 1 / 30))
+            found.append([errors["mean"], errors["top_tenth"], growth])
+    means = np.exp(np.reshape(found, (-1, len(DURATIONS), 3)).mean(axis=0))
+    return [f"{mean - 1:+.1%}, {top - 1:+.1%}, {growth:.2f}" for mean, top, growth in means]
+
+
+def neighbours() -> None:
+    grid = SHARED / "data" / "grid"
+    cases = {
+        "rhine15": (stations("rhine15_1979_2008"), station_folder("rhine15_1979_2008") / "sites.csv", (3, 6)),
+        "273 gauges": (
+            weathergen.read(grid / "south_germany_daily_2000-2019.csv.gz"),
+            grid / "south_germany_stations.csv",
+            (5, 20, 80),
+        ),
+    }
+    rows = []
+    for name, (record, file, sizes) in cases.items():
+        places = pd.read_csv(file, index_col=0)
+        for storms in (True, False):
+            series = weathergen.fit(record, storms=storms).simulate(YEARS).pr
+            label = name + " without `storms`" * (not storms)
+            rows += [[label, size, *group_cells(record.pr, series, groups_of(places, size))] for size in sizes]
+    print_table(["Record", "Sites", *(f"{days}-day: mean, top tenth, growth" for days in DURATIONS)], rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", weathergen.InputWarning)
+    for part in sys.argv[1:] or ("years", "neighbours"):
+        {"years": years, "neighbours": neighbours}[part]()
