@@ -82,7 +82,7 @@ def seasons() -> None:
         for window in ("auto", 61):
             model = weathergen.fit(record, window=window)
             observed, made = monthly_means(record.pr), monthly_means(model.simulate(3000).pr)
-            peaks = (made / observed)[observed.argmax(axis=0), range(observed.shape[1])] - 1
+            peaks = made[observed.argmax(axis=0), range(observed.shape[1])] / observed.max(axis=0) - 1
             misplaced = np.abs(made / made.sum(axis=0) - observed / observed.sum(axis=0)).sum(axis=0) / 2
             cells = [
                 f"{peaks.mean():+.1%} ({max(peaks, key=abs):+.1%})",

@@ -17,9 +17,9 @@ from storms import storm_record
 import evaluation
 import weathergen
 
-PERIODS, RECORD_YEARS, RUN_YEARS = np.array([100, 1000]), 30, 6000
+PERIODS, RECORD_YEARS, RUN_YEARS = np.array([100, 1000]), 30, 4000
 RECORDS = range(1, 97)
-MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 40, 1000, range(1, 49)
+MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 30, 500, range(1, 33)
 JACKKNIFE_RECORDS = range(1, 25)
 CLIMATES: dict[str, Callable[[int, int], xr.Dataset]] = {
     "demonstration": lambda years, seed: weathergen.demonstration_record(years=years, seed=seed)[["pr", "tas"]],

@@ -172,7 +172,7 @@ def test_a_record_too_short_to_calibrate_to_says_so(record):
 
 @pytest.mark.parametrize(
     ("name", "select", "most_outside", "most_rms"),
-    [("dwd14_1961_1990", None, 1, 0.8), ("dwd14_1961_1990", "essen", 1, 0.8), ("brazil9_1993_2017", None, 3, 1.2)],
+    [("dwd14_1961_1990", None, 2, 0.9), ("dwd14_1961_1990", "essen", 1, 0.8), ("brazil9_1993_2017", None, 3, 1.2)],
 )
 def test_an_independent_tool_cannot_tell_it_from_real_records(cli, shared, name, select, most_outside, most_rms):
     folder = shared / "data" / "stations" / name

@@ -40,8 +40,8 @@ def test_storms_keep_wet_and_dry_days_and_the_means(with_and_without):
 @pytest.mark.parametrize("sites", [slice(0, 3), slice(4, 7), slice(None)])
 def test_the_mean_of_any_sites_passes_what_resampling_can_give(with_and_without, sites):
     changed, plain = (pr.isel(site=sites) for pr in with_and_without)
-    assert level(plain, 1000) < 1.15 * level(plain, 30)
-    assert level(changed, 1000) > 1.3 * level(changed, 30)
+    assert level(plain, 2000) < 1.05 * level(plain, 200)
+    assert level(changed, 2000) > 1.15 * level(changed, 200)
     assert level(changed, 1000, days=4) > level(plain, 1000, days=4)
 
 

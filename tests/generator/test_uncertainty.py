@@ -1,5 +1,7 @@
 """Members that are climates which the record could have come from."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -60,6 +62,6 @@ def test_the_report_says_that_it_pools_them(cli, model):
     settings = ["simulation.uncertainty=true", "simulation.members=3", "evaluation.samples=20"]
     settings += ["evaluation.durations=[4]", "evaluation.seasons=[year]"]
     assert cli("run", "model.npz", "--years=30", *(f"--set={one}" for one in settings)).exit_code == 0
-    with open("out/report.html", encoding="utf-8") as page, weathergen.read("out/synthetic.nc") as series:
-        assert "This page pools them" in page.read()
+    assert "This page pools them" in Path("out/report.html").read_text(encoding="utf-8")
+    with weathergen.read("out/synthetic.nc") as series:
         xr.testing.assert_equal(series, model.simulate(30, members=3, uncertainty=True))

@@ -23,7 +23,7 @@ _DEMAND_WITHOUT_TEMPERATURE = 0.7
 _MOST_MISSING_DAYS = 18
 _RAIN_WEIGHT, _FLOOD_WEIGHT = 1.0, 3.0
 """The rows of rain are many and tell much the same, so each counts for less."""
-_LEAST_ERROR = 0.055
+_LEAST_ERROR = 0.065
 """A share. A wide area's maxima are known better than the draw can follow them without bending all else."""
 
 

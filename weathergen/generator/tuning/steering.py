@@ -53,7 +53,7 @@ class _Knob(NamedTuple):
 
 @dataclass(frozen=True)
 class _Controls:
-    """What the tuning turns: the `knobs` of the steering and, as the last two values, the strength and memory of the `storms`."""
+    """What the tuning turns: the `knobs` of the steering, and then the strength and memory of the `storms`."""
 
     steering: Steering
     knobs: list[_Knob]
