@@ -18,7 +18,7 @@ import evaluation
 import weathergen
 
 PERIODS, RECORD_YEARS, RUN_YEARS = np.array([100, 1000]), 30, 4000
-RECORDS = range(1, 97)
+RECORDS = range(1, 73)
 MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 30, 500, range(1, 33)
 JACKKNIFE_RECORDS = range(1, 25)
 CLIMATES: dict[str, Callable[[int, int], xr.Dataset]] = {

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -87,11 +88,22 @@ def test_damaged_and_foreign_files(tmp_path):
             weathergen.load_model(tmp_path / "m.npz")
 
 
+@pytest.mark.filterwarnings("default::weathergen.InputWarning")
+@pytest.mark.parametrize("version", ["1", "2"])
 @pytest.mark.parametrize("name", ["synthetic.nc", "synthetic.zarr"])
-def test_stored_series_models_and_configurations_still_open(cli, name):
-    shutil.copytree(STORED, "old")
-    assert cli("generate", "old/config.toml", "-o", "new").exit_code == 0
+def test_stored_series_models_and_configurations_still_open(cli, version, name):
+    shutil.copytree(STORED.with_name(version), "old")
+    done = cli("generate", "old/config.toml", "-o", "new")
+    assert (done.exit_code, " ".join(done.stderr.split()).count("fit the record again")) == (0, version == "1")
     with weathergen.read(f"old/{name}") as old, weathergen.read("new/synthetic.nc") as new:
         assert dict(old.sizes) == {"member": 2, "time": 365, "site": 2}
         assert set(old.data_vars) == {"pr", "tas", "snowmelt", "swe", "source_date"}
         xr.testing.assert_allclose(old, new)
+
+
+def test_settings_that_format_1_spelt_out_keep_their_meaning(small):
+    written = tomllib.loads((STORED / "config.toml").read_text())["generator"]
+    with pytest.warns(weathergen.InputWarning, match="rare areal rain and floods are too low"):
+        model = weathergen.fit(small, **written)
+    assert list(json.loads(model.simulate(1).attrs["stages"])) == ["rescaling", "temperature", "tail"]
+    assert not model.settings["flood_tuning"]
