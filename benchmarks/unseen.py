@@ -59,17 +59,16 @@ def group_cells(record: xr.DataArray, series: xr.DataArray, groups: Iterator[lis
 
 def neighbours() -> None:
     grid = SHARED / "data" / "grid"
+    south = weathergen.read(grid / "south_germany_daily_2000-2019.csv.gz")
+    # With many gaps, a group's observed mean would be that of fewer sites, and so more extreme.
+    south = south.isel(site=south.pr.notnull().mean("time") >= 0.8)
     cases = {
         "rhine15": (stations("rhine15_1979_2008"), station_folder("rhine15_1979_2008") / "sites.csv", (3, 6)),
-        "273 gauges": (
-            weathergen.read(grid / "south_germany_daily_2000-2019.csv.gz"),
-            grid / "south_germany_stations.csv",
-            (5, 20, 80),
-        ),
+        f"{south.sizes['site']} gauges": (south, grid / "south_germany_stations.csv", (5, 20, 80)),
     }
     rows = []
     for name, (record, file, sizes) in cases.items():
-        places = pd.read_csv(file, index_col=0)
+        places = pd.read_csv(file, index_col=0).loc[record.site.values]
         for storms in (True, False):
             series = weathergen.fit(record, storms=storms).simulate(YEARS).pr
             label = name + " without `storms`" * (not storms)

@@ -98,16 +98,16 @@ def test_source_dates_bring_the_tails_and_the_memory_of_temperature(demo):
         plain = weathergen.apply_source_dates(series.drop_attrs(deep=False), others)
 
     def growth(own):
-        levels = own.pr.groupby("time.year").max().quantile([1 - 1 / 30, 1 - 1 / 1000], "year").mean("site")
+        levels = own.pr.groupby("time.year").max().quantile([1 - 1 / 100, 1 - 1 / 1000], "year").mean("site")
         return (levels[1] / levels[0]).item()
 
-    def persistence(own):
-        anomalies = (own.tas.groupby("time.month") - own.tas.groupby("time.month").mean()).mean("site").values
-        return np.corrcoef(anomalies[2:], anomalies[:-2])[0, 1]
+    def spread_of_years(own):
+        return own.tas.mean("site").groupby("time.year").mean().std().item()
 
-    assert growth(plain) < 1.15
+    assert growth(plain) < 1.1 < 1.25 < growth(filled)
     assert growth(filled) == pytest.approx(growth(series), rel=0.1)
-    assert abs(persistence(filled) - persistence(others)) < abs(persistence(plain) - persistence(others)) / 2
+    assert spread_of_years(plain) < 0.8 * spread_of_years(others)
+    assert spread_of_years(filled) == pytest.approx(spread_of_years(others), rel=0.1)
 
 
 def test_discharge_is_read_and_evaluated_as_precipitation_is(demo, tmp_path):

@@ -42,7 +42,7 @@ def test_the_mean_of_any_sites_passes_what_resampling_can_give(with_and_without,
     changed, plain = (pr.isel(site=sites) for pr in with_and_without)
     assert level(plain, 2000) < 1.05 * level(plain, 200)
     assert level(changed, 2000) > 1.15 * level(changed, 200)
-    assert level(changed, 1000, days=4) > level(plain, 1000, days=4)
+    assert level(changed, 2000, days=2) > 1.15 * level(changed, 200, days=2)
 
 
 def test_the_areal_day_follows_a_known_law_far_beyond_the_record():

@@ -198,6 +198,8 @@ class Config:
 
         values = overlaid(self.sections.plain(), settled)
         values |= {name: settled[name] for name in ("generator", "output") if name in settled}
+        # In one order, whichever keys the user left open.
+        values["simulation"] = settled.get("simulation", {}) | values["simulation"]
         del values["extremes"], values["cluster"]
         if "tune" not in self.sections.model_fields_set:
             del values["tune"]
