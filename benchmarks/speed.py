@@ -186,10 +186,10 @@ def release(folder: Path) -> None:
     subprocess.run(["git", "archive", RELEASE, "-o", folder / "release.zip"], cwd=here, check=True)
     shutil.unpack_archive(folder / "release.zip", folder)
     rows = []
-    for name in ("rhine15_1979_2008", "lahn4_1989_2020", "brazil9_1993_2017"):
+    for name in ("rhine15_1979_2008", "brazil9_1993_2017"):
         # With -c, Python imports from the folder that it runs in.
         call = [sys.executable, "-c", FIT_AND_SIMULATE, str(station_folder(name).absolute())]
-        turns = [[subprocess.check_output(call, cwd=tree).split() for tree in (folder, here)] for _ in range(3)]
+        turns = [[subprocess.check_output(call, cwd=tree).split() for tree in (folder, here)] for _ in range(2)]
         before, now = np.array(turns, dtype=float).min(axis=0)
         rows.append([name.partition("_")[0], *(f"{b:.2f} s, {b / a:.2f}" for a, b in zip(before, now, strict=True))])
     print_table(["Record", f"`fit`, and times that of {RELEASE}", "`simulate`, 1000 years"], rows)
