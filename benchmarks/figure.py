@@ -8,9 +8,9 @@ from common import stations
 import weathergen
 from evaluation.comparison.assessment import assess
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
-from evaluation.comparison.pair import REGIONAL, Pair
+from evaluation.comparison.matching import REGIONAL, MatchedSeries
 from evaluation.plots.extremes import return_levels
 
 record = stations("rhine15_1979_2008")
-pair = Pair.of(record[["pr"]], weathergen.fit(record).simulate(10_000)[["pr"]], [1, 4, 10], ["Oct-Mar"])
-Path(sys.argv[1]).write_bytes(return_levels(assess(pair, RETURN_PERIODS, SAMPLES, 1, lambda: None), REGIONAL))
+matched = MatchedSeries.of(record[["pr"]], weathergen.fit(record).simulate(10_000)[["pr"]], [1, 4, 10], ["Oct-Mar"])
+Path(sys.argv[1]).write_bytes(return_levels(assess(matched, RETURN_PERIODS, SAMPLES, 1, lambda: None), REGIONAL))

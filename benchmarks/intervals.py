@@ -11,7 +11,7 @@ from scipy.stats import genextreme
 import evaluation
 import weathergen
 from evaluation.comparison.assessment import assess
-from evaluation.comparison.pair import Pair
+from evaluation.comparison.matching import MatchedSeries
 
 RECORDS, YEARS, PERIODS = 400, 30, [10, 100]
 LAW = genextreme(-0.08, 1, 0.25)
@@ -35,7 +35,7 @@ def alarms(factor: float) -> list[str]:
     series = weathergen.demonstration_record(years=1000, seed=1000)[["pr"]] * factor
     records = (weathergen.demonstration_record(seed=seed) for seed in range(40))
     verdicts = [
-        assess(Pair.of(record, series, [1, 10], ["year", "Oct-Mar"]), [], 200, 1, lambda: None).verdict
+        assess(MatchedSeries.of(record, series, [1, 10], ["year", "Oct-Mar"]), [], 200, 1, lambda: None).verdict
         for record in records
     ]
     differing = np.mean([case.verdict != "reproduced" for verdict in verdicts for case in verdict.cases.values()])

@@ -24,7 +24,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def spread(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def on_workers(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """As `on_threads`, but on the cluster if one is in use. So `work` must return all that it finds.
 
     Its large products go through `einsum`: BLAS rounds by its number of threads, which on a worker is another.

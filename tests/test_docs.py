@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from support import ROOT, write_record
 
-from weathergen.workflow.config import Sections
+from weathergen.config.sections import Sections
 
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning", "default::evaluation.FitWarning")
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

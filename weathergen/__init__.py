@@ -7,24 +7,25 @@ from weathergen._version import __version__
 from weathergen.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
-    from weathergen.airflow import airflow_indices
-    from weathergen.artificial import demonstration_record
     from weathergen.generator.model import Model, fit
-    from weathergen.generator.transfer import apply_source_dates
+    from weathergen.generator.source_dates import apply_source_dates
     from weathergen.hydrology.catchments import catchment_means
     from weathergen.hydrology.evapotranspiration import potential_evapotranspiration
+    from weathergen.hydrology.snow import add_snow, rain_plus_melt
     from weathergen.hydrology.thiessen import thiessen_weights
-    from weathergen.io.covariate import read_covariate
-    from weathergen.io.hourly import read_hourly
-    from weathergen.io.record import read, read_discharge
-    from weathergen.snow import add_snow, rain_plus_melt
+    from weathergen.io.readers.covariate import read_covariate
+    from weathergen.io.readers.daily import read, read_discharge
+    from weathergen.io.readers.hourly import read_hourly
+    from weathergen.io.stores.saved_model import load_model
+    from weathergen.jobs.export import export
+    from weathergen.jobs.fit import save_model
+    from weathergen.jobs.generate import generate
+    from weathergen.meteorology.airflow import airflow_indices
+    from weathergen.meteorology.artificial import demonstration_record
+    from weathergen.runs.cluster import cluster
     from weathergen.validation.compare import compare
     from weathergen.validation.jackknife import jackknife
     from weathergen.validation.tune import tune
-    from weathergen.workflow.cluster import cluster
-    from weathergen.workflow.export import export
-    from weathergen.workflow.generation import generate
-    from weathergen.workflow.saved import load_model, save_model
 
 __all__ = [
     "InputError",
@@ -56,28 +57,28 @@ __all__ = [
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
-    "apply_source_dates": "generator.transfer",
+    "apply_source_dates": "generator.source_dates",
     "catchment_means": "hydrology.catchments",
     "thiessen_weights": "hydrology.thiessen",
     "potential_evapotranspiration": "hydrology.evapotranspiration",
-    "rain_plus_melt": "snow",
-    "export": "workflow.export",
-    "cluster": "workflow.cluster",
-    "generate": "workflow.generation",
-    "load_model": "workflow.saved",
-    "save_model": "workflow.saved",
+    "rain_plus_melt": "hydrology.snow",
+    "export": "jobs.export",
+    "cluster": "runs.cluster",
+    "generate": "jobs.generate",
+    "load_model": "io.stores.saved_model",
+    "save_model": "jobs.fit",
     "Model": "generator.model",
-    "add_snow": "snow",
-    "airflow_indices": "airflow",
-    "demonstration_record": "artificial",
+    "add_snow": "hydrology.snow",
+    "airflow_indices": "meteorology.airflow",
+    "demonstration_record": "meteorology.artificial",
     "fit": "generator.model",
     "compare": "validation.compare",
     "jackknife": "validation.jackknife",
     "tune": "validation.tune",
-    "read": "io.record",
-    "read_discharge": "io.record",
-    "read_covariate": "io.covariate",
-    "read_hourly": "io.hourly",
+    "read": "io.readers.daily",
+    "read_discharge": "io.readers.daily",
+    "read_covariate": "io.readers.covariate",
+    "read_hourly": "io.readers.hourly",
 }
 
 

@@ -11,8 +11,9 @@ from evaluation.comparison.curves import Curves, curves_of
 from evaluation.comparison.events import Event, date_text, largest_events
 from evaluation.comparison.extremes import ExtremesComparison, extremes_of
 from evaluation.comparison.fits import GEV, POT
-from evaluation.comparison.pair import REGIONAL, SITE, Case, Pair, Reference
-from evaluation.comparison.scorecard import compared_maxima, scorecard_of, snowy_sites
+from evaluation.comparison.matching import REGIONAL, SITE, Case, MatchedSeries, Reference
+from evaluation.comparison.scorecard import scorecard_of
+from evaluation.comparison.scores.maxima import compared_maxima, snowy_sites
 from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, levels_of, verdict_of
 from evaluation.comparison.weather import WeatherComparison
 from evaluation.daily import Daily, by_block
@@ -56,50 +57,54 @@ class Assessment:
     """Sites whose synthetic snow pack builds up from year to year."""
 
 
-def steps_of(pair: Pair) -> int:
+def steps_of(matched: MatchedSeries) -> int:
     """How often `assess` reports progress."""
-    return len(pair.cases) + 2
+    return len(matched.cases) + 2
 
 
 def assess(
-    pair: Pair, return_periods: Sequence[float], samples: int, seed: int, progress: Callable[[], None]
+    matched: MatchedSeries, return_periods: Sequence[float], samples: int, seed: int, progress: Callable[[], None]
 ) -> Assessment:
-    weather = WeatherComparison.of(pair)
-    scorecard = scorecard_of(pair, weather)
+    weather = WeatherComparison.of(matched)
+    scorecard = scorecard_of(matched, weather)
     progress()
-    extremes = extremes_of(pair, [*return_periods, *JUDGED_PERIODS], samples, seed, progress)
-    duration = min(pair.durations, key=lambda days: abs(days - _FLOOD_DURATION))
-    snowy = snowy_sites(pair)
-    site_maxima = {name: _site_maxima(pair, name) for name in ["pr", *["snowmelt"] * bool(snowy.any())]}
+    extremes = extremes_of(matched, [*return_periods, *JUDGED_PERIODS], samples, seed, progress)
+    duration = min(matched.durations, key=lambda days: abs(days - _FLOOD_DURATION))
+    snowy = snowy_sites(matched)
+    site_maxima = {name: _site_maxima(matched, name) for name in ["pr", *["snowmelt"] * bool(snowy.any())]}
     top = site_maxima["pr"].sel(duration=duration, statistic="upper_quintile_mean")
     most_different = np.sort(np.argsort(-np.abs((top.synthetic - top.record) / top.se).values)[:_MOST_SITE_CURVES])
-    times = pair.record.dataset.time.values
+    times = matched.record.dataset.time.values
     assessment = Assessment(
-        sites=[str(site) for site in pair.sites],
+        sites=[str(site) for site in matched.sites],
         record_period=(date_text(times.min()), date_text(times.max())),
-        record_years=pair.record.observed_years,
-        synthetic_years=pair.synthetic.years,
-        durations=pair.durations,
-        seasons=pair.seasons,
-        reference=pair.reference,
-        verdict=verdict_of(pair, scorecard, extremes),
+        record_years=matched.record.observed_years,
+        synthetic_years=matched.synthetic.years,
+        durations=matched.durations,
+        seasons=matched.seasons,
+        reference=matched.reference,
+        verdict=verdict_of(matched, scorecard, extremes),
         scorecard=scorecard,
         extremes=extremes,
-        fitted_levels={case: _comparable_levels(extremes, case) for case in pair.cases},
-        curves={case: _case_curves(pair, extremes, case) for case in pair.cases},
-        snow_year=pair.snow_year,
+        fitted_levels={case: _comparable_levels(extremes, case) for case in matched.cases},
+        curves={case: _case_curves(matched, extremes, case) for case in matched.cases},
+        snow_year=matched.snow_year,
         snow_curves={
-            days: _curves(pair, "snowmelt", days, pair.snow_year, snowy) for days in pair.durations if snowy.any()
+            days: _curves(matched, "snowmelt", days, matched.snow_year, snowy)
+            for days in matched.durations
+            if snowy.any()
         },
-        site_curves={str(pair.sites[i]): _curves(pair, "pr", duration, WHOLE_YEAR, [i]) for i in most_different},
+        site_curves={str(matched.sites[i]): _curves(matched, "pr", duration, WHOLE_YEAR, [i]) for i in most_different},
         site_maxima=site_maxima,
         cycles=weather.cycles(),
         event_duration=duration,
-        record_events=largest_events(pair.record, duration, 1),
-        synthetic_events=largest_events(pair.synthetic, duration, _EVENTS),
-        coverage=xr.Dataset({name: _coverage(pair.record.dataset[name]) for name in ("pr", "tas") if pair.has(name)}),
-        years_left_out=np.isnan(pair.record.maxima("pr", 1, WHOLE_YEAR)).sum(axis=0),
-        lasting_snow=[str(site) for site in pair.sites[weather.lasting_snow()]],
+        record_events=largest_events(matched.record, duration, 1),
+        synthetic_events=largest_events(matched.synthetic, duration, _EVENTS),
+        coverage=xr.Dataset(
+            {name: _coverage(matched.record.dataset[name]) for name in ("pr", "tas") if matched.has(name)}
+        ),
+        years_left_out=np.isnan(matched.record.maxima("pr", 1, WHOLE_YEAR)).sum(axis=0),
+        lasting_snow=[str(site) for site in matched.sites[weather.lasting_snow()]],
     )
     progress()
     return assessment
@@ -118,24 +123,28 @@ def _comparable_levels(extremes: ExtremesComparison, case: Case) -> pd.DataFrame
     return levels
 
 
-def _case_curves(pair: Pair, extremes: ExtremesComparison, case: Case) -> Curves | None:
+def _case_curves(matched: MatchedSeries, extremes: ExtremesComparison, case: Case) -> Curves | None:
     fitted = _fitted_sites(extremes, case, GEV) if case.scope == REGIONAL else None
-    sites = np.isin(pair.sites, list(fitted)) if fitted else slice(None)
+    sites = np.isin(matched.sites, list(fitted)) if fitted else slice(None)
     if case in extremes._at_reference:
         return curves_of(
-            extremes._at_reference[case], pair.synthetic.maxima(case.variable, case.duration, case.season)[:, sites]
+            extremes._at_reference[case], matched.synthetic.maxima(case.variable, case.duration, case.season)[:, sites]
         )
-    return _curves(pair, case.variable, case.duration, case.season, sites)
+    return _curves(matched, case.variable, case.duration, case.season, sites)
 
 
-def _curves(pair: Pair, name: str, duration: int, season: str, sites: np.ndarray | slice | list[int]) -> Curves | None:
-    return curves_of(*(side.maxima(name, duration, season)[:, sites] for side in (pair.record, pair.synthetic)))
+def _curves(
+    matched: MatchedSeries, name: str, duration: int, season: str, sites: np.ndarray | slice | list[int]
+) -> Curves | None:
+    return curves_of(*(side.maxima(name, duration, season)[:, sites] for side in (matched.record, matched.synthetic)))
 
 
-def _site_maxima(pair: Pair, name: str) -> xr.Dataset:
-    season = pair.snow_year if name == "snowmelt" else WHOLE_YEAR
-    by_duration = [compared_maxima(pair, name, duration, season).drop_vars("pieces") for duration in pair.durations]
-    return xr.concat(by_duration, pd.Index(pair.durations, name="duration")).assign_coords(site=pair.sites)
+def _site_maxima(matched: MatchedSeries, name: str) -> xr.Dataset:
+    season = matched.snow_year if name == "snowmelt" else WHOLE_YEAR
+    by_duration = [
+        compared_maxima(matched, name, duration, season).drop_vars("pieces") for duration in matched.durations
+    ]
+    return xr.concat(by_duration, pd.Index(matched.durations, name="duration")).assign_coords(site=matched.sites)
 
 
 def _coverage(data: xr.DataArray) -> xr.DataArray:

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.ndimage import uniform_filter1d
 
 from evaluation.arrays import mean_of_known, ratio
-from evaluation.comparison.pair import AREAL, Pair
+from evaluation.comparison.matching import AREAL, MatchedSeries
 from evaluation.comparison.score import TOO_HIGH
 from evaluation.daily import Daily, day_numbers
 from evaluation.seasons import Season
@@ -19,11 +19,11 @@ _LONG_COPY = 10
 _DAYS_AT_ONCE = 500_000
 
 
-def copying_rows(pair: Pair) -> Iterator[dict[str, object]]:
+def copying_rows(matched: MatchedSeries) -> Iterator[dict[str, object]]:
     """Scorecard rows. The limits lie well above what resampling with 5 or more neighbours gives."""
-    measures = [(REPLAY, _year_replay(pair), 0.5)]
-    if "source_date" in pair.synthetic.dataset:
-        followed, copied, repeated, own_date, longest = _copies(pair.synthetic.dataset.source_date)
+    measures = [(REPLAY, _year_replay(matched), 0.5)]
+    if "source_date" in matched.synthetic.dataset:
+        followed, copied, repeated, own_date, longest = _copies(matched.synthetic.dataset.source_date)
         measures += [
             ("share of days that follow on as in the record", followed, 0.5),
             (f"share of days in copied stretches of {_LONG_COPY} days or more", copied, 0.05),
@@ -62,10 +62,10 @@ def _copies(source_date: xr.DataArray) -> list[float]:
     return [*(counts / source_date.size).tolist(), float(longest)]
 
 
-def _year_replay(pair: Pair) -> float:
+def _year_replay(matched: MatchedSeries) -> float:
     """The median synthetic year's highest correlation of daily areal precipitation with an observed year."""
     (observed_years, observed), (made_years, made) = (
-        _years_of(side.members(AREAL)) for side in (pair.record, pair.synthetic)
+        _years_of(side.members(AREAL)) for side in (matched.record, matched.synthetic)
     )
     cycle = uniform_filter1d(np.nan_to_num(mean_of_known(observed, axis=0)), 31, mode="wrap")
 
@@ -76,7 +76,7 @@ def _year_replay(pair: Pair) -> float:
         return np.nan_to_num(ratio(anomalies, np.linalg.norm(anomalies, axis=1, keepdims=True)))
 
     likeness = np.einsum("md,od->mo", unit_anomalies(made), unit_anomalies(observed))
-    if "source_date" in pair.synthetic.dataset:
+    if "source_date" in matched.synthetic.dataset:
         # A run that follows the record's circulation resembles its own year by design; its sources tell the rest.
         likeness[made_years[:, None] == observed_years] = 0
     return float(np.median(likeness.max(axis=1)))

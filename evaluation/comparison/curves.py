@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluation.arrays import mean_of_known, quantiles_of_known
-from evaluation.comparison.pair import pieces_like
+from evaluation.comparison.matching import record_length_pieces
 from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA, counted_levels, gumbel_fit, plotting_positions
 
 FEWEST_PIECES = 20
@@ -38,7 +38,9 @@ def curves_of(record: np.ndarray, synthetic: np.ndarray) -> Curves | None:
         return None
     record, synthetic = record[:, kept], synthetic[:, kept]
     observed = curve_of(record)
-    pieces = [counted_levels(piece, observed.probabilities).mean(axis=1) for piece in pieces_like(record, synthetic)]
+    pieces = [
+        counted_levels(piece, observed.probabilities).mean(axis=1) for piece in record_length_pieces(record, synthetic)
+    ]
     enough = np.array(pieces if len(pieces) >= FEWEST_PIECES else []).reshape(-1, len(observed.levels))
     return Curves(observed, curve_of(synthetic), quantiles_of_known(enough, [0.05, 0.95]))
 

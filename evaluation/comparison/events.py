@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evaluation.comparison.pair import AREAL, Side
+from evaluation.comparison.matching import AREAL, ComparedSeries
 from evaluation.daily import day_numbers, window_totals
 
 _MARGIN = 5
@@ -32,7 +32,7 @@ class Event:
         return float(self.daily[self.margin : -self.margin].max())
 
 
-def largest_events(side: Side, duration: int, count: int) -> list[Event]:
+def largest_events(side: ComparedSeries, duration: int, count: int) -> list[Event]:
     """The largest `duration`-day totals of areal precipitation that do not overlap, from the largest down."""
     events = []
     series = side.dataset.sortby("time") if not side.dataset.indexes["time"].is_monotonic_increasing else side.dataset

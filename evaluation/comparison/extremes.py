@@ -9,10 +9,10 @@ import xarray as xr
 
 from evaluation.arrays import mean_of_known
 from evaluation.comparison.fits import COLUMNS, GEV, POT, Fits
-from evaluation.comparison.pair import DURATIONS, REGIONAL, SEASONS, SITE, Case, Pair, Reference
+from evaluation.comparison.matching import DURATIONS, REGIONAL, SEASONS, SITE, Case, MatchedSeries, Reference
 from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.gev.fit import GevFit
-from evaluation.extremes.gev.goodness import tested
+from evaluation.extremes.gev.goodness import anderson_darling_test
 from evaluation.extremes.maxima.gumbel import counted_levels
 from evaluation.extremes.model import Parameters
 
@@ -68,11 +68,15 @@ def compare_extremes(
     reference = (
         None if covariate is None or reference_period is None else Reference(covariate, reference_period, trends)
     )
-    return extremes_of(Pair.of(record, series, durations, seasons, reference), return_periods, samples, seed)
+    return extremes_of(MatchedSeries.of(record, series, durations, seasons, reference), return_periods, samples, seed)
 
 
 def extremes_of(
-    pair: Pair, return_periods: Sequence[float], samples: int, seed: int, progress: Callable[[], None] = lambda: None
+    matched: MatchedSeries,
+    return_periods: Sequence[float],
+    samples: int,
+    seed: int,
+    progress: Callable[[], None] = lambda: None,
 ) -> ExtremesComparison:
     require_count("samples", samples, 20)
     periods = np.unique(np.asarray(return_periods, dtype=float))
@@ -80,21 +84,21 @@ def extremes_of(
         raise DataError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
     require_count("seed", seed, 0)
     levels, parameters, notes, tests, at_reference = [], [], [], [], {}
-    pair.find_maxima(pair.seasons)
-    for case in pair.cases:
+    matched.find_maxima(matched.seasons)
+    for case in matched.cases:
         for model in (GEV, POT):
             own_notes: list[str] = []
             try:
-                fits = Fits.of(pair, case, model, samples, seed, own_notes)
+                fits = Fits.of(matched, case, model, samples, seed, own_notes)
             except FitError as error:
                 own_notes.append(f"not fitted: {error}")
             else:
                 keys = {"season": case.season, "duration": case.duration, "model": model}
-                levels += [table.assign(**keys) for table in _levels(pair, case, fits, periods)]
+                levels += [table.assign(**keys) for table in _levels(matched, case, fits, periods)]
                 parameters.append(_parameters(fits).assign(scope=case.scope, **keys))
                 if isinstance(fits.fit, GevFit):
                     tests += [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own_notes)]
-                    if pair.reference:
+                    if matched.reference:
                         at_reference[case] = fits.fit._model.maxima_at(fits.fit._parameters, 0.0)
                 del fits  # of a long series they are large
             notes += [f"{model} of {case}: {note}" for note in own_notes]
@@ -113,7 +117,7 @@ def extremes_of(
 
 def _test(fit: GevFit, samples: int, seed: int, notes: list[str]) -> Iterator[pd.DataFrame]:
     try:
-        test = tested(fit, "mvn", min(samples, _MOST_TEST_SAMPLES), 0.1, seed)
+        test = anderson_darling_test(fit, "mvn", min(samples, _MOST_TEST_SAMPLES), 0.1, seed)
     except FitError as error:
         notes.append(f"not tested: {error}")
         return
@@ -124,9 +128,9 @@ def _test(fit: GevFit, samples: int, seed: int, notes: list[str]) -> Iterator[pd
     yield test.to_pandas().reset_index()
 
 
-def _levels(pair: Pair, case: Case, fits: Fits, periods: np.ndarray) -> Iterator[pd.DataFrame]:
-    maxima = pair.synthetic.maxima(case.variable, case.duration, case.season)[
-        :, np.isin(pair.sites_of(case), fits.sites)
+def _levels(matched: MatchedSeries, case: Case, fits: Fits, periods: np.ndarray) -> Iterator[pd.DataFrame]:
+    maxima = matched.synthetic.maxima(case.variable, case.duration, case.season)[
+        :, np.isin(matched.sites_of(case), fits.sites)
     ]
     counted = counted_levels(maxima, 1 - 1 / periods)
     counted[periods[:, None] * _FEWEST_EVENTS > np.isfinite(maxima).sum(axis=0) + 1] = np.nan

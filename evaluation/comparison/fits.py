@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from evaluation.arrays import mean_of_known, percentile_among, ratio
-from evaluation.comparison.pair import MOST_PIECES, Case, Pair
+from evaluation.comparison.matching import MOST_PIECES, Case, MatchedSeries
 from evaluation.errors import FitError
 from evaluation.extremes.covariates import covariate_in
 from evaluation.extremes.gev import fit as gev
@@ -17,7 +17,7 @@ from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import PotFit, fit_pot
 from evaluation.extremes.pot.model import COMMON, RegionalPOT, needed_peaks
 from evaluation.extremes.pot.peaks import largest_peaks, peaks_of
-from evaluation.extremes.resampling import Bootstrap, bounds
+from evaluation.extremes.resampling import Bootstrap, interval_of
 from evaluation.extremes.results import RegionalFit, months_lacking
 
 GEV, POT = "GEV", "POT"
@@ -40,9 +40,9 @@ class Fits:
     """The record's."""
 
     @classmethod
-    def of(cls, pair: Pair, case: Case, model: str, samples: int, seed: int, notes: list[str]) -> Self:
+    def of(cls, matched: MatchedSeries, case: Case, model: str, samples: int, seed: int, notes: list[str]) -> Self:
         """Whatever needs saying about the fits is added to `notes`."""
-        record, synthetic = (_gev_fits if model == GEV else _pot_fits)(pair, case, notes)
+        record, synthetic = (_gev_fits if model == GEV else _pot_fits)(matched, case, notes)
         years, count = max(record.years, 1), synthetic._model.years
         draws = min(count, max(_MOST_DRAWS, 2 * years))
         fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if draws < count else samples
@@ -76,7 +76,7 @@ class Fits:
         columns = [
             part
             for side in (self.record, self.synthetic)
-            for part in (measure(side._estimate)[0], *bounds(side, measure))
+            for part in (measure(side._estimate)[0], *interval_of(side, measure))
         ]
         pieces = measure(self.pieces)
         columns += [percentile_among(columns[0], pieces), *_range_of_a_piece(pieces)]
@@ -112,26 +112,26 @@ def _range_of_a_piece(pieces: np.ndarray) -> np.ndarray:
     return np.exp(mean + np.outer([-1, 1], stdtrit(count - 1, 0.995) * spread))
 
 
-def _gev_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
-    sites = pair.sites_of(case)
+def _gev_fits(matched: MatchedSeries, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
+    sites = matched.sites_of(case)
     record, synthetic = (
-        side.maxima(case.variable, case.duration, case.season) for side in (pair.record, pair.synthetic)
+        side.maxima(case.variable, case.duration, case.season) for side in (matched.record, matched.synthetic)
     )
     kept = _fit_sites(sites, gev.unfit_sites(record, sites), gev.unfit_sites(synthetic, sites), notes)
-    reference = pair.reference
-    years = pair.record.block_years(case.season)
+    reference = matched.reference
+    years = matched.record.block_years(case.season)
     trend = (covariate_in(reference.anomaly, years), reference.trends) if reference else (None, ())
     return gev.fit_gev(record[:, kept], sites[kept], *trend), gev.fit_gev(synthetic[:, kept], sites[kept])
 
 
-def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
-    separation = case.duration + _FLOOD_DAYS * pair.floods
+def _pot_fits(matched: MatchedSeries, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
+    separation = case.duration + _FLOOD_DAYS * matched.floods
     wanted = (case.duration, case.season, separation)
-    observed = peaks_of(pair.record.members(case.variable), *wanted)
+    observed = peaks_of(matched.record.members(case.variable), *wanted)
     # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
     all_peaks = len(observed.values) / max(observed.observed.sum(), 1) * observed.block_days
     rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))
-    members = pair.synthetic.members(case.variable)
+    members = matched.synthetic.members(case.variable)
     found = observed, largest_peaks(members, *wanted, lambda peaks: needed_peaks(peaks, 1 - rate / peaks.block_days))
     for peaks, side in zip(found, ("record", "synthetic series"), strict=True):
         if months_lacking(peaks.months, peaks.sites)[1]:
@@ -139,10 +139,10 @@ def _pot_fits(pair: Pair, case: Case, notes: list[str]) -> tuple[RegionalFit, Re
     models = [RegionalPOT(peaks, 1 - rate / peaks.block_days) for peaks in found]
     kept = _fit_sites(models[0].sites, models[0].unfit_sites(), models[1].unfit_sites(), notes)
     record, synthetic = ((model.peaks if kept.all() else model.peaks.at_sites(kept), model.rule) for model in models)
-    if pair.reference is None:
+    if matched.reference is None:
         return fit_pot(*record), fit_pot(*synthetic)
-    trends = [COMMON if trend == "location" else trend for trend in pair.reference.trends]
-    return fit_pot(*record, pair.reference.anomaly, trends), fit_pot(*synthetic)
+    trends = [COMMON if trend == "location" else trend for trend in matched.reference.trends]
+    return fit_pot(*record, matched.reference.anomaly, trends), fit_pot(*synthetic)
 
 
 def _fit_sites(sites: np.ndarray, record: dict[str, str], synthetic: dict[str, str], notes: list[str]) -> np.ndarray:

@@ -9,9 +9,9 @@ import pandas as pd
 from evaluation.comparison.copying import COPYING, REPLAY
 from evaluation.comparison.curves import FEWEST_PIECES
 from evaluation.comparison.extremes import ExtremesComparison
-from evaluation.comparison.pair import Case, Pair
+from evaluation.comparison.matching import Case, MatchedSeries
 from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LOW
-from evaluation.comparison.scorecard import AREAL_MAXIMA, SITE_MAXIMA
+from evaluation.comparison.scores.maxima import AREAL_MAXIMA, SITE_MAXIMA
 from evaluation.extremes.maxima.gumbel import counted_levels, gumbel_fit
 from evaluation.seasons import WHOLE_YEAR
 
@@ -42,14 +42,14 @@ class Verdict:
     cases: dict[Case, Judgement]
 
 
-def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison) -> Verdict:
-    cases = {case: _judge(levels_of(extremes, case)) for case in pair.cases}
+def verdict_of(matched: MatchedSeries, scorecard: pd.DataFrame, extremes: ExtremesComparison) -> Verdict:
+    cases = {case: _judge(levels_of(extremes, case)) for case in matched.cases}
     judged = {case: found for case, found in cases.items() if found.verdict != NOT_JUDGED}
     failing = {case: found for case, found in judged.items() if found.verdict != REPRODUCED}
     scored = scorecard[scorecard.z.notna()]
     faults = scored[scored.verdict != REPRODUCED].sort_values("z", key=np.abs, ascending=False)
     copies = scorecard[(scorecard.group == COPYING) & (scorecard.verdict == TOO_HIGH)]
-    ceiling = _ceiling(pair)
+    ceiling = _ceiling(matched)
 
     not_reproduced = [
         f"The series copies the record: {row.statistic} is {row.synthetic:.2g}, above {row.limit:g}."
@@ -84,7 +84,7 @@ def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison
                 f"{len(maxima)} statistics of the maxima differ from the record's."
             ),
         )
-    years = min(pair.record.observed_years, pair.synthetic.years)
+    years = min(matched.record.observed_years, matched.synthetic.years)
     if tone != "bad" and judged and years < _SHORT_RECORD:
         tone, headline = (
             "care",
@@ -93,7 +93,7 @@ def verdict_of(pair: Pair, scorecard: pd.DataFrame, extremes: ExtremesComparison
     elif tone == "good" and len(judged) < len(cases):
         tone, headline = "care", "No difference from the record was found, but not every case could be tested."
     return Verdict(
-        tone, headline, reproduced, not_reproduced, _limits(pair, judged, len(cases)) + _misfit(extremes), cases
+        tone, headline, reproduced, not_reproduced, _limits(matched, judged, len(cases)) + _misfit(extremes), cases
     )
 
 
@@ -124,10 +124,10 @@ def _judge(levels: pd.DataFrame) -> Judgement:
     return Judgement(verdict, row.return_period, row.difference_percent, low, high)
 
 
-def _ceiling(pair: Pair) -> list[str]:
+def _ceiling(matched: MatchedSeries) -> list[str]:
     """Says so if the run's wettest days level off where the record ends, though the run is far longer."""
-    record, synthetic = (side.maxima("pr", 1, WHOLE_YEAR) for side in (pair.record, pair.synthetic))
-    years, scale = pair.record.observed_years, gumbel_fit(record)[1]
+    record, synthetic = (side.maxima("pr", 1, WHOLE_YEAR) for side in (matched.record, matched.synthetic))
+    years, scale = matched.record.observed_years, gumbel_fit(record)[1]
     kept = (scale > 0) & np.isfinite(synthetic).any(axis=0)
     if len(synthetic) < 10 * years or not kept.any():
         return []
@@ -162,27 +162,27 @@ def _headline(
     return "good", f"{extremes}, and so does the ordinary weather."
 
 
-def _limits(pair: Pair, judged: dict[Case, Judgement], cases: int) -> list[str]:
+def _limits(matched: MatchedSeries, judged: dict[Case, Judgement], cases: int) -> list[str]:
     limits = []
     ranges = [(found.low, found.high) for found in judged.values() if found.period == max(JUDGED_PERIODS)]
     if ranges:
         low, high = np.median(ranges, axis=0)
         limits.append(
-            f"The {pair.record.observed_years} observed years fix a 100-year level only to about "
+            f"The {matched.record.observed_years} observed years fix a 100-year level only to about "
             f"{-low:.0f}% below and {high:.0f}% above, "
             "and rarer ones less well. A smaller fault cannot be seen, and no length of run removes that uncertainty."
         )
-    if pair.reference:
-        first, last = pair.reference.period
+    if matched.reference:
+        first, last = matched.reference.period
         limits.append(
             f"The record's return levels are those of the climate of {first} to {last}, from a GEV with a trend in "
-            f"{' and '.join(pair.reference.trends)}. The scorecard is of the record as it is."
+            f"{' and '.join(matched.reference.trends)}. The scorecard is of the record as it is."
         )
-    if "source_date" in pair.synthetic.dataset:
+    if "source_date" in matched.synthetic.dataset:
         limits.append("The series was made from the record that judges it, so it shares that record's luck.")
-    if pair.synthetic.years < FEWEST_PIECES * pair.record.years:
+    if matched.synthetic.years < FEWEST_PIECES * matched.record.years:
         limits.append(
-            f"The synthetic series has only {pair.synthetic.years} years, so chance has a part in its figures too."
+            f"The synthetic series has only {matched.synthetic.years} years, so chance has a part in its figures too."
         )
     if len(judged) < cases:
         limits.append(

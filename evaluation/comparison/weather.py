@@ -11,7 +11,7 @@ import xarray as xr
 from evaluation.arrays import jackknife, mean_of_known
 from evaluation.climate import moments, statistics, sums
 from evaluation.climate.persistence import resampled_spreads
-from evaluation.comparison.pair import MOST_PIECES, Pair, Side
+from evaluation.comparison.matching import MOST_PIECES, ComparedSeries, MatchedSeries
 from evaluation.comparison.score import Score
 from evaluation.seasons import Season
 from evaluation.workers import on_threads
@@ -27,15 +27,15 @@ class WeatherComparison:
     length_ratio: float
 
     @classmethod
-    def of(cls, pair: Pair) -> Self:
-        years = pair.record.years
-        record = sums.joined(_stretches(pair.record, years))
+    def of(cls, matched: MatchedSeries) -> Self:
+        years = matched.record.years
+        record = sums.joined(_stretches(matched.record, years))
         rainy = statistics.rainy_months(sums.total(record))
         whole: sums.Sums = {}
         piece: sums.Sums = {}
         pieces: list[list[np.ndarray]] = []
         filled = 0
-        for stretch in _stretches(pair.synthetic, years):
+        for stretch in _stretches(matched.synthetic, years):
             part = sums.total(stretch)
             whole, piece = ({name: running.get(name, 0) + part[name] for name in part} for running in (whole, piece))
             filled += len(stretch["wet"])
@@ -43,7 +43,7 @@ class WeatherComparison:
                 if len(pieces) < MOST_PIECES:
                     pieces.append([statistic.values[0] for statistic in statistics.weather_statistics(piece, rainy)])
                 piece, filled = {}, 0
-        return cls(record, whole, pieces, pair.record.observed_years / pair.synthetic.years)
+        return cls(record, whole, pieces, matched.record.observed_years / matched.synthetic.years)
 
     def scores(self) -> Iterator[Score]:
         samples = (sums.total(self.record), sums.without_each_year(self.record), self.synthetic)
@@ -95,7 +95,7 @@ class WeatherComparison:
         return statistics.rainy_months(sums.total(self.record))
 
 
-def _stretches(side: Side, years: int) -> Iterator[sums.Sums]:
+def _stretches(side: ComparedSeries, years: int) -> Iterator[sums.Sums]:
     """Yearly sums of stretches that end wherever a piece of `years` years does, or a member."""
     members = {str(name): side.members(str(name)) for name in side.dataset.data_vars if name != "source_date"}
     blocks, done, stretches = members["pr"][0].blocks(Season()), 0, []

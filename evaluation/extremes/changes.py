@@ -8,7 +8,7 @@ import pandas as pd
 from evaluation.arrays import quantiles_of_known
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import covariate_in, years_of
-from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.model import Parameters, failed_samples
 from evaluation.extremes.pot.correction import CorrectedFit
 from evaluation.extremes.resampling import Bootstrap
 from evaluation.extremes.results import RegionalFit
@@ -118,7 +118,7 @@ def changes_of(
             change = 100 * (after / before - 1)
             change[..., 2] = (after - before)[..., 2]
             change[np.abs(change) < 1e-10] = 0  # what rounding leaves of no trend
-            change[failures({"shape": both["shape"][:, ~np.isnan(both["shape"][0])]})] = np.nan
+            change[failed_samples({"shape": both["shape"][:, ~np.isnan(both["shape"][0])]})] = np.nan
             found[name] = np.stack([change, change / degrees], axis=1).reshape(len(change), -1)
     if len(found) > 1:
         found[ENSEMBLE_MEAN] = np.mean(list(found.values()), axis=0)
@@ -131,10 +131,10 @@ def changes_of(
         failed = int(np.isnan(values[1:]).all(axis=1).sum())
         tables.append(labels.assign(change=values[0], **dict(zip(BANDS, bands, strict=True)), failed=failed))
         tables[-1].insert(0, "name", name)
-    return meaningful(pd.concat(tables, ignore_index=True), fit)
+    return applicable_rows(pd.concat(tables, ignore_index=True), fit)
 
 
-def meaningful(table: pd.DataFrame, fit: RegionalFit) -> pd.DataFrame:
+def applicable_rows(table: pd.DataFrame, fit: RegionalFit) -> pd.DataFrame:
     """The rows that the fit speaks for: a change factor corrects levels alone."""
     levels_only = isinstance(fit, CorrectedFit) and fit._model.method == "change_factor"
     return table[table.quantity == RETURN_LEVEL] if levels_only else table

@@ -9,7 +9,7 @@ import xarray as xr
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import covariate_in, years_of
 from evaluation.extremes.model import Parameters, level_at_rate
-from evaluation.extremes.resampling import Bootstrap, bounds
+from evaluation.extremes.resampling import Bootstrap, interval_of
 from evaluation.extremes.results import RegionalFit
 
 
@@ -43,7 +43,7 @@ def levels_of(
 
     fields = dict(zip(("level", "change"), measure(fit._parameters)[0], strict=True))
     if refits := bootstrap():
-        for side, (level, change) in zip(("low", "high"), bounds(refits, measure), strict=True):
+        for side, (level, change) in zip(("low", "high"), interval_of(refits, measure), strict=True):
             fields |= {f"level_{side}": level, f"change_{side}": change}
     coords = {"life": [f"{years[0]}-{years[-1]}" for years in lives], "risk": risks, "site": fit._model.sites}
     return xr.Dataset({name: (tuple(coords), values) for name, values in fields.items()}, coords)

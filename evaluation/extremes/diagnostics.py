@@ -9,7 +9,7 @@ from evaluation.arrays import mean_of_known, quantiles_of_known, ratio
 from evaluation.errors import DataError, FitWarning, require_count
 from evaluation.extremes.changes import region_names
 from evaluation.extremes.gev.fit import GevFit
-from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.model import Parameters, failed_samples
 from evaluation.extremes.pot.fit import PotFit
 from evaluation.extremes.resampling import Bootstrap
 from evaluation.extremes.results import RegionalFit
@@ -79,7 +79,7 @@ def at_sites(fit: GevFit | PotFit, regional: Bootstrap, seed: int) -> xr.Dataset
     for site in np.flatnonzero(fit._fitted).tolist():
         alone = model.alone(site, fit._parameters)
         parameters = alone.estimate(np.zeros(1, dtype=np.int64), np.ones((1, alone.years)), None)
-        if failures(parameters)[0]:
+        if failed_samples(parameters)[0]:
             continue
         centred = alone.at(parameters, fit.mean_covariate())
         for name, values in estimates.items():

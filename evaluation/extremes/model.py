@@ -93,13 +93,13 @@ def times_drawn(first_years: np.ndarray, weights: np.ndarray, years: int) -> np.
     return drawn
 
 
-def growth(shape: np.ndarray, log_rarity: np.ndarray) -> np.ndarray:
+def growth_curve(shape: np.ndarray, log_rarity: np.ndarray) -> np.ndarray:
     """(exp(shape * log_rarity) - 1) / shape, with its limit at a shape of 0."""
     return np.where(shape == 0, log_rarity, np.expm1(shape * log_rarity) / np.where(shape == 0, 1, shape))
 
 
 def log_rarity(shape: np.ndarray, standardised: np.ndarray) -> np.ndarray:
-    """The inverse of `growth`; infinite beyond the end points."""
+    """The inverse of `growth_curve`; infinite beyond the end points."""
     with np.errstate(divide="ignore"):
         logs = np.log1p(np.maximum(shape * standardised, -1))
     return np.where(shape == 0, standardised, logs / np.where(shape == 0, 1, shape))
@@ -118,7 +118,7 @@ def level_at_rate(
         return low + (high - low) * np.clip(np.nan_to_num(ratio(above - wanted, above - under), nan=0.5), 0, 1)
 
 
-def failures(parameters: Parameters) -> np.ndarray:
+def failed_samples(parameters: Parameters) -> np.ndarray:
     """Which samples have no optimum."""
     shapes = parameters["shape"]
     return np.isnan(shapes if shapes.ndim == 1 else shapes.sum(axis=1))

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from evaluation.compiled import FOR_KERNELS_ONLY, compiled
+from evaluation.compiled import compiled
 from evaluation.extremes.likelihood import Derivatives
 
 Objective = Callable[[np.ndarray, np.ndarray], Derivatives]
@@ -84,7 +84,7 @@ def _finite(matrix: np.ndarray) -> bool:
     return bool(np.isfinite(matrix.sum()))
 
 
-@compiled(error_model="numpy", **FOR_KERNELS_ONLY)
+@compiled(error_model="numpy", from_python=False)
 def _newton_step(at: Derivatives, b: int) -> tuple[np.ndarray, bool]:
     """The step by the Schur complement, made downhill where the curvature is negative, and whether it is nowhere."""
     gradient, border, (sites, regional) = at.gradient[b], at.border[b], at.border[b].shape
@@ -118,7 +118,7 @@ def _newton_step(at: Derivatives, b: int) -> tuple[np.ndarray, bool]:
     return step, convex
 
 
-@compiled(error_model="numpy", **FOR_KERNELS_ONLY)
+@compiled(error_model="numpy", from_python=False)
 def _solve_if_convex(hessian: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> bool:
     """The usual case, by elimination: at this size, LAPACK's way in takes longer than the arithmetic."""
     left, pull, size = hessian.copy(), gradient.copy(), len(gradient)

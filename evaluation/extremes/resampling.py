@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from evaluation.arrays import mean_of_known, percentile_among, quantiles_of_known, ratio
 from evaluation.errors import DataError
-from evaluation.extremes.model import Parameters, RegionalModel, failures
+from evaluation.extremes.model import Parameters, RegionalModel, failed_samples
 from evaluation.workers import on_threads
 
 Measure = Callable[[Parameters], np.ndarray]
@@ -35,7 +35,7 @@ class Refits:
 
     @property
     def failed(self) -> int:
-        return int(failures(self._parameters).sum())
+        return int(failed_samples(self._parameters).sum())
 
     def return_level(
         self, periods: float | Sequence[float], *, covariate: float | xr.DataArray | None = None
@@ -84,7 +84,7 @@ class Bootstrap(Refits):
     def failed(self) -> int:
         """The samples without an optimum; where the sites are fitted apart, at any of those that have an estimate."""
         fitted = ~np.isnan(self._estimate["shape"][0])
-        return int(failures({"shape": self._parameters["shape"][:, fitted]}).sum())
+        return int(failed_samples({"shape": self._parameters["shape"][:, fitted]}).sum())
 
     def interval(
         self, periods: float | Sequence[float], *, level: float = 0.95, covariate: float | xr.DataArray | None = None
@@ -93,12 +93,12 @@ class Bootstrap(Refits):
 
         They are bias-corrected and accelerated: plain percentiles lie too low for a rare level of a short record.
         """
-        intervals = self._by_period(periods, covariate, lambda measure: bounds(self, measure, level), "bound")
+        intervals = self._by_period(periods, covariate, lambda measure: interval_of(self, measure, level), "bound")
         return intervals.assign_coords(bound=_BOUNDS)
 
     def parameter_intervals(self, *, level: float = 0.95) -> xr.Dataset:
         """The same for the parameters, with a leading dimension `bound`."""
-        found = {name: bounds(self, itemgetter(name), level) for name in self._parameters}
+        found = {name: interval_of(self, itemgetter(name), level) for name in self._parameters}
         return self._model.labelled(found).rename(sample="bound").assign_coords(bound=_BOUNDS)
 
     @cached_property
@@ -139,7 +139,7 @@ def source_rows(
     return sources
 
 
-def bounds(bootstrap: Bootstrap, measure: Measure, level: float = 0.95) -> np.ndarray:
+def interval_of(bootstrap: Bootstrap, measure: Measure, level: float = 0.95) -> np.ndarray:
     """The interval (2, ...) of a quantity that `measure` gives over (sample, ...)."""
     if not 0 < level < 1:
         raise DataError(f"level = {level}: should be a probability, such as 0.95")

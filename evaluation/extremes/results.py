@@ -11,7 +11,7 @@ from scipy.special import ndtri_exp
 
 from evaluation.errors import DataError, FitError, FitWarning, require_count
 from evaluation.extremes.covariates import covariate_in, years_of
-from evaluation.extremes.model import Parameters, RegionalModel, failures
+from evaluation.extremes.model import Parameters, RegionalModel, failed_samples
 from evaluation.extremes.resampling import Bootstrap, Refits
 
 HEAVIEST_USUAL_SHAPE = 0.5
@@ -107,10 +107,10 @@ class RegionalFit:
 AnyFit = TypeVar("AnyFit", bound=RegionalFit)
 
 
-def fitted(model: RegionalModel, cautions: Sequence[str] = ()) -> tuple[Parameters, tuple[str, ...]]:
+def fit_model(model: RegionalModel, cautions: Sequence[str] = ()) -> tuple[Parameters, tuple[str, ...]]:
     """The optimum on all the model's years, and the cautions, which the caller passes on."""
     parameters, cautions = model.estimate(np.zeros(1, dtype=np.int64), np.ones((1, model.years)), None), list(cautions)
-    if failures(parameters)[0]:
+    if failed_samples(parameters)[0]:
         raise FitError(
             "no maximum of the likelihood was found; the values may be too few, heavily tied, "
             "or cut off sharply at the top (a shape of -1 or less)"
@@ -132,7 +132,7 @@ def fitted(model: RegionalModel, cautions: Sequence[str] = ()) -> tuple[Paramete
     return parameters, tuple(cautions)
 
 
-def left_out(causes: Mapping[str, str], sites: np.ndarray) -> list[str]:
+def unfit_site_cautions(causes: Mapping[str, str], sites: np.ndarray) -> list[str]:
     """A caution about the sites that cannot be fitted, or an error if none can."""
     if len(causes) == len(sites):
         raise FitError(f"site '{sites[0]}' {causes[sites[0]]}" + "; no other site can be fitted" * (len(sites) > 1))
@@ -150,7 +150,7 @@ def columns_of(known: np.ndarray, sites: str | Sequence[str]) -> np.ndarray:
     return np.array([places[name] for name in names])
 
 
-def by_peak(values: np.ndarray, sites: np.ndarray, years: np.ndarray, kind: str) -> xr.DataArray:
+def labelled_residuals(values: np.ndarray, sites: np.ndarray, years: np.ndarray, kind: str) -> xr.DataArray:
     """Standard exponential residuals as a labelled array of the `kind` asked for."""
     if kind not in ("exponential", "normal"):
         raise DataError(f"kind = {kind!r}: should be 'exponential' or 'normal'")
@@ -164,7 +164,7 @@ def means_by_year(residuals: xr.DataArray, sites: np.ndarray) -> xr.DataArray:
     return xr.DataArray(means.to_numpy(), {"year": means.index.to_numpy(), "site": sites}, ("year", "site"))
 
 
-def announced(fit: AnyFit) -> AnyFit:
+def warn_of_cautions(fit: AnyFit) -> AnyFit:
     for caution in fit.cautions:
         warnings.warn(caution, FitWarning, stacklevel=3)
     return fit

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.curves import Curves
 from evaluation.comparison.fits import GEV, POT
-from evaluation.comparison.pair import SITE, Case
+from evaluation.comparison.matching import SITE, Case
 from evaluation.extremes.maxima.gumbel import reduced_variate
 from evaluation.plots import style
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC, SYNTHETIC_BAND

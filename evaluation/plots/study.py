@@ -14,7 +14,7 @@ from evaluation.extremes.changes import ALL_SITES, RETURN_LEVEL, region_names, r
 from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA, reduced_variate
 from evaluation.extremes.pot.fit import PotFit
-from evaluation.extremes.resampling import bounds
+from evaluation.extremes.resampling import interval_of
 from evaluation.plots import style
 from evaluation.plots.extremes import RECORD_POINTS, panels_for, period_axis, place_of
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND
@@ -75,7 +75,7 @@ def quantile_plots(study: Study, model: str) -> Figure:
                 panel.plot(reduced_variate(curve.probabilities), curve.levels, **RECORD_POINTS)
         panel.plot(place_of(periods), measure(fit._parameters)[0], color=RECORD, lw=1.2)
         top = panel.get_ylim()[1]
-        panel.fill_between(place_of(periods), *bounds(analysis.bootstrap, measure), color=RECORD_BAND, lw=0)
+        panel.fill_between(place_of(periods), *interval_of(analysis.bootstrap, measure), color=RECORD_BAND, lw=0)
         panel.set(title=title, ylim=(0, min(panel.get_ylim()[1], 1.5 * top)))
         period_axis(panel)
     fitted = (Patch(color=RECORD_BAND), Line2D([], [], color=RECORD, lw=1.2))

@@ -14,7 +14,7 @@ from evaluation.extremes import diagnostics
 from evaluation.extremes.changes import region_names
 from evaluation.extremes.gev.design import Regions, Shared
 from evaluation.extremes.gev.fit import GevFit, fit_gev, fit_regional_gev, unfit_sites
-from evaluation.extremes.gev.goodness import Method, tested
+from evaluation.extremes.gev.goodness import Method, anderson_darling_test
 from evaluation.extremes.gev.regions import compare_regions
 from evaluation.extremes.maxima.homogeneity import homogeneity
 from evaluation.extremes.resampling import Bootstrap
@@ -65,13 +65,13 @@ class GevAnalysis:
             # Each goes into the notes, under the name of its data set.
             warnings.simplefilter("ignore", FitWarning)
             fit, notes = first_fit(subject, plan)
-            test = first_test = tested(fit, plan.test, plan.samples, plan.level, plan.seed)
+            test = first_test = anderson_darling_test(fit, plan.test, plan.samples, plan.level, plan.seed)
             failing, region_of_site = test.fails.values & plan.drop_failing, fit._model.design.region_of_site
             # A region whose sites all fail stays, with its failure shown.
             dropped = test.site.values[failing & np.isin(region_of_site, region_of_site[~failing])]
             if len(dropped):
                 fit = fit.without_sites(dropped)
-                test = tested(fit, plan.test, plan.samples, plan.level, plan.seed)
+                test = anderson_darling_test(fit, plan.test, plan.samples, plan.level, plan.seed)
                 notes.append(f"fitted again without {', '.join(map(str, dropped))}, which failed the test")
             bootstrap = fit.bootstrap(plan.samples, seed=plan.seed)
         alone = diagnostics.at_sites(fit, bootstrap, plan.seed)

@@ -12,7 +12,7 @@ from evaluation.extremes.changes import region_names, require_ensemble
 from evaluation.extremes.covariates import covariate_in, years_of
 from evaluation.extremes.gev.fit import GevFit
 from evaluation.study.gev_analysis import GevAnalysis, GevPlan, GevSubject, first_fit
-from evaluation.study.study import Study, each_of, ensembles, reaches, stacked, warn_of_periods
+from evaluation.study.study import Study, analyse_each, covers_period, ensembles, stack_by_subject, warn_of_periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +21,11 @@ class GevStudy(Study[GevAnalysis]):
 
     @classmethod
     def of(cls, subjects: Sequence[GevSubject], plan: GevPlan, progress: Callable[[], None] = lambda: None) -> Self:
-        return cls(plan, *each_of(subjects, lambda subject: GevAnalysis.of(subject, plan), progress))
+        return cls(plan, *analyse_each(subjects, lambda subject: GevAnalysis.of(subject, plan), progress))
 
     @property
     def sites(self) -> pd.DataFrame:
-        return stacked((analysis.subject, analysis.sites) for analysis in self.analyses)
+        return stack_by_subject((analysis.subject, analysis.sites) for analysis in self.analyses)
 
     @property
     def regions(self) -> pd.DataFrame:
@@ -35,10 +35,10 @@ class GevStudy(Study[GevAnalysis]):
             table = analysis.regions.join(analysis.pooling_gain.to_pandas().add_prefix("pooling_gain_"), on="region")
             tests = [] if analysis.differences is None else analysis.differences.itertuples()
             tables.append((analysis.subject, table.assign(**{f"p_{test.parameter}": test.p_value for test in tests})))
-        return stacked(tables)
+        return stack_by_subject(tables)
 
 
-def prepared(subjects: Sequence[GevSubject], plan: GevPlan) -> list[GevSubject]:
+def checked_subjects(subjects: Sequence[GevSubject], plan: GevPlan) -> list[GevSubject]:
     """The subjects with each ensemble cut to its common years, once all that could stop the study has been checked."""
     ready = {id(subject): subject for subject in subjects}
     for group in ensembles(subjects, lambda one: one):
@@ -59,7 +59,7 @@ def prepared(subjects: Sequence[GevSubject], plan: GevPlan) -> list[GevSubject]:
             one = ready[key]
             if (
                 key in fits
-                and reaches(one.covariate, one.years, plan.future)
+                and covers_period(one.covariate, one.years, plan.future)
                 and len(region_names(fits[key])) == len(one.regions or [0])
             ):
                 members[one.name] = fits[key]

@@ -19,7 +19,7 @@ from evaluation.extremes.pot.through_time import levels_through_time
 from evaluation.extremes.resampling import Bootstrap
 from evaluation.extremes.results import RegionalFit
 from evaluation.study.sites import shown_sites, site_table
-from evaluation.study.study import Plan, Subject, anomaly, noted, warn_of_periods
+from evaluation.study.study import Plan, Subject, anomaly, warn_of_periods, warnings_as_notes
 
 SIGNIFICANT = 0.05
 
@@ -95,7 +95,7 @@ class PotAnalysis(Outcome):
             own = fit.site_trends(samples=plan.samples, seed=plan.seed)
             sites = sites.assign(own_threshold_slope=own.slope.values, own_threshold_p_value=own.p_value.values)
             fit, tests = _tested(fit, choice, plan)
-        with noted(notes):
+        with warnings_as_notes(notes):
             bootstrap = fit.bootstrap(plan.samples, seed=plan.seed)
             shown = shown_sites(sites[fit._fitted], plan.show, 1)
             window = {"return_period": plan.followed_period, "window": plan.slice_years}
@@ -121,7 +121,7 @@ class Correction(Outcome):
     @classmethod
     def of(cls, model: PotAnalysis, observed: PotAnalysis, plan: PotPlan) -> Self:
         notes: list[str] = []
-        with noted(notes):
+        with warnings_as_notes(notes):
             fit = correct_bias(model.fit, observed.fit, control=plan.control, method=plan.correction)
             bootstrap = fit.bootstrap(plan.samples, seed=plan.seed)
         years, shown = model.through_time.year, model.through_time.site

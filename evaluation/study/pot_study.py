@@ -11,7 +11,7 @@ from evaluation.errors import DataError, FitError
 from evaluation.extremes.pot.choice import choice_of, cluster_lengths
 from evaluation.extremes.pot.peaks import Peaks, find_peaks
 from evaluation.study.pot_analysis import SIGNIFICANT, Choice, Correction, Outcome, PotAnalysis, PotPlan, PotSubject
-from evaluation.study.study import Study, each_of, sentences_of, stacked
+from evaluation.study.study import Study, analyse_each, sentences_of, stack_by_subject
 
 _TRENDS = {"threshold_trend": "threshold", "dispersion_trend": "dispersion", "shape_trend": "shape"}
 
@@ -36,7 +36,7 @@ class PotStudy(Study[Outcome]):
             except DataError as error:
                 raise error if isinstance(error, FitError) else DataError(f"{subject.name}: {error}") from None
 
-        analyses, failures = each_of(subjects, analyse, progress)
+        analyses, failures = analyse_each(subjects, analyse, progress)
         by_case, outcomes = {_case(one.subject, one.subject.name): one for one in analyses}, list[Outcome]()
         for one in analyses:
             outcomes.append(one)
@@ -55,7 +55,7 @@ class PotStudy(Study[Outcome]):
 
     @property
     def sites(self) -> pd.DataFrame:
-        return stacked((one.subject, one.sites) for one in self.uncorrected)
+        return stack_by_subject((one.subject, one.sites) for one in self.uncorrected)
 
     @property
     def thresholds(self) -> pd.DataFrame | None:
@@ -67,25 +67,27 @@ class PotStudy(Study[Outcome]):
                 tables.append(
                     (one.subject, table.assign(**{name: table["quantile"] == at for name, at in marks.items()}))
                 )
-        return stacked(tables) if tables else None
+        return stack_by_subject(tables) if tables else None
 
     @property
     def trend_tests(self) -> pd.DataFrame | None:
         tables = [(one.subject, one.tests) for one in self.uncorrected if one.tests is not None and len(one.tests)]
-        return stacked(tables) if tables else None
+        return stack_by_subject(tables) if tables else None
 
     @property
     def levels_through_time(self) -> pd.DataFrame:
         order = ["site", "approach", "year"]
         tables = [(one.subject, one.through_time.to_dataframe(order).dropna(subset="level")) for one in self.analyses]
         period = self.plan.followed_period
-        return stacked((subject, table.reset_index().assign(return_period=period)) for subject, table in tables)
+        return stack_by_subject(
+            (subject, table.reset_index().assign(return_period=period)) for subject, table in tables
+        )
 
     @property
     def design_lives(self) -> pd.DataFrame | None:
         found = [(one.subject, one.design_lives) for one in self.analyses if one.design_lives is not None]
         tables = [(subject, levels.to_dataframe(["site", "risk", "life"]).reset_index()) for subject, levels in found]
-        return stacked(tables) if tables else None
+        return stack_by_subject(tables) if tables else None
 
 
 def trends_of(analysis: PotAnalysis) -> str:

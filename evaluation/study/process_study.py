@@ -13,12 +13,21 @@ from scipy.stats import false_discovery_control
 from evaluation.errors import DataError, FitError
 from evaluation.extremes.pot.choice import mean_excess
 from evaluation.extremes.process.fit import PointProcessFit, fit_point_process
-from evaluation.extremes.process.posterior import Posterior, flattened
+from evaluation.extremes.process.posterior import Posterior, with_named_harmonics
 from evaluation.spatial.matern import FEWEST_SITES, MaternFit, fit_matern
 from evaluation.spatial.variogram import semivariogram
 from evaluation.study.pot_analysis import SIGNIFICANT
 from evaluation.study.sites import shown_sites, site_table
-from evaluation.study.study import Plan, Subject, anomaly, each_of, noted, sentences_of, stacked, warn_of_periods
+from evaluation.study.study import (
+    Plan,
+    Subject,
+    analyse_each,
+    anomaly,
+    sentences_of,
+    stack_by_subject,
+    warn_of_periods,
+    warnings_as_notes,
+)
 
 _SHOWN, _DAYS_A_MONTH = 4, 365.25 / 12
 _METHODS: tuple[Literal["least_squares", "likelihood"], ...] = ("least_squares", "likelihood")
@@ -59,7 +68,7 @@ class ProcessAnalysis:
         try:
             covariate = anomaly(subject, np.unique(subject.data.time.dt.year), plan)
             options = {"quantile": subject.quantile, "harmonics": plan.harmonics, "covariate": covariate}
-            with noted(notes):
+            with warnings_as_notes(notes):
                 fit = fit_point_process(subject.data, season=subject.season, **options)  # type: ignore[arg-type]
             fit.mean_covariate(plan.control)
         except DataError as error:
@@ -71,7 +80,7 @@ class ProcessAnalysis:
             raise FitError("no site has a shape above -0.5, where standard errors exist")
         shown, posterior = shown_sites(with_errors if plan.show else _sure(sites), plan.show, _SHOWN), None
         if plan.posterior != "none":
-            with noted(notes):
+            with warnings_as_notes(notes):
                 chosen = shown if plan.posterior == "shown" else with_errors.site.tolist()
                 posterior = fit.posterior(sites=chosen, steps=plan.steps, seed=plan.seed)
         variogram, materns = _spatial(sites, plan, notes)
@@ -116,15 +125,15 @@ class ProcessStudy:
     def of(
         cls, subjects: Sequence[ProcessSubject], plan: ProcessPlan, progress: Callable[[], None] = lambda: None
     ) -> Self:
-        return cls(plan, *each_of(subjects, lambda subject: ProcessAnalysis.of(subject, plan), progress))
+        return cls(plan, *analyse_each(subjects, lambda subject: ProcessAnalysis.of(subject, plan), progress))
 
     @property
     def sites(self) -> pd.DataFrame:
-        return stacked((one.subject, one.sites) for one in self.analyses)
+        return stack_by_subject((one.subject, one.sites) for one in self.analyses)
 
     @property
     def parameters(self) -> pd.DataFrame:
-        return stacked((one.subject, _parameter_table(one.fit)) for one in self.analyses)
+        return stack_by_subject((one.subject, _parameter_table(one.fit)) for one in self.analyses)
 
     @property
     def return_levels(self) -> pd.DataFrame:
@@ -136,13 +145,13 @@ class ProcessStudy:
             factor = np.exp(ndtri(0.975) * one.fit._level_errors(np.array(periods, dtype=float), covariate))
             levels = xr.Dataset({"level": level, "low": level / factor, "high": level * factor})
             tables.append((one.subject, levels.to_dataframe(["site", "return_period"]).reset_index()))
-        return stacked(tables)
+        return stack_by_subject(tables)
 
     @property
     def posterior(self) -> pd.DataFrame | None:
         found = [(one.subject, one.posterior.summary) for one in self.analyses if one.posterior]
         tables = [(subject, summary.to_dataframe(["site", "parameter"]).reset_index()) for subject, summary in found]
-        return stacked(tables) if tables else None
+        return stack_by_subject(tables) if tables else None
 
     @property
     def semivariogram(self) -> pd.DataFrame | None:
@@ -151,7 +160,7 @@ class ProcessStudy:
             if one.variogram is not None:
                 models = {method: fit.semivariance(one.variogram.distance) for method, fit in one.materns.items()}
                 tables.append((one.subject, one.variogram.assign(models).to_dataframe().reset_index()))
-        return stacked(tables) if tables else None
+        return stack_by_subject(tables) if tables else None
 
     @property
     def matern(self) -> pd.DataFrame | None:
@@ -163,7 +172,7 @@ class ProcessStudy:
                 for method, fit in one.materns.items()
             ]
             tables.append((one.subject, pd.DataFrame(rows)))
-        return stacked(tables) if tables else None
+        return stack_by_subject(tables) if tables else None
 
 
 def _sure(sites: pd.DataFrame) -> pd.DataFrame:
@@ -173,7 +182,7 @@ def _sure(sites: pd.DataFrame) -> pd.DataFrame:
 
 def _parameter_table(fit: PointProcessFit) -> pd.DataFrame:
     errors = {name: fit.standard_errors[name].values[None] for name in fit._parameters}
-    columns = {"estimate": flattened(fit._parameters), "se": flattened(errors)}
+    columns = {"estimate": with_named_harmonics(fit._parameters), "se": with_named_harmonics(errors)}
     rows = pd.MultiIndex.from_product([fit._model.sites, columns["se"]], names=["site", "parameter"])
     return pd.DataFrame(
         {name: np.vstack(list(own.values())).T.ravel() for name, own in columns.items()}, rows
@@ -216,7 +225,7 @@ def _spatial(
         )
     for method in _METHODS:
         try:
-            with noted([]):
+            with warnings_as_notes([]):
                 materns[method] = fit_matern(
                     field, method=method, variogram=None if method == "likelihood" else variogram
                 )

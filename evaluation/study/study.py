@@ -18,8 +18,8 @@ from evaluation.extremes.changes import (
     BANDS,
     PERCENTILES,
     RETURN_LEVEL,
+    applicable_rows,
     changes_of,
-    meaningful,
     quantity_labels,
     region_names,
     regional_quantities,
@@ -27,8 +27,8 @@ from evaluation.extremes.changes import (
 from evaluation.extremes.covariates import covariate_in, values_in, years_of
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.correction import CorrectedFit
-from evaluation.extremes.resampling import Bootstrap, bounds
-from evaluation.extremes.results import RegionalFit, left_out
+from evaluation.extremes.resampling import Bootstrap, interval_of
+from evaluation.extremes.results import RegionalFit, unfit_site_cautions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +87,7 @@ class Study(Generic[AnyAnalysis]):
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """Each region's parameters and mean return levels at the control climate, and its trends."""
-        return stacked((analysis.subject, self._estimates(analysis)) for analysis in self.analyses)
+        return stack_by_subject((analysis.subject, self._estimates(analysis)) for analysis in self.analyses)
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -98,7 +98,7 @@ class Study(Generic[AnyAnalysis]):
     def return_levels(self) -> pd.DataFrame:
         """At the control climate: the mean over each region, with no `site`, and then each site."""
         regional = self.estimates[self.estimates.quantity == RETURN_LEVEL].rename(columns={"estimate": "level"})
-        by_site = stacked((analysis.subject, self._site_levels(analysis)) for analysis in self.analyses)
+        by_site = stack_by_subject((analysis.subject, self._site_levels(analysis)) for analysis in self.analyses)
         return pd.concat([regional.assign(site="")[by_site.columns], by_site], ignore_index=True)
 
     @cached_property
@@ -107,7 +107,7 @@ class Study(Generic[AnyAnalysis]):
         control, future, tables = self.plan.control, self.plan.future, []
         if control is None or future is None:
             return None
-        reaching = [one for one in self.analyses if reaches(one.subject.covariate, one.fit._row_years, future)]
+        reaching = [one for one in self.analyses if covers_period(one.subject.covariate, one.fit._row_years, future)]
         for group in ensembles(reaching, lambda analysis: analysis.subject):
             bootstraps = {analysis.subject.name: (analysis.fit, analysis.bootstrap) for analysis in group}
             warming = {analysis.subject.name: analysis.subject.warming for analysis in group}
@@ -138,11 +138,11 @@ class Study(Generic[AnyAnalysis]):
         errors = xr.Dataset() if isinstance(fit, CorrectedFit) else fit.standard_errors
         sandwich = [np.full(len(labels) - len(trends) * len(regions), np.nan)]
         sandwich += [np.ravel(errors.get(name, np.nan)) for name in trends]
-        low, high = bounds(analysis.bootstrap, measure)
+        low, high = interval_of(analysis.bootstrap, measure)
         bands = quantiles_of_known(measure(analysis.bootstrap._parameters), [share / 100 for share in PERCENTILES])
         values = {"estimate": measure(fit._parameters)[0], "low": low, "high": high}
         table = labels.assign(**values, sandwich_se=np.concatenate(sandwich), **dict(zip(BANDS, bands, strict=True)))
-        return meaningful(table, fit)
+        return applicable_rows(table, fit)
 
     def _site_levels(self, analysis: Fitted) -> pd.DataFrame:
         fit, periods = analysis.fit, list(self.plan.return_periods)
@@ -154,7 +154,7 @@ class Study(Generic[AnyAnalysis]):
         return table
 
 
-def each_of(
+def analyse_each(
     subjects: Sequence[AnySubject], analyse: Callable[[AnySubject], Result], progress: Callable[[], None]
 ) -> tuple[list[Result], list[str]]:
     """The results, and why the other subjects have none. At least one must."""
@@ -171,7 +171,7 @@ def each_of(
 
 
 @contextmanager
-def noted(notes: list[str]) -> Iterator[None]:
+def warnings_as_notes(notes: list[str]) -> Iterator[None]:
     """Warnings about a fit go into `notes`, which stand under the name of their data set."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
@@ -187,7 +187,7 @@ def sentences_of(fit: RegionalFit) -> Iterator[str]:
     """Its cautions for a summary, where the sites that are left out are only counted."""
     if count := len(fit.failed_sites):
         yield f"{count} site{'s' * (count > 1)} cannot be fitted."
-    cautions = fit.cautions[len(left_out(fit.failed_sites, fit._model.sites)) :]
+    cautions = fit.cautions[len(unfit_site_cautions(fit.failed_sites, fit._model.sites)) :]
     yield from (f"{caution[0].upper()}{caution[1:]}." for caution in cautions)
 
 
@@ -201,7 +201,7 @@ def anomaly(subject: Subject, years: np.ndarray, plan: Plan) -> xr.DataArray | N
     return subject.covariate - (np.nanmean(known) if np.isfinite(known).any() else 0)
 
 
-def reaches(covariate: xr.DataArray | None, years: np.ndarray, period: Sequence[int] | None) -> bool:
+def covers_period(covariate: xr.DataArray | None, years: np.ndarray, period: Sequence[int] | None) -> bool:
     """Whether the fit to these `years` rests on data in this period, and not on a trend drawn out beyond them."""
     if period is None or covariate is None:
         return False
@@ -216,10 +216,10 @@ def warn_of_periods(subject: Subject, years: np.ndarray, plan: Plan, data: str) 
         warnings.warn(
             f"{subject.name} has no covariate, so its results are of {span}, not of the control period", stacklevel=3
         )
-    if subject.covariate is not None and plan.control and not reaches(subject.covariate, years, plan.control):
+    if subject.covariate is not None and plan.control and not covers_period(subject.covariate, years, plan.control):
         message = f"{subject.name} has {data} in under half of the control period, so its trends are extrapolated to it"
         warnings.warn(message, stacklevel=3)
-    if subject.covariate is not None and plan.future and not reaches(subject.covariate, years, plan.future):
+    if subject.covariate is not None and plan.future and not covers_period(subject.covariate, years, plan.future):
         message = f"no changes are given for {subject.name}: its {data} or its covariate do not cover the future period"
         warnings.warn(message, stacklevel=3)
 
@@ -233,7 +233,7 @@ def ensembles(items: Sequence[Result], subject_of: Callable[[Result], Subject]) 
     return list(groups.values())
 
 
-def stacked(tables: Iterable[tuple[Subject, pd.DataFrame]]) -> pd.DataFrame:
+def stack_by_subject(tables: Iterable[tuple[Subject, pd.DataFrame]]) -> pd.DataFrame:
     """One below the other, each behind the keys of its subject."""
     keyed = []
     for subject, table in tables:

@@ -7,8 +7,9 @@ import pytest
 
 import weathergen
 from weathergen import InputError
+from weathergen.config.tune import TuneOptions
 from weathergen.validation.proposals import proposals
-from weathergen.validation.tune import Search, TuneOptions
+from weathergen.validation.tune import Search
 
 QUICK = {"durations": [10], "seasons": ["Oct-Mar"]}
 

@@ -16,11 +16,12 @@ import typer
 from weathergen._version import __version__
 from weathergen.cli.inspection import inspection_lines
 from weathergen.cli.terminal import Terminal, job_in_terminal
-from weathergen.workflow.starter import STARTER, write_starter
+from weathergen.config.starter import STARTER, write_starter
+from weathergen.io.exports import FORMATS
 
 if TYPE_CHECKING:
     from evaluation.comparison.verdict import Verdict
-    from weathergen.workflow.config import Config
+    from weathergen.config.file import Config
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -71,10 +72,10 @@ def run(
     """Generate a series, evaluate it and write a report."""
     with job_in_terminal() as terminal:
         with _collector_paused():
-            from weathergen.workflow import jobs
+            from weathergen.jobs.run import run_job
 
         settings = [*(settings or []), *["evaluation.jackknife=true"] * jackknife]
-        verdict = jobs.run(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+        verdict = run_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
     _print_verdict(verdict, folder)
 
 
@@ -90,9 +91,9 @@ def generate(
     """Generate a series only."""
     with job_in_terminal() as terminal:
         with _collector_paused():
-            from weathergen.workflow import jobs
+            from weathergen.jobs.generate import generate_job
 
-        series = jobs.generate(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+        series = generate_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
     print(f"Series: {series}")
 
 
@@ -108,9 +109,9 @@ def fit(
     """Fit a generator and save it, for run and generate to take as CONFIG."""
     with job_in_terminal() as terminal:
         with _collector_paused():
-            from weathergen.workflow import jobs
+            from weathergen.jobs.fit import fit_job
 
-        jobs.fit(_load(config, None, None, settings, terminal), file, overwrite)
+        fit_job(_load(config, None, None, settings, terminal), file, overwrite)
     print(f"Model: {file}")
 
 
@@ -131,9 +132,9 @@ def evaluate(
     """
     with job_in_terminal() as terminal:
         with _collector_paused():
-            from weathergen.workflow import jobs
+            from weathergen.jobs.evaluate import evaluate_job
 
-        verdict = jobs.evaluate(observed, synthetic, settings or [], folder, overwrite, terminal)
+        verdict = evaluate_job(observed, synthetic, settings or [], folder, overwrite, terminal)
     _print_verdict(verdict, folder)
 
 
@@ -149,10 +150,10 @@ def compare(
 ) -> None:
     """Rank configurations on one record and the same seeds."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import validating
+        from weathergen.jobs.compare import compare_job
 
         loaded = [_load(config, years, seed, settings, terminal) for config in configs]
-        ranking = validating.compare_configurations(loaded, seeds, folder, overwrite, terminal)
+        ranking = compare_job(loaded, seeds, folder, overwrite, terminal)
     print(ranking.table[["rank", "configuration", "score", "noise", "verdict"]].round(2).to_string(index=False))
     print(ranking)
     _print_report(folder)
@@ -169,12 +170,10 @@ def tune(
 ) -> None:
     """Search for a better configuration, and write it."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow import validating
+        from weathergen.jobs.tune import TUNED, tune_job
 
-        tuning = validating.tune_configuration(
-            _load(config, None, None, settings, terminal), folder, overwrite, terminal
-        )
-    print(f"{tuning}\nConfiguration: {folder / validating.TUNED}")
+        tuning = tune_job(_load(config, None, None, settings, terminal), folder, overwrite, terminal)
+    print(f"{tuning}\nConfiguration: {folder / TUNED}")
 
 
 @app.command()
@@ -186,10 +185,10 @@ def extremes(
 ) -> None:
     """Run a regional extreme-value study, with no generator."""
     with job_in_terminal() as terminal:
-        from weathergen.workflow.config import Config
-        from weathergen.workflow.extremes import study_extremes
+        from weathergen.config.file import Config
+        from weathergen.jobs.extremes import extremes_job
 
-        study = study_extremes(Config.load(config, settings or [], study=True), folder, overwrite, terminal)
+        study = extremes_job(Config.load(config, settings or [], study=True), folder, overwrite, terminal)
     for failure in study.failures:
         print(f"Not fitted. {failure}")
     _print_report(folder)
@@ -211,8 +210,8 @@ def inspect(
 ) -> None:
     """Show how a file is read, with its gaps and suspect values."""
     with job_in_terminal() as terminal:
-        from weathergen.io import inspection
-        from weathergen.workflow.assignments import file_settings
+        from weathergen.config.overrides import file_settings
+        from weathergen.io.readers import inspection
 
         summary = inspection.inspect(file_settings(file, settings or []), variable)
     print(json.dumps(summary | {"warnings": terminal.warnings}) if as_json else "\n".join(inspection_lines(summary)))
@@ -221,7 +220,7 @@ def inspect(
 @app.command()
 def export(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A series, or a record as `evaluate` takes one.")],
-    to: Annotated[str, typer.Option(metavar="FORMAT", help="csv, raven, wflow, swat+, hbv-light or airgr.")],
+    to: Annotated[str, typer.Option(metavar="FORMAT", help=f"One of {', '.join(FORMATS)}.")],
     folder: Folder = Path("forcing"),
     onto: Annotated[
         Path | None,
@@ -249,8 +248,8 @@ def export(
     """Write forcing files for a hydrological model."""
     options = {name: value for name, value in locals().items() if name not in ("file", "onto")}
     with job_in_terminal() as terminal:
-        from weathergen.workflow import export as job
-        from weathergen.workflow.config import read_series
+        from weathergen.jobs import export as job
+        from weathergen.jobs.inputs import read_series
 
         with read_series(file) as series:
             job.export(series, onto=read_series(onto) if onto else None, progress=terminal.stage, **options)
@@ -273,7 +272,7 @@ def dwd(
 ) -> None:
     """Download daily stations of the Deutscher Wetterdienst; those already there are kept."""
     with job_in_terminal() as terminal:
-        from weathergen.io.download import fetch_dwd
+        from weathergen.io.readers.providers.download import fetch_dwd
 
         advance = terminal.stage("Fetching from the DWD", len(set(stations)))
         for path, downloaded in fetch_dwd(stations, folder, product, url, refresh):
@@ -308,7 +307,7 @@ def _collector_paused() -> Iterator[None]:
 def _load(
     file: Path | None, years: int | None, seed: int | None, settings: list[str] | None, terminal: Terminal
 ) -> "Config":
-    from weathergen.workflow.config import Config
+    from weathergen.config.file import Config
 
     flags = [f"simulation.{key}={value}" for key, value in (("years", years), ("seed", seed)) if value is not None]
     config = Config.load(file, [*(settings or []), *flags])
@@ -325,7 +324,7 @@ def _print_verdict(verdict: "Verdict", folder: Path) -> None:
 
 
 def _print_report(folder: Path) -> None:
-    from weathergen.workflow.output import REPORT
+    from weathergen.runs.results import REPORT
 
     print(f"Report: {folder / REPORT}")
 

@@ -6,15 +6,15 @@ from typing import Self
 
 import numpy as np
 
-from weathergen.bridging import LONGEST_BRIDGE
-from weathergen.dates import Axis, new_year, year_of
+from weathergen.core.dates import Axis, new_year, year_of
+from weathergen.core.interpolation import LONGEST_GAP
+from weathergen.core.variables import CIRCULATION
 from weathergen.errors import InputError
-from weathergen.generator.pool import Pool, build_pool
-from weathergen.generator.record import Record
-from weathergen.generator.resampler import Resampler
-from weathergen.generator.seasonal import Cycle
+from weathergen.generator.record.observations import Record
+from weathergen.generator.record.pool import Pool, build_pool
+from weathergen.generator.record.seasonal import Cycle
+from weathergen.generator.search.resampler import Resampler
 from weathergen.generator.settings import Feature, GeneratorOptions
-from weathergen.variables import CIRCULATION
 
 _WIDEST_SPREAD_RATIO = 3.0
 
@@ -67,7 +67,7 @@ class Circulation:
         start, end = new_year(np.array([first_year, first_year + years]), self.axis.calendar) - self.axis.first
         for day in np.flatnonzero(~self.pool.usable[start:end])[:1]:
             raise InputError(
-                f"the circulation series has a gap of more than {LONGEST_BRIDGE} days at "
+                f"the circulation series has a gap of more than {LONGEST_GAP} days at "
                 f"{self.axis.text(start + day)}, and a conditional run cannot follow it there; fill the gap, "
                 "or ask for more years than the series has, which simulates the circulation"
             )

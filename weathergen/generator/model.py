@@ -14,13 +14,15 @@ import tomli_w
 import xarray as xr
 
 from weathergen._version import __version__
-from weathergen.dates import GREGORIAN
+from weathergen.core.dates import GREGORIAN
+from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
 from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
-from weathergen.generator.pool import build_pool, require_every_season
-from weathergen.generator.record import Record
-from weathergen.generator.resampler import Resampler
+from weathergen.generator.record.observations import Record
+from weathergen.generator.record.pool import build_pool, require_every_season
 from weathergen.generator.run import Run
+from weathergen.generator.search.resampler import Resampler
+from weathergen.generator.search.window import width_for
 from weathergen.generator.settings import (
     DEFAULT_PRESET,
     DEFAULT_YEARS,
@@ -32,11 +34,9 @@ from weathergen.generator.settings import (
 from weathergen.generator.stages.site_tail import SiteTail
 from weathergen.generator.stages.snow_pack import SnowPack
 from weathergen.generator.stages.storm_tail import StormTail
-from weathergen.generator.tuning.calibration import Calibration, affordable
+from weathergen.generator.tuning.calibration import Calibration, without_repairs_if_short
 from weathergen.generator.tuning.climates import require_climates
-from weathergen.generator.window import width_for
-from weathergen.snow import RULE, SNOW_VARIABLES, SnowOptions
-from weathergen.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
+from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, SnowOptions
 
 _DEFAULT_START_YEAR = 2001
 
@@ -139,7 +139,7 @@ def fit(
     pool = build_pool(observed, options)
     if options.window == "auto":
         options = options.model_copy(update={"window": width_for(pool)})
-    resampler = Resampler.of(pool, affordable(options, pool))
+    resampler = Resampler.of(pool, without_repairs_if_short(options, pool))
     warn_if_outdated(resampler.options, "these settings")
     by_site = {name: coord.variable for name, coord in record.coords.items() if coord.dims == ("site",)}
     own = {name: ((), 0, record[name].attrs) for name in observed.values if name not in VARIABLES}

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from evaluation.workers import on_threads
-from weathergen.dates import Axis
+from weathergen.core.dates import Axis
+from weathergen.core.variables import SOURCE, Arrays
 from weathergen.generator.circulation import Circulation
-from weathergen.generator.resampler import Resampler, Walker
+from weathergen.generator.search.resampler import Resampler, Walker
 from weathergen.generator.stages import needed_for
 from weathergen.generator.stages.stage import Days, streams_of
 from weathergen.generator.tuning.calibration import Calibration
 from weathergen.generator.tuning.climates import drawn_climate
-from weathergen.variables import SOURCE, Arrays
 
 _VALUES_PER_BLOCK = 1_000_000
 

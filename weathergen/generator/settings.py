@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, NonNegativeFloat, TypeAdapter, ValidationError, field_validator, model_validator
 
+from weathergen.core.options import WHOLE, Options
+from weathergen.core.variables import CIRCULATION
 from weathergen.errors import InputError, suggestion
-from weathergen.options import WHOLE, Options
-from weathergen.variables import CIRCULATION
+from weathergen.generator.search.reductions import REDUCTIONS
 
 DEFAULT_PRESET, DEFAULT_YEARS = "calibrated", 1000
 MOST_SITES = 10_000
@@ -24,7 +25,7 @@ class Feature(Options):
     variable: str
     lag: Annotated[int, WHOLE] = Field(1, ge=0, le=365)
     days: Annotated[int, WHOLE] = Field(1, ge=1, le=365)
-    reduce: Literal["mean", "wet_share", "wet", "components"] = "mean"
+    reduce: Literal[*REDUCTIONS] = "mean"  # type: ignore[valid-type]
     sites: tuple[str, ...] | None = Field(None, min_length=1)
     components: Annotated[int, WHOLE] | None = Field(None, ge=1)
     weight: float = Field(1.0, ge=0)
@@ -71,6 +72,8 @@ _FIRST_REPAIRS = ("balance", "persistence", "pattern", "residual_correction", "s
 _LATER_REPAIRS = ("storms", "flood_tuning", "snowfall")
 """Settings of format 1 lack these."""
 REPAIRS = (*_FIRST_REPAIRS, *_LATER_REPAIRS)
+_KEYS_OF_FORMAT_1 = {"preset", "neighbours", "window", "kernel", "weighting", "distance", "standardisation"}
+_KEYS_OF_FORMAT_1 |= {"smoothing", "wet_threshold", "exclude_last_day", "features", *_FIRST_REPAIRS}
 _RESTS_ON = {
     "storms": ("tail",),
     "flood_tuning": ("balance", "persistence", "pattern", "slow_component"),
@@ -196,8 +199,7 @@ class GeneratorOptions(Options):
 
 def with_later_keys(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Settings that format 1 spelt out in full keep their meaning: the repairs that it lacks are off."""
-    first_keys = GeneratorOptions.model_fields.keys() - {"weights", *_LATER_REPAIRS}
-    written = first_keys <= settings.keys() and not settings.keys() & set(_LATER_REPAIRS)
+    written = settings.keys() >= _KEYS_OF_FORMAT_1 and not settings.keys() & set(_LATER_REPAIRS)
     return {**settings, **dict.fromkeys(_LATER_REPAIRS if written else (), False)}
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from evaluation.arrays import jackknife
 from evaluation.climate.statistics import spread_and_persistence
 from evaluation.climate.sums import Sums, moment_sums, total, without_each_year
-from weathergen.dates import Axis
+from weathergen.core.dates import Axis
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import sparse
 
 from weathergen.errors import InputError, InputWarning, listed, suggestion
-from weathergen.snow import RULE, SNOW_VARIABLES, with_own_rule
+from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, with_own_rule
 
 LAPSE_RATE = 6.5
 TEMPERATURES = ("tas", "tasmin", "tasmax")

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from weathergen.dates import YEAR, Axis, day_numbers
+from weathergen.core.dates import YEAR, Axis, day_numbers
+from weathergen.core.variables import attributes_of
 from weathergen.errors import InputError
-from weathergen.variables import attributes_of
 
 Method = Literal["oudin", "hargreaves"]
 NEEDS = {"oudin": ("tas",), "hargreaves": ("tas", "tasmin", "tasmax")}

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from weathergen.dates import GREGORIAN, Axis, month_starts, new_year
+from weathergen.core.dates import GREGORIAN, Axis, month_starts, new_year
+from weathergen.core.variables import Arrays
 from weathergen.errors import InputError, InputWarning
 from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.evapotranspiration import evapotranspiration, radiation_table
-from weathergen.snow import RULE, SNOW_VARIABLES, SnowOptions, run_snow
-from weathergen.variables import Arrays
+from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, SnowOptions, run_snow
 
 Stretch = tuple[Axis, Arrays]
 _VALUES_AT_ONCE = 1_000_000

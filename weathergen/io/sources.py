@@ -15,10 +15,10 @@ from pydantic import (
     model_validator,
 )
 
-from weathergen.dates import calendar_named
+from weathergen.core.dates import calendar_named
+from weathergen.core.options import WHOLE, Options
+from weathergen.core.variables import VARIABLES
 from weathergen.errors import InputError
-from weathergen.options import WHOLE, Options
-from weathergen.variables import VARIABLES
 
 AnyPath = str | PathLike[str]
 VARIABLE_KEYS = {
@@ -152,7 +152,7 @@ class Sources(Options):
         return self
 
 
-def expand(patterns: tuple[str, ...], key: str, folder: Path | None = None) -> list[Path]:
+def matching_files(patterns: tuple[str, ...], key: str, folder: Path | None = None) -> list[Path]:
     """The files that paths or globs name, relative to `folder`. `key` is the setting, for messages."""
     paths = []
     for pattern in patterns:
@@ -164,3 +164,22 @@ def expand(patterns: tuple[str, ...], key: str, folder: Path | None = None) -> l
             raise InputError(f"{key}: there is no file {path}")
         paths += matches
     return paths
+
+
+class CovariateSource(Options):
+    """A `file` with the arguments of `read_covariate`, or `time`. A `monotone` one is replaced by its rising trend."""
+
+    file: Texts | None = None
+    variable: str | None = None
+    select: dict[str, str | int | float | tuple[str | int | float, ...]] | None = None
+    average: bool | None = None
+    monotone: bool | None = None
+    time: bool | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.time and self.model_fields_set != {"time"}:
+            raise ValueError("time = true takes no other key")
+        if not self.time and not self.file:
+            raise ValueError("'file' is missing")
+        return self

@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from evaluation.comparison.pair import DURATIONS, SEASONS
+from evaluation.comparison.matching import DURATIONS, SEASONS
 from evaluation.comparison.ranking import Ranking, rank
 from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import require_count
-from evaluation.workers import spread
+from evaluation.workers import on_workers
 from weathergen.errors import InputError
 from weathergen.generator.model import Model
-from weathergen.snow import add_snow
+from weathergen.hydrology.snow import add_snow
 
 SEEDS, YEARS = 5, 1000
 
@@ -47,7 +47,7 @@ def compare(
         return scorecard(observed[run[0]], series, durations=durations, seasons=seasons)
 
     cards: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
-    for (name, _), card in zip(runs, spread(card_of, runs), strict=True):
+    for (name, _), card in zip(runs, on_workers(card_of, runs), strict=True):
         cards[name].append(card)
         progress()
     return rank(cards)

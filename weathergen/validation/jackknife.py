@@ -9,15 +9,16 @@ import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
-from evaluation.comparison.pair import AREAL, DURATIONS, REGIONAL, SEASONS, Case, Side, checked_cases
+from evaluation.comparison.matching import AREAL, DURATIONS, REGIONAL, SEASONS, Case, ComparedSeries, checked_cases
 from evaluation.errors import FitWarning, require_count
 from evaluation.extremes.maxima.gumbel import counted_levels
-from evaluation.workers import spread
+from evaluation.workers import on_workers
+from weathergen.config.sections import JACKKNIFE_BLOCKS
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, has_tail, observed_years, plan_run, require_fit_without, without_years
 from weathergen.generator.settings import RunOptions
 
-BLOCKS, PERIODS = 6, (10, 100, 1000)
+PERIODS = (10, 100, 1000)
 _YEARS_PER_PERIOD, _FEWEST_YEARS = 10, 10_000
 _BLOCK_YEARS = 200
 
@@ -25,7 +26,7 @@ _BLOCK_YEARS = 200
 def jackknife(
     model: Model,
     *,
-    blocks: int = BLOCKS,
+    blocks: int = JACKKNIFE_BLOCKS,
     years: int | None = None,
     durations: Sequence[int] = DURATIONS,
     seasons: Sequence[str] = SEASONS,
@@ -67,7 +68,7 @@ def jackknife(
         # Whatever is doubtful in the record has been said once, of the whole.
         warnings.simplefilter("ignore", InputWarning)
         warnings.simplefilter("ignore", FitWarning)
-        runs = spread(maxima_without, range(blocks + 1))
+        runs = on_workers(maxima_without, range(blocks + 1))
         maxima = next(runs)
         progress()
         for own in runs:
@@ -118,7 +119,7 @@ def _maxima(model: Model, options: RunOptions, cases: list[Case]) -> dict[Case, 
     """Over (year, site). The run is never held whole, and the few seasons that span two of its blocks are skipped."""
     found: dict[Case, list[np.ndarray]] = {case: [] for case in cases}
     for axis, arrays in plan_run(model, options).only(["pr"]).blocks(0, _BLOCK_YEARS):
-        side = Side(xr.Dataset({"pr": (("time", "site"), arrays["pr"])}, {"time": axis.dates()}))
+        side = ComparedSeries(xr.Dataset({"pr": (("time", "site"), arrays["pr"])}, {"time": axis.dates()}))
         for case, parts in found.items():
             parts.append(side.maxima(case.variable, case.duration, case.season))
     return {case: np.vstack(parts) for case, parts in found.items()}

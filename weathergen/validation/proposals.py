@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
+from weathergen.core.variables import CIRCULATION
 from weathergen.generator.settings import Feature
-from weathergen.variables import CIRCULATION
 
 Settings = dict[str, Any]
 

@@ -6,44 +6,27 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import cycle, islice
-from typing import Annotated, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import Field
 from scipy.special import stdtrit
 
-from evaluation.comparison.pair import DURATIONS, SEASONS
+from evaluation.comparison.matching import DURATIONS, SEASONS
 from evaluation.comparison.ranking import STATISTIC_KEY, copying_penalty
 from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import FitWarning
-from evaluation.workers import spread
+from evaluation.workers import on_workers
+from weathergen.config.tune import TuneOptions
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit, observed_years
-from weathergen.io.sources import Texts
-from weathergen.options import WHOLE, Options
 from weathergen.validation.compare import with_snow
 from weathergen.validation.proposals import Settings, proposals
 
 _SHARE_OF_THE_CHOSEN = 0.75
 _FEWEST_YEARS_A_FOLD = 6
 _CONFIRMING_SEEDS = 4
-
-
-class TuneOptions(Options):
-    """The [tune] section."""
-
-    statistics: Texts | None = None
-    trials: Annotated[int, WHOLE] = Field(20, ge=1, le=10_000)
-    folds: Annotated[int, WHOLE] = Field(3, ge=2, le=20)
-    years: Annotated[int, WHOLE] = Field(600, ge=60, le=100_000)
-    seed: Annotated[int, WHOLE] = Field(1, ge=0, lt=2**62)
-
-    @property
-    def steps(self) -> int:
-        """How often a search reports progress."""
-        return self.trials + 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,7 +160,7 @@ class Search:
             # The years left out are no fault of the record.
             warnings.simplefilter("ignore", InputWarning)
             warnings.simplefilter("ignore", FitWarning)
-            by_fold = list(spread(cards_of, self.folds))
+            by_fold = list(on_workers(cards_of, self.folds))
         squares, penalties = np.zeros((2, len(seeds)))
         for cards in by_fold:
             for number, card in enumerate(cards):

@@ -16,7 +16,7 @@ from evaluation.extremes.gev.design import PARTS, Design, Regions, Shared
 from evaluation.extremes.gev.model import RegionalGEV
 from evaluation.extremes.maxima.blocks import years_by_site
 from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA
-from evaluation.extremes.results import RegionalFit, announced, fitted
+from evaluation.extremes.results import RegionalFit, fit_model, warn_of_cautions
 
 _MOST_NEGATIVE = 0.04  # a GEV reaches just below zero, so samples drawn from one do now and then
 _RAREST_PLAUSIBLE = 1e-4
@@ -53,10 +53,10 @@ def fit_regional_gev(
         if trends and trends is not PARTS:
             warnings.warn("trends need a covariate; this fit has none", FitWarning, stacklevel=2)
         used = np.isfinite(values).any(axis=1)
-        return announced(_fitted(RegionalGEV(values[used], sites, design), years[used], None))
+        return warn_of_cautions(_fitted(RegionalGEV(values[used], sites, design), years[used], None))
     used = np.tile(np.isfinite(values).any(axis=1).reshape(members, -1).any(axis=0), members)
     model = RegionalGEV(values[used], sites, design, covariate_in(covariate, years[used]), members)
-    return announced(_fitted(model, years[used], covariate))
+    return warn_of_cautions(_fitted(model, years[used], covariate))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +84,7 @@ class GevFit(RegionalFit):
         kept = ~np.isin(self._model.sites, names)
         if not kept.any():
             raise FitError("no site would be left")
-        return announced(_fitted(self._model.at_sites(kept), self._row_years, self._covariate))
+        return warn_of_cautions(_fitted(self._model.at_sites(kept), self._row_years, self._covariate))
 
     def _normal_by_year(self) -> xr.DataArray:
         return self.residuals("normal").groupby("year").mean()
@@ -129,7 +129,7 @@ def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | Non
         f"site '{site}' has a negative maximum, which is fitted as it is; if it marks a gap, make it NaN"
         for site in model.sites[(model.maxima < 0).any(axis=0)]
     ]
-    parameters, cautions = fitted(model, [caution] * (dry > 0) + negative)
+    parameters, cautions = fit_model(model, [caution] * (dry > 0) + negative)
     if not (np.isfinite(parameters["location"]) & (parameters["location"] > 1e-200)).all():
         raise FitError("the parameters at a covariate of 0 are beyond all bounds; subtract the covariate's mean")
     residuals = model.residuals(parameters)

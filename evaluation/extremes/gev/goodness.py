@@ -28,7 +28,7 @@ def goodness_of_fit(
     equicorrelated normal residuals; those of "ht" keep the ranks of resampled years, which rejects too seldom
     where sites are dependent. The attribute `failed` counts the samples without an optimum.
     """
-    found = tested(fit, method, samples, level, seed)
+    found = anderson_darling_test(fit, method, samples, level, seed)
     if found.attrs["failed"]:
         warnings.warn(
             f"{found.attrs['failed']} of {samples} simulated regions have no optimum", FitWarning, stacklevel=2
@@ -36,7 +36,7 @@ def goodness_of_fit(
     return found
 
 
-def tested(fit: GevFit, method: Method, samples: int, level: float, seed: int) -> xr.Dataset:
+def anderson_darling_test(fit: GevFit, method: Method, samples: int, level: float, seed: int) -> xr.Dataset:
     if not isinstance(fit, GevFit):
         raise DataError("the test is for a fit from fit_regional_gev")
     if not 0 < level < 1:

@@ -18,7 +18,7 @@ from evaluation.extremes.covariates import wanted_covariate
 from evaluation.extremes.gev.design import PARTS, SLOTS, Design
 from evaluation.extremes.gev.kernels import add_maxima
 from evaluation.extremes.likelihood import Derivatives, zero_derivatives
-from evaluation.extremes.model import Parameters, growth, log_rarity, times_drawn
+from evaluation.extremes.model import Parameters, growth_curve, log_rarity, times_drawn
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.resampling import source_rows
 
@@ -113,7 +113,7 @@ class RegionalGEV:
     def values_of(self, residuals: np.ndarray, parameters: Parameters) -> np.ndarray:
         """The maxima (sample, row, site) that have these residuals (eq. 11); NaN where dry."""
         location, dispersion, shape = self._fields(parameters)
-        return location * (1 + dispersion * growth(shape, np.where(np.isneginf(residuals), np.nan, residuals)))
+        return location * (1 + dispersion * growth_curve(shape, np.where(np.isneginf(residuals), np.nan, residuals)))
 
     def maxima_at(self, parameters: Parameters, covariate: float | None) -> np.ndarray:
         """The maxima (row, site) as they would have been at one value of the covariate."""
@@ -166,7 +166,7 @@ class RegionalGEV:
             raise DataError("return periods of block maxima should be longer than 1 year")
         exceedance = 1 / (periods[:, None] * (1 - np.minimum(parameters["dry_share"][:, None], 1 - 1e-12)))
         dispersion, shape = (self.by_site(parameters[name])[:, None] for name in PARTS[1:])
-        curve = 1 + dispersion * growth(shape, -np.log(-np.log1p(-np.minimum(exceedance, 1 - 1e-12))))
+        curve = 1 + dispersion * growth_curve(shape, -np.log(-np.log1p(-np.minimum(exceedance, 1 - 1e-12))))
         return parameters["location"][:, None] * np.where(exceedance >= 1, 0, np.maximum(curve, 0))
 
     def rates(self, parameters: Parameters, levels: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ import pandas as pd
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.gev.design import SLOTS
 from evaluation.extremes.gev.fit import GevFit
-from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.model import Parameters, failed_samples
 from evaluation.extremes.resampling import in_batches
 
 
@@ -32,7 +32,7 @@ def _test(fit: GevFit, name: str, samples: int, seed: int) -> tuple[float, int]:
     estimates = model.centred_slots(fit._parameters)[0, :, *SLOTS[name]]
     restricted = replace(model, design=model.design.holding(name, estimates.mean()))
     null = restricted.estimate(np.zeros(1, dtype=np.int64), np.ones((1, model.years)), None)
-    if failures(null)[0]:
+    if failed_samples(null)[0]:
         return np.nan, samples
 
     def work(rng: np.random.Generator, count: int) -> Parameters:

@@ -8,7 +8,7 @@ import xarray as xr
 from evaluation.arrays import mean_of_known, quantiles_of_known, ratio
 from evaluation.daily import Daily
 from evaluation.errors import DataError, FitError
-from evaluation.extremes.model import failures
+from evaluation.extremes.model import failed_samples
 from evaluation.extremes.pot.fit import require_quantile
 from evaluation.extremes.pot.model import RegionalPOT, Thresholds
 from evaluation.extremes.pot.peaks import Peaks, find_peaks
@@ -122,7 +122,7 @@ def season_days(data: xr.DataArray, season: str | None) -> np.ndarray:
 def _at_quantile(model: RegionalPOT) -> tuple[dict[str, float], np.ndarray] | None:
     """One row of the table, and each year's pull on the regional shape."""
     parameters = model.estimate(*model.whole, None)
-    if failures(parameters)[0]:
+    if failed_samples(parameters)[0]:
         return None
     thresholds, peaks = parameters["threshold"][0], model.excesses(parameters)[0]
     counts = np.bincount(peaks.columns, minlength=len(thresholds))

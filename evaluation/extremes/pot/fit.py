@@ -17,13 +17,13 @@ from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, 
 from evaluation.extremes.pot.peaks import Peaks, find_peaks
 from evaluation.extremes.results import (
     RegionalFit,
-    announced,
-    by_peak,
-    fitted,
-    left_out,
+    fit_model,
+    labelled_residuals,
     means_by_year,
     months_lacking,
     mostly_missing,
+    unfit_site_cautions,
+    warn_of_cautions,
 )
 
 DEFAULT_QUANTILE = 0.975
@@ -64,11 +64,11 @@ def fit_regional_pot(
     trends = checked_trends(trends)
     peaks = find_peaks(data, duration, season, duration if separation is None else separation)
     if threshold is None:
-        return announced(fit_pot(peaks, float(quantile or DEFAULT_QUANTILE), covariate, trends))
+        return warn_of_cautions(fit_pot(peaks, float(quantile or DEFAULT_QUANTILE), covariate, trends))
     if COMMON in trends or BY_SITE in trends:
         raise DataError("a threshold that is given has no trend; give a quantile instead")
     levels = thresholds_at(data, threshold)[None]
-    return announced(fit_pot(peaks, Thresholds(levels, np.zeros(levels.shape)), covariate, trends))
+    return warn_of_cautions(fit_pot(peaks, Thresholds(levels, np.zeros(levels.shape)), covariate, trends))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,7 +80,7 @@ class PotFit(RegionalFit):
     def residuals(self, kind: Literal["exponential", "normal"] = "exponential") -> xr.DataArray:
         """Over `peak`, in the order of time, with its `site` and `year`: standard if the model is right."""
         peaks, residuals = self._model.excesses(self._parameters)
-        return by_peak(residuals, peaks.sites[peaks.columns], peaks.labels[peaks.years], kind)
+        return labelled_residuals(residuals, peaks.sites[peaks.columns], peaks.labels[peaks.years], kind)
 
     def detrended(self, period: Sequence[int] | None = None) -> xr.DataArray:
         """Each season's largest peak over (year, site), as it would have been at the mean covariate of `period`."""
@@ -131,14 +131,14 @@ def fit_pot(
         peaks = peaks.in_years(whole | np.isfinite(values_in(covariate, peaks.labels)) | ~whole.any())
     model = _model_of(peaks, rule, covariate, trends)
     causes = model.unfit_sites()
-    cautions = left_out(causes, peaks.sites) + months_lacking(peaks.months, peaks.sites)[1]
+    cautions = unfit_site_cautions(causes, peaks.sites) + months_lacking(peaks.months, peaks.sites)[1]
     if peaks.kind[1] == 1:  # of longer totals, a few gaps hide many
         cautions += mostly_missing(peaks.observed, peaks.block_days)
     if causes:
         model = _model_of(peaks.blanked(np.isin(peaks.sites, list(causes))), rule, covariate, trends)
     if COMMON in model.trends and np.isnan(model.thresholds(*model.whole).trends).any():
         raise FitError("the thresholds' trend would take them to zero; the peaks are too few at one end of the record")
-    fit = PotFit(model, *fitted(model, cautions), model.peaks.labels, covariate, causes)
+    fit = PotFit(model, *fit_model(model, cautions), model.peaks.labels, covariate, causes)
     return replace(fit, cautions=(*fit.cautions, *_doubts(fit)))
 
 

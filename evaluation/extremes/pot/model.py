@@ -13,7 +13,7 @@ import numpy as np
 from evaluation.arrays import counts_of, ratio
 from evaluation.extremes.covariates import wanted_covariate
 from evaluation.extremes.likelihood import Derivatives, zero_derivatives
-from evaluation.extremes.model import OneRegion, Parameters, growth, log_rarity
+from evaluation.extremes.model import OneRegion, Parameters, growth_curve, log_rarity
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, count_excesses, regress_thresholds
 from evaluation.extremes.pot.peaks import Peaks
@@ -235,7 +235,7 @@ class RegionalPOT(OneRegion):
     def levels(self, parameters: Parameters, periods: np.ndarray) -> np.ndarray:
         expected = periods[:, None] * parameters["rate"][:, None]
         dispersion, shape = (parameters[name][:, None, None] for name in ("dispersion", "shape"))
-        curve = 1 + dispersion * growth(shape, np.log(np.where(expected >= 1, expected, np.nan)))
+        curve = 1 + dispersion * growth_curve(shape, np.log(np.where(expected >= 1, expected, np.nan)))
         return parameters["threshold"][:, None] * curve
 
     def rates(self, parameters: Parameters, levels: np.ndarray) -> np.ndarray:
@@ -372,4 +372,4 @@ def needed_peaks(peaks: Peaks, quantile: float) -> np.ndarray:
 
 def shares_of(residuals: np.ndarray, dispersion: np.ndarray, shape: np.ndarray) -> np.ndarray:
     """The inverse of `RegionalPOT.residuals`: how far peaks lie above their thresholds, as shares of those."""
-    return np.where(residuals > 0, dispersion * growth(shape, residuals), residuals)
+    return np.where(residuals > 0, dispersion * growth_curve(shape, residuals), residuals)

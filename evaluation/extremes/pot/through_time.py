@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from evaluation.arrays import mean_of_known
 from evaluation.errors import DataError, FitWarning, require_count
 from evaluation.extremes.covariates import covariate_in
-from evaluation.extremes.model import Parameters, failures
+from evaluation.extremes.model import Parameters, failed_samples
 from evaluation.extremes.pot.fit import PotFit
 from evaluation.extremes.pot.model import RegionalPOT
 from evaluation.extremes.resampling import checked_periods
@@ -64,7 +64,7 @@ def levels_through_time(
 
 def _refitted(model: RegionalPOT, values: Sequence[float | None], period: np.ndarray) -> np.ndarray:
     parameters = model.estimate(*model.whole, None)
-    if failures(parameters)[0]:
+    if failed_samples(parameters)[0]:
         return np.full((2, len(values), len(model.sites)), np.nan)
     return _with_errors(model, parameters, values, period)
 

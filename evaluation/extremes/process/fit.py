@@ -17,18 +17,18 @@ from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import require_quantile, thresholds_at
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.model import Curvature, PointProcess
-from evaluation.extremes.process.posterior import Posterior, sampled
+from evaluation.extremes.process.posterior import Posterior, sample_posterior
 from evaluation.extremes.results import (
     FEWEST_USUAL_YEARS,
     HEAVIEST_USUAL_SHAPE,
     RegionalFit,
-    announced,
-    by_peak,
     columns_of,
-    left_out,
+    labelled_residuals,
     means_by_year,
     months_lacking,
     mostly_missing,
+    unfit_site_cautions,
+    warn_of_cautions,
 )
 
 DEFAULT_QUANTILE = 0.95
@@ -70,14 +70,14 @@ def fit_point_process(
     events = Events.of(data, season, rule, decluster, covariate)
     model = PointProcess(events, _trend_regressor(events, covariate) if trend else None, harmonics)
     causes = model.unfit_sites()
-    left_out(causes, model.sites)
+    unfit_site_cautions(causes, model.sites)
     parameters = model.optimum(np.flatnonzero([site not in causes for site in model.sites]))
     lacking = model.sites[np.isnan(parameters["shape"][0])].tolist()
     causes = {site: causes.get(site, _NO_OPTIMUM) for site in lacking}
-    cautions = (*left_out(causes, model.sites), *_doubts(model, parameters))
+    cautions = (*unfit_site_cautions(causes, model.sites), *_doubts(model, parameters))
     places = {name: one for name, one in data.coords.variables.items() if one.dims == ("site",) and name != "site"}
     years = events.years[model.rows]
-    return announced(PointProcessFit(model, parameters, cautions, years, covariate, causes, places))
+    return warn_of_cautions(PointProcessFit(model, parameters, cautions, years, covariate, causes, places))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,7 +135,7 @@ class PointProcessFit(RegionalFit):
         events, found = self._model.events, self._model.residuals(self._parameters)
         sites, years = np.repeat(events.sites, np.diff(events.starts)), events.years[events.rows[events.days]]
         kept = np.isfinite(found)
-        return by_peak(found[kept], sites[kept], years[kept], kind)
+        return labelled_residuals(found[kept], sites[kept], years[kept], kind)
 
     def residual_autocorrelation(self, lags: int = 10) -> xr.Dataset:
         """The `autocorrelation` (lag, site) of successive W statistics, and the `limit` that chance passes at 5%."""
@@ -177,7 +177,7 @@ class PointProcessFit(RegionalFit):
         # A covariate's zero can lie far from the data, and a prior on the scale there would be one on the trend.
         at_prior = self._model.at_zero if self._given_covariate is None else np.eye(self._model.size)[0]
         chain = (steps, burn_in, chains, scale_prior, at_prior, seed)
-        return sampled(self._model, self._parameters, roots, errors, columns, *chain)
+        return sample_posterior(self._model, self._parameters, roots, errors, columns, *chain)
 
     def _level_errors(self, periods: np.ndarray, covariate: float | None) -> np.ndarray:
         """Sandwich errors (period, site) of the logarithms of the return levels."""

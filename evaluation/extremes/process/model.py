@@ -16,12 +16,12 @@ from evaluation.arrays import counts_of, ratio
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import wanted_covariate
 from evaluation.extremes.likelihood import Derivatives, zero_derivatives
-from evaluation.extremes.model import OneRegion, Parameters, growth, level_at_rate, log_rarity
+from evaluation.extremes.model import OneRegion, Parameters, growth_curve, level_at_rate, log_rarity
 from evaluation.extremes.newton import FOR_SAMPLES, minimise
 from evaluation.extremes.process.events import Events
 from evaluation.extremes.process.kernels import Sums, add_terms, regressors_at, spread_over_nodes, summary_of
 from evaluation.extremes.results import months_lacking
-from evaluation.workers import on_threads, spread
+from evaluation.workers import on_threads, on_workers
 
 FEWEST_PEAKS = 5
 """For each parameter."""
@@ -113,7 +113,7 @@ class PointProcess(OneRegion):
 
         points = np.full((len(self.sites), self.size), np.nan)
         if len(sites):
-            points[sites] = np.concatenate(list(spread(fit, _runs_of(sites))))
+            points[sites] = np.concatenate(list(on_workers(fit, _runs_of(sites))))
         return self.parameters_of(points[None])
 
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
@@ -250,7 +250,7 @@ class PointProcess(OneRegion):
             raise DataError("return periods of the point process should be longer than 1 year")
         wanted, (weights, locations) = -np.log1p(-1 / periods)[:, None], self._through_the_year(parameters)
         dispersion, shape = (parameters[name][:, None] for name in ("dispersion", "shape"))
-        curve = np.maximum(1 + dispersion * growth(shape, np.log(weights.sum() / wanted)), 0)
+        curve = np.maximum(1 + dispersion * growth_curve(shape, np.log(weights.sum() / wanted)), 0)
         low, high = curve * locations.min(axis=0), curve * locations.max(axis=0)
         levels = level_at_rate(lambda levels: self.rates(parameters, levels), wanted, low, high)
         return np.where(levels >= self.events.thresholds, levels, np.nan)
@@ -289,7 +289,7 @@ class PointProcess(OneRegion):
         threshold, values = events.thresholds[site], events.values[events.of_site(site)]
         log_rate = np.log(len(values) / (events.watched[site].sum(dtype=np.int64) * events.step))
         scale = (values.mean() - threshold) * (1 - shapes)
-        location = np.maximum(threshold + scale * growth(shapes, log_rate), threshold / 2)
+        location = np.maximum(threshold + scale * growth_curve(shapes, log_rate), threshold / 2)
         starts = np.zeros((len(shapes), self.size))
         starts[:, 0], starts[:, -2], starts[:, -1] = (
             np.log(location),

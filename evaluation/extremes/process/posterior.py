@@ -13,7 +13,7 @@ from evaluation.errors import FitError, FitWarning
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.process.kernels import run_chain
 from evaluation.extremes.process.model import PointProcess
-from evaluation.workers import spread
+from evaluation.workers import on_workers
 
 _MOST_R_HAT, _FEWEST_EFFECTIVE, _FARTHEST_FROM_PRIOR = 1.05, 100, 3.5
 _MOST_DRAWS_KEPT, _FEWEST_DRAWS_KEPT, _ALL_DRAWS_KEPT = 1000, 100, 1_000_000
@@ -39,7 +39,7 @@ class _Site(NamedTuple):
     accepted: float
 
 
-def sampled(
+def sample_posterior(
     model: PointProcess,
     parameters: Parameters,
     roots: np.ndarray,
@@ -75,17 +75,17 @@ def sampled(
             start, moves = points[site] + 2 * moves[0], moves[1:] * 2.38 / np.sqrt(model.size)
             runs.append(run_chain(*model.problem(site), start, moves, 1 - rng.random(steps), at_prior, prior))
         after = np.array(runs)[:, burn_in:]
-        values = np.array(list(flattened(model.parameters_of(after)).values()))
+        values = np.array(list(with_named_harmonics(model.parameters_of(after)).values()))
         accepted = (np.diff(after[..., -1]) != 0).mean()
         return _Site(np.array([_statistics(one) for one in values]), values[..., ::thinning].copy(), accepted)
 
-    found = list(spread(sample, columns.tolist()))
-    estimates = flattened(parameters)
+    found = list(on_workers(sample, columns.tolist()))
+    estimates = with_named_harmonics(parameters)
     coords = {"parameter": list(estimates), "site": model.sites[columns]}
     table = np.array([one.statistics for one in found]).transpose(2, 1, 0)
     fields = dict(zip(_STATISTICS, table, strict=True)) | {
         "estimate": np.array(list(estimates.values()))[:, 0, columns],
-        "se": np.array(list(flattened({name: errors[name].values[None] for name in parameters}).values()))[
+        "se": np.array(list(with_named_harmonics({name: errors[name].values[None] for name in parameters}).values()))[
             :, 0, columns
         ],
     }
@@ -123,7 +123,7 @@ def _statistics(chains: np.ndarray) -> list[float]:
     return [chains.mean(), chains.std(ddof=1), low, high, effective_size(chains), split_r_hat(chains)]
 
 
-def flattened(parameters: Parameters) -> Parameters:
+def with_named_harmonics(parameters: Parameters) -> Parameters:
     """With a name for each harmonic's coefficient, such as cosine_1."""
     flat: Parameters = {}
     for name, values in parameters.items():

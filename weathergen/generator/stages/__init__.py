@@ -1,23 +1,19 @@
-"""What is done to drawn days, in order. A new stage is a file in this folder and a line in `STAGES`."""
+"""What is done to drawn days, in order. A new stage is a file in this folder and a line in the list below."""
 
 from collections.abc import Collection, Sequence
+from pkgutil import resolve_name
 
-from weathergen.generator.stages.daily_range import DailyRange
-from weathergen.generator.stages.rescaling import Rescaling
-from weathergen.generator.stages.site_tail import SiteTail
-from weathergen.generator.stages.snowfall import Snowfall
 from weathergen.generator.stages.stage import Fitting, Stage
-from weathergen.generator.stages.storm_tail import StormTail
-from weathergen.generator.stages.temperature import TemperatureMemory
 
-STAGES: tuple[type[Stage], ...] = (
-    Rescaling,
-    TemperatureMemory,
-    SiteTail,
-    StormTail,
-    Snowfall,
-    DailyRange,
+_IN_ORDER = (
+    "rescaling:Rescaling",
+    "temperature:TemperatureMemory",
+    "site_tail:SiteTail",
+    "storm_tail:StormTail",
+    "snowfall:Snowfall",
+    "daily_range:DailyRange",
 )
+STAGES: tuple[type[Stage], ...] = tuple(resolve_name(f"{__name__}.{name}") for name in _IN_ORDER)
 """Those that are fitted to the record. A run adds the snow pack, which its settings alone define."""
 
 Stages = tuple[Stage, ...]

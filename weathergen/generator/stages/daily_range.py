@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-from weathergen.generator.pool import Pool
+from weathergen.core.variables import Arrays
+from weathergen.generator.record.pool import Pool
 from weathergen.generator.stages.stage import Days, Description, Fitting, Stage
-from weathergen.variables import Arrays
 
 
 @dataclass(frozen=True)

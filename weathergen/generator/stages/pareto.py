@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from evaluation.arrays import jackknife
-from evaluation.extremes.model import growth
-from weathergen.dates import year_of
+from evaluation.extremes.model import growth_curve
+from weathergen.core.dates import year_of
 from weathergen.errors import InputWarning, listed
-from weathergen.generator.pool import Pool
+from weathergen.generator.record.pool import Pool
 
 WORLD_RECORD_MM = 1825.0
 """The most rain ever measured in 24 hours (La Réunion, 1966)."""
@@ -28,7 +28,7 @@ _SEASON_SPREAD = 0.03
 _SHAPE_LIMITS = (-0.05, 0.3)
 
 
-def half_of(positions: np.ndarray) -> np.ndarray:
+def half_year_of(positions: np.ndarray) -> np.ndarray:
     """0 for calendar days from October to March, and 1 for the others."""
     return ((positions >= _FIRST_OF_APRIL) & (positions < _FIRST_OF_APRIL + HALVES["Apr-Sep"])).astype(np.uint8)
 
@@ -81,7 +81,7 @@ class ParetoTails:
     def of(cls, pool: Pool, weights: np.ndarray, rng: np.random.Generator | None = None) -> Self:
         """From observed amounts only, whose days have `weights`. With `rng`, the prior's centre is drawn anew."""
         record = pool.record
-        observed, halves = record.values["pr"], half_of(record.axis.positions)
+        observed, halves = record.values["pr"], half_year_of(record.axis.positions)
         days = [np.flatnonzero(pool.usable & (halves == half)) for half in range(2)]
         peaks = [_Peaks.of(observed, own, season) for own, season in zip(days, HALVES, strict=True)]
         shapes = _shapes(peaks, year_of(record.axis.days, record.axis.calendar), weights, rng)
@@ -99,7 +99,7 @@ class ParetoTails:
     def levels(self, half: int, site: int, rates: np.ndarray) -> np.ndarray:
         """The amounts in mm that are passed so many times a day."""
         rarity = np.log(self.rates[half, site] / rates)
-        return self.thresholds[half, site] + self.scales[half, site] * growth(self.shapes[half], rarity)
+        return self.thresholds[half, site] + self.scales[half, site] * growth_curve(self.shapes[half], rarity)
 
 
 def _threshold(amounts: np.ndarray, days_a_year: int) -> float:

@@ -13,21 +13,21 @@ import numpy as np
 import xarray as xr
 
 from evaluation.errors import FitError, FitWarning
-from evaluation.extremes.model import growth
+from evaluation.extremes.model import growth_curve
 from evaluation.extremes.pot.fit import fit_regional_pot
+from weathergen.core.variables import Arrays
 from weathergen.errors import listed
-from weathergen.generator.pool import Pool
+from weathergen.generator.record.pool import Pool
 from weathergen.generator.stages.pareto import (
     HALVES,
     OUTLIER_YEARS,
     WORLD_RECORD_MM,
-    half_of,
+    half_year_of,
     outlier_sentence,
     pooled_means,
     warn_of_no_tail,
 )
 from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage
-from weathergen.variables import Arrays
 
 _STREAM = 2
 _QUANTILE = 1 - 2 / 182.6
@@ -86,7 +86,7 @@ class SiteTail(Stage):
         positions, amounts = pool.record.axis.positions, pool.values("pr")
         rows, shapes, outliers = [], {}, []
         for half, (season, length) in enumerate(HALVES.items()):
-            days = np.flatnonzero(pool.usable & (half_of(positions) == half))
+            days = np.flatnonzero(pool.usable & (half_year_of(positions) == half))
             if law := _law(pool, season, days):
                 shapes[season] = law.shape
                 for column, threshold, scale, rate in zip(*law[:4], strict=True):
@@ -95,7 +95,7 @@ class SiteTail(Stage):
                         (day, column, rank, threshold, scale, law.shape, rate * len(days))
                         for rank, day in enumerate(top)
                     ]
-                    rare = threshold + scale * growth(np.array(law.shape), np.log(rate * length * OUTLIER_YEARS))
+                    rare = threshold + scale * growth_curve(np.array(law.shape), np.log(rate * length * OUTLIER_YEARS))
                     if len(top) and amounts[top[0], column] > rare:
                         outliers.append(f"{amounts[top[0], column]:.0f} mm at {pool.record.sites[column]}")
         entries = np.sort(np.array(rows, dtype=ENTRY), order=["day", "site"])
@@ -131,7 +131,7 @@ class SiteTail(Stage):
         days = np.repeat(days, counts[days])
         entries = self.entries.take(self.first[sources[days]] + np.arange(len(days)) - np.searchsorted(days, days))
         rarity = np.log(entries["peaks"] / (entries["rank"] + 1 - uniforms[days]))
-        drawn = entries["threshold"] + entries["scale"] * growth(entries["shape"], rarity)
+        drawn = entries["threshold"] + entries["scale"] * growth_curve(entries["shape"], rarity)
         # The lower ranks are known well enough, so the fit takes over from them gradually.
         resampled, trust = pr[days, entries["site"]], 1 - entries["rank"] / _RANKS
         pr[days, entries["site"]] = np.minimum(resampled + trust * (drawn - resampled), WORLD_RECORD_MM)

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from weathergen.core.variables import Arrays
 from weathergen.generator.stages.stage import Days, Stage
-from weathergen.snow import SNOW_VARIABLES, run_snow
-from weathergen.variables import Arrays
+from weathergen.hydrology.snow import SNOW_VARIABLES, run_snow
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Self
 import numpy as np
 
 from evaluation.arrays import ratio
-from weathergen.generator.kernels import kernel
-from weathergen.generator.pool import Pool
+from evaluation.compiled import kernel
+from weathergen.core.variables import Arrays
+from weathergen.generator.record.pool import Pool
 from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage, weather_of
-from weathergen.variables import Arrays
 
 _REACH = 5.0
 """degC from freezing at which the shift has faded out."""

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from weathergen.dates import Axis
-from weathergen.generator.pool import Pool
+from weathergen.core.dates import Axis
+from weathergen.core.variables import Arrays
+from weathergen.generator.record.pool import Pool
 from weathergen.generator.settings import GeneratorOptions
-from weathergen.variables import Arrays
 
 Description = dict[str, Any]
 """Plain values, as JSON can hold them."""

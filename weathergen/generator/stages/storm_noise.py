@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from weathergen.generator.features import leading_patterns
-from weathergen.generator.kernels import kernel
-from weathergen.generator.pool import Pool
+from evaluation.compiled import kernel
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.search.patterns import leading_patterns
 from weathergen.generator.stages.stage import Days
 
 PATTERNS = 4

@@ -13,22 +13,22 @@ import numpy as np
 from scipy.ndimage import convolve1d
 from scipy.special import ndtr
 
-from weathergen.dates import YEAR
+from evaluation.compiled import kernel
+from weathergen.core.dates import YEAR
+from weathergen.core.variables import Arrays
 from weathergen.errors import listed
-from weathergen.generator.kernels import kernel
-from weathergen.generator.pool import Pool
+from weathergen.generator.record.pool import Pool
 from weathergen.generator.stages.pareto import (
     HALVES,
     OUTLIER_YEARS,
     WORLD_RECORD_MM,
     ParetoTails,
-    half_of,
+    half_year_of,
     outlier_sentence,
     warn_of_no_tail,
 )
 from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage
 from weathergen.generator.stages.storm_noise import PATTERNS, loadings_of, noise_of
-from weathergen.variables import Arrays
 
 USUAL_STRENGTH, STRENGTH_LIMITS = 0.23, (0.1, 0.35)
 USUAL_MEMORY_DAYS, MEMORY_LIMITS = 12.0, (1.5, 30.0)
@@ -75,9 +75,9 @@ class Margins:
             dates = (positions[days] + offset) % YEAR
             moved = amounts.standardised[days, sites] * amounts.cycle.scale[dates, sites]
             knots = np.rint((np.log(moved) - _LOWEST_LOG) / _STEP).astype(int).clip(0, _KNOTS - 1)
-            places = np.ravel_multi_index((half_of(dates), sites, knots), shape)
+            places = np.ravel_multi_index((half_year_of(dates), sites, knots), shape)
             counts += np.bincount(places, weights[days] * (moved >= _LEAST_MM), len(counts)) / len(_OFFSETS)
-        by_half = np.bincount(half_of(positions), weights * pool.usable, 2)
+        by_half = np.bincount(half_year_of(positions), weights * pool.usable, 2)
         return cls(counts.reshape(shape), by_half, ParetoTails.of(pool, weights, rng))
 
     def table(self, strength: float) -> np.ndarray:
@@ -145,7 +145,7 @@ class StormTail(Stage):
         return replace(self, strength=strength, memory_days=memory_days, table=table)
 
     def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
-        pr, noise, halves = weather["pr"], noise_of(days, self.memory_days), half_of(days.axis.positions)
+        pr, noise, halves = weather["pr"], noise_of(days, self.memory_days), half_year_of(days.axis.positions)
         _redraw(pr, halves, noise, self.loadings, self.strength, self.table, np.empty(pr.shape[1], dtype=np.uint32))
 
     def at_sites(self, sites: slice) -> Self:
@@ -175,7 +175,7 @@ def _findings(pool: Pool, tails: ParetoTails) -> tuple[dict[str, float], list[st
     """The shape of each half that has a tail, and the outliers. It warns of sites that have heavy rain but no tail."""
     record, shapes, outliers = pool.record, {}, []
     for half, (season, length) in enumerate(HALVES.items()):
-        days = pool.usable & (half_of(record.axis.positions) == half)
+        days = pool.usable & (half_year_of(record.axis.positions) == half)
         wettest, fitted = np.fmax.reduce(record.values["pr"][days], initial=0), np.isfinite(tails.thresholds[half])
         if lacking := np.flatnonzero(~fitted & (wettest > _WORTH_A_TAIL_MM)).tolist():
             warn_of_no_tail(season, f"too few heavy days at {listed(record.sites[site] for site in lacking)}")

@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from evaluation.arrays import mean_of_known, ratio
-from weathergen.dates import Axis
-from weathergen.generator.kernels import kernel
-from weathergen.generator.pool import Field, Pool
-from weathergen.generator.seasonal import DAYS_AHEAD
+from evaluation.compiled import kernel
+from weathergen.core.dates import Axis
+from weathergen.core.lanes import LANES, load, prefetch, store, where_below
+from weathergen.core.variables import Arrays
+from weathergen.generator.record.pool import Field, Pool
+from weathergen.generator.record.seasonal import DAYS_AHEAD
 from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage
 from weathergen.generator.targets import Target, ridge_step
-from weathergen.lanes import LANES, load, prefetch, store, where_below
-from weathergen.variables import Arrays
 
 MEMORY_DAYS = (15, 200)
 # In the order of the coefficients; the shift is not searched for, but set at the end.

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from weathergen.dates import YEAR
-from weathergen.generator.resampler import Resampler
+from weathergen.core.dates import YEAR
+from weathergen.generator.search.resampler import Resampler
 
 _WIDEST_WEIGHT, _HARD_TO_REACH = 10.0, 3.0
 

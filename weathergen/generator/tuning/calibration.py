@@ -5,12 +5,12 @@ from functools import cache
 from typing import NamedTuple, Self
 
 from weathergen.errors import InputWarning
-from weathergen.generator.pool import Pool
-from weathergen.generator.resampler import Resampler
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.search.resampler import Resampler
+from weathergen.generator.search.steered import Steering
 from weathergen.generator.settings import REPAIRS, GeneratorOptions
 from weathergen.generator.stages import Stages, fit_stages
 from weathergen.generator.stages.stage import Fitting
-from weathergen.generator.steered import Steering
 from weathergen.generator.tuning.pilots import Pilots
 from weathergen.generator.tuning.steering import tune_steering
 
@@ -18,7 +18,7 @@ _FEWEST_YEARS = 5
 _ROUGH_YEARS, _FINAL_YEARS = 100, 500
 
 
-def affordable(options: GeneratorOptions, pool: Pool) -> GeneratorOptions:
+def without_repairs_if_short(options: GeneratorOptions, pool: Pool) -> GeneratorOptions:
     """The settings without their repairs, if the record is too short to tune them to."""
     years = len(pool.whole_years())
     if years >= _FEWEST_YEARS or not any(getattr(options, repair) for repair in REPAIRS):
@@ -41,7 +41,7 @@ class Calibration(NamedTuple):
         settled: Stages = ()
 
         def fitting(years: int) -> Fitting:
-            return Fitting(resampler.pool, resampler.options, cache(lambda: pilots.fly(steering, years).days))
+            return Fitting(resampler.pool, resampler.options, cache(lambda: pilots.run(steering, years).days))
 
         if resampler.options.steered:
             steering, rough = tune_steering(pilots, fit_stages(fitting(_ROUGH_YEARS)._replace(rough=True)))

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from weathergen.dates import year_of
+from weathergen.core.dates import year_of
 from weathergen.errors import InputError
-from weathergen.generator.pool import Pool
-from weathergen.generator.resampler import Resampler
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.search.resampler import Resampler
 from weathergen.generator.settings import GeneratorOptions
 from weathergen.generator.stages import Stages
 from weathergen.generator.stages.stage import Streams
@@ -32,7 +32,7 @@ def drawn_climate(resampler: Resampler, calibration: Calibration, streams: Strea
     steering, importance, rng = calibration.steering, _importance(resampler.pool, streams), streams(_STREAM, 0)
     weights, balance, pilots = steering.weights.copy(), Balance.of(resampler, importance), Pilots(resampler)
     for share in _SHARES:
-        pilot = pilots.fly(steering._replace(weights=weights * importance), _PILOT_YEARS, int(rng.integers(2**31)))
+        pilot = pilots.run(steering._replace(weights=weights * importance), _PILOT_YEARS, int(rng.integers(2**31)))
         balance.correct(weights, pilot.visits, share)
     return Calibration(
         steering._replace(weights=weights * importance), drawn_stages(resampler.pool, calibration.stages, streams)

@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 
 from evaluation.arrays import jackknife, mean_of_known, ratio
-from weathergen.dates import Axis
-from weathergen.generator.kernels import kernel
-from weathergen.generator.pool import Pool
-from weathergen.generator.stages.pareto import half_of
-from weathergen.snow import SnowOptions, run_snow
-from weathergen.variables import Arrays
+from evaluation.compiled import kernel
+from weathergen.core.dates import Axis
+from weathergen.core.variables import Arrays
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.stages.pareto import half_year_of
+from weathergen.hydrology.snow import SnowOptions, run_snow
 
 _DURATIONS = np.array([1, 4, 10, 20])
 _CATCHMENTS = np.array([[80.0, 1.0], [160.0, 3.0], [320.0, 10.0]])
@@ -66,7 +66,7 @@ class FloodTarget:
 def _blocks(axis: Axis) -> np.ndarray:
     """Each day's half-year, counted from the first whole year. January to March go with their own year's autumn."""
     years = np.searchsorted(axis.month_edges[::12], np.arange(axis.length), side="right") - 1
-    return 2 * years + half_of(axis.positions)
+    return 2 * years + half_year_of(axis.positions)
 
 
 def _maxima(weather: Arrays, axis: Axis, demand: float) -> np.ndarray:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weathergen.dates import YEAR, Axis
-from weathergen.generator.resampler import Resampler, Walker
+from weathergen.core.dates import YEAR, Axis
+from weathergen.core.variables import CIRCULATION
+from weathergen.generator.search.resampler import Resampler, Walker
+from weathergen.generator.search.steered import Steering
 from weathergen.generator.stages.stage import Days
-from weathergen.generator.steered import Steering
-from weathergen.variables import CIRCULATION
 
 
 class Pilot(NamedTuple):
@@ -25,7 +25,7 @@ class Pilot(NamedTuple):
 class Pilots:
     resampler: Resampler
 
-    def fly(self, steering: Steering | None, years: int, *name: int) -> Pilot:
+    def run(self, steering: Steering | None, years: int, *name: int) -> Pilot:
         """The numbers in `name` choose the random stream."""
         rng = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(len(name), *name, 0)))
         axis, visits = Axis.of_years(2001, years, "noleap"), np.zeros(len(self.resampler.pool.usable))

@@ -7,11 +7,11 @@ import numpy as np
 
 from evaluation.arrays import jackknife, mean_of_known, ratio
 from evaluation.climate.sums import WET_MM
-from weathergen.dates import Axis
-from weathergen.generator.kernels import kernel
-from weathergen.generator.pool import Pool
+from evaluation.compiled import kernel
+from weathergen.core.dates import Axis
+from weathergen.core.variables import Arrays
+from weathergen.generator.record.pool import Pool
 from weathergen.generator.targets import Target
-from weathergen.variables import Arrays
 
 _FLOOD_DAYS = 10
 _RAINY_MONTH = 0.05

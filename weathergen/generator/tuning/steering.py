@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from evaluation.workers import on_threads
-from weathergen.generator.pool import Pool
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.search.steered import TRAITS, Steering
 from weathergen.generator.stages import Stages
 from weathergen.generator.stages.stage import weather_of
 from weathergen.generator.stages.storm_tail import (
@@ -18,7 +19,6 @@ from weathergen.generator.stages.storm_tail import (
     USUAL_STRENGTH,
     StormTail,
 )
-from weathergen.generator.steered import TRAITS, Steering
 from weathergen.generator.targets import ridge_step
 from weathergen.generator.tuning.balance import Balance
 from weathergen.generator.tuning.floods import FloodTarget
@@ -39,7 +39,7 @@ _SHARES = (1.0, 1.0, 0.8, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.17)
 """How much of each round's correction is taken. Falling shares average the pilots' noise away."""
 _SETTLING_SHARES, _SETTLING_YEARS = (0.6, 0.35), 300
 
-Flight = Callable[..., tuple[np.ndarray, np.ndarray]]
+PilotRun = Callable[..., tuple[np.ndarray, np.ndarray]]
 """From the knobs' values, the years and a stream's name, to a pilot's visits and its misfit."""
 
 
@@ -124,9 +124,9 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
     values = np.zeros(controls.count)
     balance, mean_amount = Balance.of(resampler, np.ones(len(pool.usable))), pool.values("pr")[pool.usable].mean()
 
-    def fly(trial: np.ndarray, years: int, *name: int) -> tuple[np.ndarray, np.ndarray]:
+    def run_pilot(trial: np.ndarray, years: int, *name: int) -> tuple[np.ndarray, np.ndarray]:
         turned = controls.turned(trial)
-        days, visits = pilots.fly(turned.steering, years, *name)
+        days, visits = pilots.run(turned.steering, years, *name)
         if not len(trial):
             return visits, np.empty(0)
         weather = weather_of(turned.stages, days, names, len(pool.record.sites))
@@ -136,12 +136,12 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
         return visits, np.concatenate([target.misfit(weather, days.axis) for target in targets])
 
     for number, share in enumerate((1.0, *_SHARES)):
-        flown = list(on_threads(lambda part: fly(values, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
-        visits, misfit = (np.mean(parts, axis=0) for parts in zip(*flown, strict=True))
+        results = list(on_threads(lambda part: run_pilot(values, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
+        visits, misfit = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
         if options.balance:
             balance.correct(controls.steering.weights, visits, share)
         if len(values) and number == 0:
-            slopes = _slopes(fly, controls, len(rainfall.persistence.left_out))
+            slopes = _slopes(run_pilot, controls, len(rainfall.persistence.left_out))
             # Where the rain lies hardly moves a flood of the whole area, so such a slope is chance.
             slopes[len(rainfall.errors) :, [n for n, knob in enumerate(controls.knobs) if knob.option == "pattern"]] = 0
         elif len(values):
@@ -157,22 +157,24 @@ def _settle(pilots: Pilots, steering: Steering, balance: Balance) -> None:
     """The weights lag behind the moving gains, and 1% too much rain is 2% too much flood."""
     for number, share in enumerate(_SETTLING_SHARES):
         names = [(len(_SHARES) + 1, number, part) for part in range(_PILOTS_A_ROUND)]
-        visits = list(on_threads(lambda name: pilots.fly(steering, _SETTLING_YEARS, *name).visits, names))
+        visits = list(on_threads(lambda name: pilots.run(steering, _SETTLING_YEARS, *name).visits, names))
         balance.correct(steering.weights, np.mean(visits, axis=0), share)
 
 
-def _slopes(fly: Flight, controls: _Controls, record_years: int) -> np.ndarray:
+def _slopes(run_pilot: PilotRun, controls: _Controls, record_years: int) -> np.ndarray:
     """Over (statistic, value), from two pilots for each value."""
     slopes, nudges, count = [], controls.nudges, controls.count
     if controls.knobs:
         trials = np.eye(len(nudges), count) * nudges[:, None]
-        flown = on_threads(lambda own: fly(own[1], _SLOPE_YEARS, own[0])[1], enumerate(np.vstack([trials, -trials])))
-        up, down = np.split(np.array(list(flown)), 2)
+        results = on_threads(
+            lambda own: run_pilot(own[1], _SLOPE_YEARS, own[0])[1], enumerate(np.vstack([trials, -trials]))
+        )
+        up, down = np.split(np.array(list(results)), 2)
         # A slope that chance could explain would be turned ever further, to no effect.
         beyond_chance = np.abs(up - down) > 2 * np.sqrt(2 * record_years / _SLOPE_YEARS)
         slopes.append(np.where(beyond_chance, up - down, 0).T / (2 * nudges))
     for trial in _LEEWAY_WITH_FLOODS * np.eye(count)[len(nudges) :]:
         # The storms do not change which days are drawn, so with one stream for both pilots their chance cancels.
-        up, down = on_threads(lambda own: fly(own, _SLOPE_YEARS, 0, 0, 0)[1], (trial, -trial))
+        up, down = on_threads(lambda own: run_pilot(own, _SLOPE_YEARS, 0, 0, 0)[1], (trial, -trial))
         slopes.append((up - down)[:, None] / (2 * _LEEWAY_WITH_FLOODS))
     return np.hstack(slopes)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from evaluation.climate.sums import WET_MM
-from weathergen.dates import YEAR
-from weathergen.generator.features import principal_components
-from weathergen.generator.pool import Pool
-from weathergen.generator.seasonal import smooth
-from weathergen.generator.steered import TRAITS
+from weathergen.core.dates import YEAR
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.record.seasonal import smooth
+from weathergen.generator.search.patterns import principal_components
+from weathergen.generator.search.steered import TRAITS
 
 EXTENT, INTENSITY, DROUGHT = slice(0, 1), slice(1, 2), slice(TRAITS - 1, TRAITS)
 _DRIZZLE_MM = 0.3

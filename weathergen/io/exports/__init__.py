@@ -1,13 +1,27 @@
-"""Forcing files for hydrological models."""
+"""Forcing files for hydrological models. Nothing heavy is imported here, since the command's help lists the formats."""
 
-from weathergen.io.exports import raven, swat, tables, wflow
-from weathergen.io.exports.common import Format
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-FORMATS: dict[str, Format] = {
-    "csv": tables.CSV,
-    "raven": raven.FORMAT,
-    "wflow": wflow.FORMAT,
-    "swat+": swat.FORMAT,
-    "hbv-light": tables.HBV_LIGHT,
-    "airgr": tables.AIRGR,
+from weathergen.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from weathergen.io.exports.common import Format
+
+FORMATS = {
+    "csv": "csv",
+    "raven": "raven",
+    "wflow": "wflow",
+    "swat+": "swat",
+    "hbv-light": "hbv_light",
+    "airgr": "airgr",
 }
+"""The name that users give, and the module in this folder that has the `FORMAT`."""
+_SPELLINGS = {"swat": "swat+", "swatplus": "swat+", "swat-plus": "swat+", "hbv": "hbv-light", "hbvlight": "hbv-light"}
+
+
+def format_named(name: str) -> "Format":
+    key = name.lower().replace("_", "-")
+    if (key := _SPELLINGS.get(key, key)) not in FORMATS:
+        raise InputError(f"there is no format '{name}'; {suggestion(name, FORMATS)}")
+    return import_module(f"{__name__}.{FORMATS[key]}").FORMAT

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from weathergen.dates import GREGORIAN, Axis, new_year
+from weathergen.core.dates import GREGORIAN, Axis, new_year
 from weathergen.errors import InputError
 from weathergen.hydrology.forcing import Forcing, Stretch
 
+ISO_DATE = "%04d-%02d-%02d"
 LAST_YEAR = 9998  # so that the end of the last day has a year of four digits too
 _FIRST_YEAR, _CYCLE, _LONGEST_NAME = 1000, 400, 40
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
@@ -45,6 +46,8 @@ class Format:
     calendars: Collection[str] | None = (GREGORIAN,)
     always_has_snow: bool = True
     """Whether the model has a snow routine that cannot be switched off."""
+    four_digit_years: bool = True
+    """Whether its dates end with the year 9999, so that a longer series must be cut into blocks."""
 
 
 def blocks_of(forcing: Forcing, years: int | None, limited: bool, rain_plus_melt: bool) -> list[Block]:

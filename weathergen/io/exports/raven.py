@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from weathergen.dates import GREGORIAN
+from weathergen.core.dates import GREGORIAN
 from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
 
 _PARAMETERS = {

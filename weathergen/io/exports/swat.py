@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from weathergen.dates import new_year
+from weathergen.core.dates import new_year
 from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
 
 _FILES = {"pcp": ("pr",), "tmp": ("tasmax", "tasmin")}

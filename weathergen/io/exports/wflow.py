@@ -6,11 +6,11 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from weathergen.dates import date_text
+from weathergen.core.dates import date_text
+from weathergen.core.variables import COORDINATES, attributes_of
 from weathergen.errors import InputError
 from weathergen.io.exports.common import Block, Format, append
-from weathergen.io.stores import as_disk_error
-from weathergen.variables import COORDINATES, attributes_of
+from weathergen.io.netcdf_files import as_disk_error
 
 _VARIABLES = {
     "pr": ("precip", "atmosphere_water__precipitation_volume_flux"),

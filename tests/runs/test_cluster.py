@@ -1,0 +1,112 @@
+"""A real Dask cluster of separate processes, on loopback."""
+
+import os
+import signal
+import socket
+import threading
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+
+import evaluation
+import weathergen
+from evaluation.extremes.process import model as process
+from weathergen.io.stores import series_layout
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as own,
+    ):
+        yield own
+
+
+@pytest.fixture(scope="module")
+def record(_demo):
+    return _demo.isel(site=[0, 4, 6]).sel(time=slice("1981", "1992"))
+
+
+@pytest.fixture(scope="module")
+def model(record):
+    return weathergen.fit(record)
+
+
+def tasks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_a_worker_that_is_killed_changes_no_number(client, model, tmp_path):
+    workers, killed = client.run(os.getpid), []
+
+    def kill_a_busy_worker():
+        deadline = time.monotonic() + 120
+        while not killed and time.monotonic() < deadline:
+            if any(tmp_path.glob(".s.zarr.unfinished/*/*.json")):
+                for address in [address for address, tasks in client.processing().items() if tasks][:1]:
+                    os.kill(workers[address], signal.SIGKILL)
+                    killed.append(address)
+            time.sleep(0.005)
+
+    killer = threading.Thread(target=kill_a_busy_worker)
+    killer.start()
+    with weathergen.cluster(client.scheduler.address):
+        weathergen.generate(model, tmp_path / "s.zarr", 2000, members=4, variables=["pr", "swe"])
+    killer.join()
+    interrupted = [event for _, event in client.get_events(killed[0]) if event["action"] == "remove-worker"]
+    assert interrupted[0]["processing-tasks"]
+    with weathergen.read(tmp_path / "s.zarr") as series:
+        xr.testing.assert_identical(series, model.simulate(2000, members=4)[["pr", "swe", "source_date"]])
+    assert [path.name for path in tmp_path.iterdir()] == ["s.zarr"]
+
+
+def test_one_setting_sends_a_run_to_the_cluster(client, model, cli, monkeypatch):
+    monkeypatch.setattr(series_layout, "_SITES_A_GROUP", 2)
+    weathergen.save_model(model, "model.npz")
+    options = ["--years=40", "--set=simulation.members=2", "--set=evaluation.samples=20"]
+    options += ["--set=evaluation.durations=[4]", "--set=evaluation.seasons=[year]"]
+    options += ["--set=simulation.uncertainty=true"]
+    assert cli("run", "model.npz", "-o", "here", *options).exit_code == 0
+    done = cli("run", "model.npz", "-o", "there", *options, f"--set=cluster.scheduler={client.scheduler.address}")
+    assert done.exit_code == 0, done.stderr
+    with weathergen.read("here/synthetic.nc") as here, weathergen.read("there/synthetic.zarr") as there:
+        xr.testing.assert_equal(here, there)
+    for name in ("scorecard.csv", "return_levels.csv"):
+        assert Path("here", name).read_text() == Path("there", name).read_text()
+    assert "scheduler" not in Path("there/config.toml").read_text()
+    assert cli("export", "there", "--to", "csv", "--member", 2).exit_code == 0
+
+
+@pytest.mark.filterwarnings("ignore:12 years are few")
+def test_refits_configurations_and_sites_give_the_same_numbers_there(client, record, monkeypatch):
+    monkeypatch.setattr(process, "_SITES_AT_ONCE", 1)
+    models = {str(count): weathergen.fit(record, "multisite", neighbours=count) for count in (5, 20)}
+    cases = {"durations": [4], "seasons": ["year"]}
+
+    def results():
+        return (
+            weathergen.jackknife(models["5"], blocks=3, years=300, return_periods=[10], **cases),
+            weathergen.compare(record, models, years=30, seeds=2, **cases).table,
+            evaluation.fit_point_process(record.pr, harmonics=0).parameters.to_dataframe(),
+        )
+
+    before = tasks_done(client)
+    with weathergen.cluster(client.scheduler.address):
+        there = results()
+    assert tasks_done(client) - before >= 4 + 4 + 3
+    for found, expected in zip(there, results(), strict=True):
+        pd.testing.assert_frame_equal(found, expected, check_exact=True)
+
+
+def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
+    monkeypatch.setattr("weathergen.runs.cluster._SECONDS_TO_CONNECT", 0.3)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        done = cli("generate", "--set", f"cluster.scheduler=tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    assert (done.exit_code, "no Dask scheduler answers" in done.stderr, list(Path().iterdir())) == (2, True, [])

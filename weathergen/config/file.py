@@ -1,0 +1,99 @@
+"""The configuration file, with settings from the command line laid over it."""
+
+import tomllib
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+
+from weathergen.config.overrides import merge_settings, parse_overrides
+from weathergen.config.paths import relative_to, section_of, with_paths
+from weathergen.config.sections import Sections
+from weathergen.errors import InputError, InputWarning
+from weathergen.generator.settings import with_later_keys
+from weathergen.io.readers.parsing.text import read_text
+from weathergen.io.sources import matching_files
+from weathergen.io.stores.saved_model import is_saved_model
+
+RESOLVED_HEADER = (
+    "# Written by weathergen: every setting of the run in this folder. Running it again gives the same numbers.\n"
+    "# The preset is spelt out below, so changing its name alone changes nothing.\n\n"
+)
+
+
+@dataclass(frozen=True)
+class Config:
+    """The checked `sections`, whose paths are relative to `folder`. `file` is None if there is none."""
+
+    sections: Sections
+    folder: Path
+    file: Path | None
+
+    @classmethod
+    def load(cls, file: Path | None, overrides: Sequence[str] = (), *, study: bool = False) -> Self:
+        """From TOML or a saved model; without a file, the demonstration.
+
+        Each override is `section.key=value`, with paths relative to here.
+        A `study` with data sets of its own needs no [input].
+        """
+        values: dict[str, Any] = {"input": {"demonstration": True}}
+        if file is not None and is_saved_model(file):
+            values = {"input": {"model": file.name}}
+        elif file is not None:
+            try:
+                values = {"input": {}} | tomllib.loads(read_text(file))
+            except tomllib.TOMLDecodeError as error:
+                raise InputError(f"{file} is not a configuration in TOML: {error}") from None
+            if generator := section_of(values, "generator"):
+                values["generator"] = with_later_keys(generator)
+        changes = with_paths(
+            parse_overrides(overrides), lambda path: [str(file.absolute()) for file in matching_files((path,), "--set")]
+        )
+        if study and section_of(values, "extremes").get("data") and not values["input"]:
+            values["input"] = {"demonstration": True}
+        if {"precipitation", "model"} & section_of(changes, "input").keys():
+            section_of(values, "input").pop("demonstration", None)
+        overriding = section_of(values, "generator").keys() - section_of(changes, "generator").keys()
+        if "preset" in section_of(changes, "generator") and overriding:
+            message = f"these settings in {file} override the preset given with --set: {', '.join(sorted(overriding))}"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        try:
+            sections = Sections.checked(merge_settings(values, changes))
+        except InputError as error:
+            places = [str(file)] * bool(file) + ["the command line"] * bool(overrides)
+            raise InputError(f"{' or '.join(places)}: {error}") from None
+        return cls(sections, file.parent if file else Path(), file)
+
+    @property
+    def record_files(self) -> list[Path]:
+        """Those that a run is made from."""
+        found: list[Path] = []
+
+        def note(pattern: str) -> list[str]:
+            found.extend(matching_files((pattern,), "input", self.folder))
+            return [pattern]
+
+        with_paths({name: getattr(self.sections, name).plain() for name in ("input", "simulation")}, note)
+        return found
+
+    def resolved(self, settled: Mapping[str, Any], destination: Path) -> str:
+        """As TOML for a file in the folder `destination`, with the sections that the generator has `settled`."""
+
+        def relative(pattern: str) -> list[str]:
+            return [relative_to(destination, path) for path in matching_files((pattern,), "input", self.folder)]
+
+        values = merge_settings(self.sections.plain(), settled)
+        values |= {name: settled[name] for name in ("generator", "output") if name in settled}
+        # In one order, whichever keys the user left open.
+        values["simulation"] = settled.get("simulation", {}) | values["simulation"]
+        del values["extremes"], values["cluster"]
+        if "tune" not in self.sections.model_fields_set:
+            del values["tune"]
+        return tomli_w.dumps(with_paths(values, relative))
+
+
+def is_configuration(path: Path) -> bool:
+    return path.suffix == ".toml" or is_saved_model(path)

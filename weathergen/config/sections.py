@@ -1,0 +1,70 @@
+"""The sections of a configuration, and the keys of those that have no file of their own."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
+from evaluation.comparison.matching import DURATIONS, SEASONS
+from weathergen.config.extremes import Covariate, ExtremesOptions, Period, SeasonName, Trend
+from weathergen.config.output import OutputOptions
+from weathergen.config.tune import TuneOptions
+from weathergen.core.options import WHOLE, Options
+from weathergen.generator.settings import GeneratorOptions, RunOptions
+from weathergen.hydrology.snow import SnowOptions
+from weathergen.io.sources import FILE_KEYS, Files, Sources
+
+JACKKNIFE_BLOCKS = 6
+
+
+class InputOptions(Sources):
+    demonstration: bool | None = None
+    model: str | None = None
+
+    @model_validator(mode="after")
+    def _one_record(self) -> Self:
+        if self.demonstration and any(getattr(self, key) for key in (*FILE_KEYS, "extra", "box")):
+            raise ValueError("demonstration = true takes no files")
+        for key in sorted(self.model_fields_set - {"model"}) if self.model else ():
+            raise ValueError(f"a saved model holds its own record, so '{key}' cannot go with it")
+        if not (self.demonstration or self.model or self.precipitation):
+            raise ValueError("'precipitation' is missing; it names the file of daily precipitation")
+        return self
+
+
+class SimulationOptions(RunOptions):
+    circulation: Files | None = None
+
+
+class EvaluationOptions(Options):
+    durations: tuple[Annotated[int, WHOLE, Field(ge=1, le=90)], ...] = Field(DURATIONS, min_length=1, max_length=12)
+    seasons: tuple[SeasonName, ...] = Field(SEASONS, min_length=1, max_length=13)
+    return_periods: tuple[Annotated[float, Field(gt=1, le=1e6)], ...] = Field(RETURN_PERIODS, min_length=1)
+    samples: Annotated[int, WHOLE] = Field(SAMPLES, ge=20, le=100_000)
+    jackknife: bool = False
+    jackknife_blocks: Annotated[int, WHOLE] = Field(JACKKNIFE_BLOCKS, ge=3, le=200)
+    covariate: Covariate | None = None
+    reference_period: Period | None = None
+    trends: tuple[Trend, ...] = Field(("location",), min_length=1)
+
+    @model_validator(mode="after")
+    def _reference_climate(self) -> Self:
+        if (self.covariate is None) != (self.reference_period is None):
+            raise ValueError("'covariate' and 'reference_period' go together")
+        return self
+
+
+class ClusterOptions(Options):
+    scheduler: str | None = Field(None, min_length=1)
+
+
+class Sections(Options):
+    input: InputOptions
+    generator: GeneratorOptions = GeneratorOptions()
+    snow: SnowOptions = SnowOptions()
+    simulation: SimulationOptions = SimulationOptions()
+    output: OutputOptions = OutputOptions()
+    cluster: ClusterOptions = ClusterOptions()
+    evaluation: EvaluationOptions = EvaluationOptions()
+    tune: TuneOptions = TuneOptions()
+    extremes: ExtremesOptions = ExtremesOptions()

@@ -1,0 +1,144 @@
+"""The pool of observed days that a run draws from: standardised, with gaps filled."""
+
+import warnings
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from weathergen.core.dates import position_text
+from weathergen.core.interpolation import interpolate_short_gaps
+from weathergen.core.variables import CIRCULATION, VARIABLES
+from weathergen.errors import InputError, InputWarning
+from weathergen.generator.record import gaps
+from weathergen.generator.record.observations import Record
+from weathergen.generator.record.seasonal import Cycle, amount_cycle, flat_cycle, level_cycle
+from weathergen.generator.settings import GeneratorOptions
+
+_FEWEST_PER_SEASON = 30
+_SIDE_OF_THE_MEAN = {"tasmin": -1, "tasmax": 1}
+
+
+@dataclass(frozen=True)
+class Field:
+    """One variable: `standardised` over (time, site), and the `cycle` that restores it for any date.
+
+    With a `side` of -1 or 1 it holds the distance below or above `tas`, which no rescaling can make negative.
+    """
+
+    standardised: np.ndarray
+    cycle: Cycle
+    side: int = 0
+
+    def __post_init__(self) -> None:
+        # The kernels take a day's sites side by side.
+        object.__setattr__(self, "standardised", np.ascontiguousarray(self.standardised, dtype=np.float64))
+
+    def at_sites(self, sites: slice) -> "Field":
+        standardised, offset, scale = (
+            own[:, sites].copy() for own in (self.standardised, self.cycle.offset, self.cycle.scale)
+        )
+        return Field(standardised, Cycle(offset, scale), self.side)
+
+
+@dataclass(frozen=True)
+class Pool:
+    """`usable` (time) marks the days that have every value. `treatment` counts what was done to each series."""
+
+    record: Record
+    fields: dict[str, Field]
+    usable: np.ndarray
+    treatment: pd.DataFrame
+
+    def whole_years(self) -> np.ndarray:
+        """The calendar years of which most days are usable."""
+        axis = self.record.axis
+        days = np.diff(np.append(0, self.usable.cumsum())[axis.month_edges[::12]])
+        return np.array(axis.whole_years)[days > 300]
+
+    def values(self, name: str) -> np.ndarray:
+        """A variable in its own units, with its gaps filled."""
+        field, observed = self.fields[name], self.record.values[name]
+        filled = field.cycle.restore(field.standardised, self.record.axis.positions)
+        if field.side:
+            filled = self.values("tas") + field.side * filled
+        return np.where(np.isnan(observed), filled, observed)
+
+
+def build_pool(record: Record, options: GeneratorOptions) -> Pool:
+    """Standardise and fill every variable that the run will carry."""
+    searched = {feature.variable for feature in options.features}
+    # Circulation that does not steer the run would only cost it the days on which it is missing.
+    names = [name for name in record.values if name not in CIRCULATION or searched & set(CIRCULATION)]
+    leading = [name for name in names if name in ("pr", "tas") or name in searched]
+    fields = {name: field_of(record, name, options) for name in sorted(names, key=lambda name: name != "tas")}
+    weather = np.column_stack([_unit_spread(fields[name].standardised.mean(axis=1)) for name in leading])
+    for name in fields.keys() - leading:
+        filled = gaps.fill_from_other_variables(fields[name].standardised, record.axis.positions, weather)
+        fields[name] = Field(filled, fields[name].cycle, fields[name].side)
+    usable = np.all([np.isfinite(field.standardised).all(axis=1) for field in fields.values()], axis=0)
+    with_data = np.any([np.isfinite(record.values[name]).any(axis=1) for name in leading], axis=0)
+    if usable.sum() < 0.9 * with_data.sum():
+        worst = max(leading, key=lambda name: np.isnan(fields[name].standardised[with_data]).any(axis=1).sum())
+        warnings.warn(
+            f"only {usable.sum()} of the {with_data.sum()} days with data can be resampled, "
+            f"mostly because of gaps in {worst} that no other site can fill",
+            InputWarning,
+            stacklevel=3,
+        )
+    return Pool(record, fields, usable, _treatment(record, fields, usable))
+
+
+def field_of(record: Record, name: str, options: GeneratorOptions) -> Field:
+    values, positions = record.values[name], record.axis.positions
+    side = _SIDE_OF_THE_MEAN.get(name, 0) if "tas" in record.values else 0
+    if side:
+        values = np.maximum(side * (values - record.values["tas"]), 0)
+    require_every_season(record, name, values)
+    known = VARIABLES.get(name)
+    amounts = bool(side) or (known is not None and known.kind == "amount")
+    # Nothing is known of a user's own variable, such as its bounds, so it is copied as it is.
+    if known is None or options.standardisation == "none":
+        cycle = flat_cycle(values.shape[1])
+    elif amounts:
+        cycle = amount_cycle(values, positions, options.smoothing, options.wet_threshold if name == "pr" else 1e-6)
+    else:
+        cycle = level_cycle(values, positions, options.smoothing)
+    levels = known is not None and not amounts
+    standardised = gaps.fill_from_other_sites(cycle.standardise(values, positions), positions, amounts=not levels)
+    return Field(interpolate_short_gaps(standardised) if levels else standardised, cycle, side)
+
+
+def require_every_season(record: Record, name: str, values: np.ndarray) -> None:
+    for column, observed in enumerate(np.isfinite(values).T):
+        counts = gaps.days_in_season(record.axis.positions[observed], 30)
+        if counts.min() < _FEWEST_PER_SEASON:
+            cause = (
+                f"has only {counts.min()} values within 30 days of {position_text(int(counts.argmin()))}"
+                if observed.any()
+                else "has no values"
+            )
+            advice = "" if name in record.without_sites else "; input.select can leave a site out"
+            raise InputError(f"{record.place(name, column)} {cause}, and the generator needs every season{advice}")
+
+
+def _unit_spread(series: np.ndarray) -> np.ndarray:
+    known = series[np.isfinite(series)]
+    return series / known.std() if known.size and known.std() > 0 else series
+
+
+def _treatment(record: Record, fields: Collection[str], usable: np.ndarray) -> pd.DataFrame:
+    rows = []
+    for name in fields:
+        values = record.values[name]
+        disordered = np.zeros(values.shape, dtype=bool)
+        if name in _SIDE_OF_THE_MEAN and "tas" in record.values:
+            disordered = _SIDE_OF_THE_MEAN[name] * (values - record.values["tas"]) < 0
+            if disordered.any():
+                message = f"{name} is on the wrong side of tas {disordered.sum()} times, and is set equal to it there"
+                warnings.warn(message, InputWarning, stacklevel=4)
+        for column, missing in enumerate(np.isnan(values).T):
+            site = "" if name in record.without_sites else record.sites[column]
+            rows.append((name, site, missing.sum(), (missing & usable).sum(), disordered[:, column].sum()))
+    return pd.DataFrame(rows, columns=["variable", "site", "missing", "filled", "corrected"])

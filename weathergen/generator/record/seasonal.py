@@ -1,0 +1,116 @@
+"""Smooth seasonal cycles of calendar-day statistics (Brandsma & Buishand 1998, eqs 2 to 4)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from supsmu import supsmu
+
+from evaluation.compiled import kernel
+from weathergen.core.dates import YEAR
+from weathergen.core.lanes import LANES, load, prefetch, store
+
+DAYS_AHEAD = 8
+"""How early the record's values are fetched into the cache."""
+_PADDING = 30
+_HARMONICS = 3
+_FEWEST_VALUES = 8
+"""A calendar day with fewer values borrows its neighbours', or one shower would set a dry season's scale."""
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """`offset` and `scale` over (calendar day, site), such that value = offset + scale * standardised value."""
+
+    offset: np.ndarray
+    scale: np.ndarray
+
+    def standardise(self, values: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return (values - self.offset.take(positions, axis=0)) / self.scale.take(positions, axis=0)
+
+    def restore(self, standardised: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        return self.offset.take(positions, axis=0) + self.scale.take(positions, axis=0) * standardised
+
+    def fill(self, out: np.ndarray, standardised: np.ndarray, sources: np.ndarray, positions: np.ndarray) -> None:
+        """Fill `out` (day, site) with the source days' values, rescaled to the dates that they now stand for."""
+        _fill(standardised, self.offset, self.scale, sources, positions, out)
+
+
+@kernel
+def _fill(
+    standardised: np.ndarray,
+    offset: np.ndarray,
+    scale: np.ndarray,
+    sources: np.ndarray,
+    positions: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for day in range(len(sources)):
+        source, position = sources[day], positions[day]
+        coming = sources[min(day + DAYS_AHEAD, len(sources) - 1)]
+        for site in range(0, out.shape[1], LANES):
+            prefetch(standardised, (coming, site))
+            prefetch(standardised, (coming, site + LANES - 1))
+            left = out.shape[1] - site
+            value = load(scale, (position, site), left) * load(standardised, (source, site), left)
+            store(out, (day, site), left, load(offset, (position, site), left) + value)
+
+
+def flat_cycle(sites: int) -> Cycle:
+    """The cycle that leaves values as they are."""
+    return Cycle(np.zeros((YEAR, sites)), np.ones((YEAR, sites)))
+
+
+def level_cycle(values: np.ndarray, positions: np.ndarray, smoothing: str) -> Cycle:
+    """Mean and standard deviation of `values` (time, site), in which NaN is missing."""
+    offset, scale = np.empty((2, YEAR, values.shape[1]))
+    for site, column in enumerate(values.T):
+        known = np.isfinite(column)
+        day, value = positions[known], column[known]
+        offset[:, site] = smooth(_pooled_mean(day, value), smoothing)
+        count = np.bincount(day, minlength=YEAR)
+        if count.min() >= _FEWEST_VALUES:
+            squares = (value - (np.bincount(day, value) / count)[day]) ** 2
+            variance = np.bincount(day, squares) / (count - 1)
+        else:
+            variance = _pooled_mean(day, (value - offset[day, site]) ** 2)
+        scale[:, site] = _positive_smooth(np.sqrt(variance), smoothing)
+    return Cycle(offset, scale)
+
+
+def amount_cycle(values: np.ndarray, positions: np.ndarray, smoothing: str, least: float) -> Cycle:
+    """Mean of those `values` (time, site) that are at least `least`: for precipitation, the wet-day mean."""
+    scale = np.ones((YEAR, values.shape[1]))
+    for site, column in enumerate(values.T):
+        counted = column >= least
+        if counted.any():
+            scale[:, site] = _positive_smooth(_pooled_mean(positions[counted], column[counted]), smoothing)
+    return Cycle(np.zeros_like(scale), scale)
+
+
+def smooth(raw: np.ndarray, smoothing: str) -> np.ndarray:
+    """Smooth the 365 values of a calendar-day statistic."""
+    if smoothing == "harmonic":
+        spectrum = np.fft.rfft(raw)
+        return np.fft.irfft(spectrum[: _HARMONICS + 1], YEAR)
+    padded = np.concatenate([raw[-_PADDING:], raw, raw[:_PADDING]])
+    days = np.arange(1.0 - _PADDING, YEAR + _PADDING + 1)
+    return np.asarray(supsmu(days, padded))[_PADDING:-_PADDING]
+
+
+def _positive_smooth(raw: np.ndarray, smoothing: str) -> np.ndarray:
+    """A smooth that is safe to divide by: smoothers overshoot where a cycle falls steeply."""
+    positive = raw[raw > 1e-9]
+    return np.maximum(smooth(raw, smoothing), positive.min()) if positive.size else np.ones(YEAR)
+
+
+def _pooled_mean(days: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Each calendar day's mean, over the fewest days around it that hold enough values."""
+    counts, sums = (np.bincount(days, weights, YEAR).astype(float) for weights in (None, values))
+    count, total = counts.copy(), sums.copy()
+    for reach in range(1, YEAR // 2 + 1):
+        short = count < _FEWEST_VALUES
+        if not short.any():
+            break
+        count[short] += (np.roll(counts, reach) + np.roll(counts, -reach))[short]
+        total[short] += (np.roll(sums, reach) + np.roll(sums, -reach))[short]
+    return total / count

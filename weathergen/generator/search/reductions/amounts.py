@@ -1,0 +1,33 @@
+"""Features of a variable's standardised values."""
+
+import numpy as np
+
+from weathergen.errors import InputError
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.record.seasonal import level_cycle
+from weathergen.generator.search.patterns import principal_components
+from weathergen.generator.settings import Feature, GeneratorOptions
+
+
+def mean(pool: Pool, feature: Feature, options: GeneratorOptions, columns: list[int]) -> np.ndarray:
+    return _standardised(pool, feature.variable, options)[:, columns].mean(axis=1, keepdims=True)
+
+
+def components(pool: Pool, feature: Feature, options: GeneratorOptions, columns: list[int]) -> np.ndarray:
+    name, count = feature.variable, feature.components
+    assert count
+    if count > len(columns):
+        raise InputError(f"generator.features: {len(columns)} sites have no {count} components of {name}")
+    standardised = _standardised(pool, name, options)[:, columns]
+    scores = np.full((len(standardised), count), np.nan)
+    # Scaled so that the first component of like sites is about their mean.
+    scores[pool.usable] = principal_components(standardised[pool.usable], count) / np.sqrt(len(columns))
+    return scores
+
+
+def _standardised(pool: Pool, name: str, options: GeneratorOptions) -> np.ndarray:
+    field, positions = pool.fields[name], pool.record.axis.positions
+    if options.standardisation != "none" and (field.side or (name == "pr" and options.standardisation == "mean_sd")):
+        values = pool.values(name)
+        return level_cycle(values, positions, options.smoothing).standardise(values, positions)
+    return pool.values(name) if field.side else field.standardised

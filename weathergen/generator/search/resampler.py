@@ -1,0 +1,104 @@
+"""Choosing observed days, one after another."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from weathergen.core.dates import position_text
+from weathergen.core.lanes import aligned
+from weathergen.core.variables import CIRCULATION
+from weathergen.errors import InputError
+from weathergen.generator.record.pool import Pool
+from weathergen.generator.search import kernels
+from weathergen.generator.search.features import build_feature_space, memory_of, points_of
+from weathergen.generator.search.steered import Steering, steered_walk
+from weathergen.generator.search.trees import build_forest
+from weathergen.generator.search.window import Windows
+from weathergen.generator.settings import GeneratorOptions
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """All that is needed to draw days from a pool. It holds no state of a run."""
+
+    pool: Pool
+    options: GeneratorOptions
+    space: kernels.FeatureSpace
+    forest: kernels.Forest
+    candidates: np.ndarray
+    windows: Windows
+
+    @classmethod
+    def of(cls, pool: Pool, options: GeneratorOptions) -> Self:
+        space, candidates = build_feature_space(pool, options)
+        positions = pool.record.axis.positions
+        wet = (pool.values("pr")[candidates] >= options.wet_threshold).mean(axis=1) if "pr" in pool.fields else None
+        windows = Windows.of(options.window_days, positions[candidates], wet)
+        in_window = windows.count(positions[candidates])
+        if in_window.min() < options.neighbours + options.barred_days:
+            raise InputError(
+                f"the {options.window}-day window around {position_text(int(in_window.argmin()))} holds only "
+                f"{in_window.min()} usable days, too few for {options.neighbours} neighbours; "
+                "use a longer record, a wider generator.window or fewer generator.neighbours"
+            )
+        after = None
+        if memory_of(space) == 1 and not options.conditional:
+            after = np.full(space.signals.shape, np.nan)
+            after[pool.usable] = points_of(space, np.flatnonzero(pool.usable) + 1)
+        forest = build_forest(points_of(space, candidates), candidates, positions, windows, options.neighbours, after)
+        return cls(pool, options, space, forest, candidates, windows)
+
+
+class Walker:
+    """One run's way through the pool, from a 1 January. Any division into blocks gives the same days."""
+
+    def __init__(self, resampler: Resampler, rng: np.random.Generator, steering: Steering | None = None) -> None:
+        self._resampler = resampler
+        self._rng = rng
+        self._steering = steering and steering._replace(traits=aligned(steering.traits))
+        self._means = np.zeros(steering.gains.shape if steering else 0)
+        self._copied = np.ones(1, dtype=np.int64)
+        self._scratch = kernels.Scratch.of(resampler.space, resampler.forest, resampler.options.neighbours)
+        positions = resampler.pool.record.axis.positions[resampler.candidates]
+        start = rng.choice(resampler.candidates[resampler.windows.holds(0, positions)])
+        self._history = np.arange(start - memory_of(resampler.space), start, dtype=np.int32)
+        self._past_flow = np.empty(0)
+
+    @property
+    def state(self) -> dict[str, Any]:
+        """All that the next days depend on, as JSON can hold it."""
+        arrays = {"history": self._history, "means": self._means, "copied": self._copied, "flow": self._past_flow}
+        return {"rng": self._rng.bit_generator.state} | {name: own.tolist() for name, own in arrays.items()}
+
+    @state.setter
+    def state(self, state: dict[str, Any]) -> None:
+        self._rng.bit_generator.state, self._past_flow = state["rng"], np.array(state["flow"])
+        self._history[:], self._means[:], self._copied[:] = state["history"], state["means"], state["copied"]
+
+    def advance(
+        self, positions: np.ndarray, flow: np.ndarray | None = None, visits: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Indices into the record for the next days, given their standardised `flow` (day, 3) if conditional.
+
+        A steered walk adds each observed day's chances of being drawn to `visits`.
+        """
+        resampler, memory = self._resampler, len(self._history)
+        driver = np.empty((0, len(CIRCULATION)))
+        if flow is not None:
+            past = self._past_flow if len(self._past_flow) else np.repeat(flow[:1], memory, axis=0)
+            driver = np.ascontiguousarray(np.vstack([past, flow]), dtype=np.float64)
+            self._past_flow = driver[-memory:]
+        sources = np.concatenate([self._history, np.empty(len(positions), dtype=np.int32)])
+        uniforms = self._rng.random((len(positions), 2))
+        index, shares = (resampler.space, resampler.forest), resampler.options.rank_probabilities
+        days = (resampler.options.barred_days, positions, uniforms, driver, sources, self._scratch)
+        if self._steering:
+            visits = np.empty(0) if visits is None else visits
+            steered_walk(*index, shares, *days, self._steering, self._means, self._copied, visits)
+        else:
+            ranks = np.empty(len(positions), dtype=np.int64)
+            kernels.draw_ranks(np.append(shares.cumsum()[:-1], np.inf), uniforms, ranks)
+            kernels.walk(*index, ranks, *days)
+        self._history = sources[-memory:].copy()
+        return sources[memory:]

@@ -1,0 +1,36 @@
+"""A table for each variable."""
+
+import csv
+import io
+from pathlib import Path
+
+from weathergen.core.variables import VARIABLES
+from weathergen.io.csv_output import as_text
+from weathergen.io.exports.common import ISO_DATE, Block, Format, append, file_names, rows_text
+from weathergen.io.sources import VARIABLE_KEYS
+
+
+def _write(block: Block, folder: Path) -> None:
+    names = VARIABLE_KEYS | ({"pr": "rain_plus_melt"} if block.rain_plus_melt else {})
+    stems = file_names([names.get(name, name) for name in block.forcing.names])
+    paths = {name: folder / f"{stem}.csv" for name, stem in zip(block.forcing.names, stems, strict=True)}
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(["date", *map(as_text, block.forcing.sites)])
+    for path in paths.values():
+        append(path, header.getvalue())
+    for axis, arrays in block.stretches():
+        for name, path in paths.items():
+            # Nothing is known of the size of a user's own variable.
+            cell = ",%.3f" if name in VARIABLES else ",%.7g"
+            append(path, rows_text(ISO_DATE + cell * len(block.forcing.sites), *axis.parts, arrays[name]))
+
+
+FORMAT = Format(
+    "CSV",
+    _write,
+    "Each variable has a table with a column for each site. A day is named by its start, and a gap is empty. "
+    "A table does not say its calendar, so give `read` that of a series which is not Gregorian.",
+    calendars=None,
+    four_digit_years=False,
+    always_has_snow=False,
+)

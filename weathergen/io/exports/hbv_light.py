@@ -1,0 +1,37 @@
+"""Catchment folders for HBV-light."""
+
+from pathlib import Path
+
+import numpy as np
+
+from weathergen.errors import InputError
+from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
+
+
+def _write(block: Block, folder: Path) -> None:
+    homes = [folder / name / "Data" for name in file_names(block.forcing.sites)]
+    for home in homes:
+        home.mkdir(parents=True)
+        append(home / "PTQ.txt", f"{home.parent.name}\nDate\tP\tT\tQ\n")
+    days, sums = np.zeros((12, 1)), {name: np.zeros((12, len(homes))) for name in ("pet", "tas")}
+    for axis, arrays in block.stretches():
+        for site, home in enumerate(homes):
+            own = arrays["pr"][:, site], arrays["tas"][:, site]
+            append(home / "PTQ.txt", rows_text("%04d%02d%02d\t%.3f\t%.3f\t-9999", *axis.parts, *own))
+        in_month = axis.parts[1] == np.arange(1, 13)[:, None]
+        days += in_month.sum(axis=1, keepdims=True)
+        sums = {name: total + in_month @ arrays[name].astype(float) for name, total in sums.items()}
+    if not days.all():
+        raise InputError("HBV-light needs a mean for each of the twelve months, and a block lacks some")
+    for site, home in enumerate(homes):
+        append(home / "EVAP.txt", "Pot. evap\n" + rows_text("%.3f", (sums["pet"] / days)[:, site]))
+        append(home / "T_mean.txt", "Mean temperature\n" + rows_text("%.3f", (sums["tas"] / days)[:, site]))
+
+
+FORMAT = Format(
+    "HBV-light",
+    _write,
+    "Each folder is a catchment. PTQ.txt has no discharge. EVAP.txt, in mm a day, and T_mean.txt are monthly means.",
+    needs=("pr", "tas", "pet"),
+    takes=(),
+)

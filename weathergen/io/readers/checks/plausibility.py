@@ -1,0 +1,93 @@
+"""Catching the wrong units and missing-value codes that a file does not declare."""
+
+import warnings
+
+import numpy as np
+
+from weathergen.core.dates import Axis
+from weathergen.core.variables import VARIABLES
+from weathergen.errors import InputError, InputWarning, listed
+
+_CODES = (999.0, 999.9)
+_WETTEST_USUAL_MEAN = 15.0
+_WETTEST_IN_INCHES, _WET_DAY_IN_INCHES = 12.0, 0.45
+_LONGEST_USUAL_DROUGHT = _DAYS_TO_TELL = 365
+_VALUES_TO_TELL = 5_000_000
+
+
+def impossible(name: str, values: np.ndarray) -> np.ndarray:
+    """Which values no real weather has."""
+    low, high = VARIABLES[name].limits if name in VARIABLES else (-1e30, 1e30)
+    found = (values < low) | (values > high)
+    for code in _CODES if name == "pr" else ():
+        found |= (values == code) | (values == float(np.float32(code)))
+    return found
+
+
+def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], origin: str, units_known: bool) -> None:
+    """Refuse `values` (time, site) that no real weather has, and warn of those that hardly any has."""
+    if np.isnan(values).all():
+        raise InputError(f"{origin} has no values of {name} from {axis.text(0)} to {axis.text(axis.length - 1)}")
+    check_units(name, values, origin, units_known)
+    for day, column in np.argwhere(impossible(name, values))[:1]:
+        meaning = f"{VARIABLES[name].long_name} in {VARIABLES[name].units}" if name in VARIABLES else "value"
+        raise InputError(
+            f"{origin}: '{sites[column]}' has {values[day, column]:g} on {axis.text(day)}, which is no real {meaning}; "
+            "leave the cell empty if the value is missing, or name its code in 'missing'"
+        )
+    if name == "pr" and len(values) >= _DAYS_TO_TELL:
+        _check_zeros(values, axis, sites, origin)
+        if not units_known and len(sites) > 1:
+            _check_each_for_inches(values, sites, origin)
+
+
+def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -> None:
+    """Refuse `values` (time, site) that are plainly in other units, and warn of those that may be."""
+    sample = values[:, :: values.size // _VALUES_TO_TELL + 1]
+    known = sample[np.isfinite(sample)]
+    if name in VARIABLES and VARIABLES[name].units == "degC" and known.size:
+        hot = np.median(known) > 35 and (name == "tas" and not units_known and len(values) >= _DAYS_TO_TELL)
+        if hot or (known > VARIABLES[name].limits[1]).mean() > 0.05 + 1 / known.size or known.min() > 150:
+            raise InputError(
+                f"{origin}: {name} reaches {known.max():g}, but should be in degC, not in kelvin, Fahrenheit or "
+                "tenths; set units = 'K', 'Fahrenheit' or '0.1 degC'"
+            )
+    known = known[~impossible(name, known)]
+    if name != "pr" or len(values) < _DAYS_TO_TELL or not known.any():
+        return
+    wettest, wet_mean = known.max(), known[known > 0].mean()
+    if wettest < 0.5:
+        raise InputError(
+            f"{origin}: the wettest day has {wettest:.3g}, but precipitation should be in mm per day; "
+            "set units, such as 'kg m-2 s-1' or 'm'"
+        )
+    if units_known:
+        return
+    amounts = f"{365 * known.mean():.0f} a year with at most {wettest:g} a day"
+    if 4 * wet_mean < wettest < _WETTEST_IN_INCHES and wet_mean < _WET_DAY_IN_INCHES:
+        raise InputError(f"{origin}: precipitation of {amounts} looks like inches; set units = 'inches' or 'mm'")
+    if known.mean() > _WETTEST_USUAL_MEAN or wettest < _WETTEST_IN_INCHES:
+        other = "inches" if wettest < _WETTEST_IN_INCHES else "tenths of a mm"
+        message = f"{origin}: precipitation is taken as mm per day, but {amounts} suggests {other}; 'units' settles it"
+        warnings.warn(message, InputWarning, stacklevel=5)
+
+
+def _check_each_for_inches(values: np.ndarray, sites: list[str], origin: str) -> None:
+    def in_inches(column: np.ndarray) -> bool:
+        wet = column[column > 0]
+        return len(wet) > 30 and wet.max() < _WETTEST_IN_INCHES and wet.mean() < _WET_DAY_IN_INCHES
+
+    if doubtful := [site for site, column in zip(sites, values.T, strict=True) if in_inches(column)]:
+        message = f"{origin}: precipitation is taken as mm per day, but at {listed(doubtful)} it looks like inches"
+        warnings.warn(f"{message}; 'units' or a header such as 'name (in)' settles it", InputWarning, stacklevel=5)
+
+
+def _check_zeros(values: np.ndarray, axis: Axis, sites: list[str], origin: str) -> None:
+    """A year of zeros at a site that is no desert is most likely a gap."""
+    for site, column in zip(sites, values.T, strict=True):
+        others = np.flatnonzero(np.concatenate([[True], column != 0, [True]]))
+        longest = int(np.diff(others).argmax())
+        days = int(others[longest + 1] - others[longest]) - 1
+        if days > _LONGEST_USUAL_DROUGHT and np.nanmean(column) * days > 200:
+            message = f"{origin}: '{site}' has 0 for {days} days from {axis.text(others[longest])}"
+            warnings.warn(f"{message}; if they are missing, leave the cells empty", InputWarning, stacklevel=5)

@@ -1,0 +1,168 @@
+"""A covariate, such as the global mean temperature, as one value for each year or season."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from evaluation.extremes.monotone import monotone_trend
+from evaluation.seasons import MONTHS, Season
+from weathergen.core.dates import dates_of
+from weathergen.errors import InputError, listed, suggestion
+from weathergen.io.netcdf_files import decode_days, is_netcdf, open_undecoded
+from weathergen.io.readers.tables.numbers import is_text, number
+from weathergen.io.readers.tables.sheet import Row, clean_cell, read_sheet
+from weathergen.io.sources import AnyPath, CovariateSource, matching_files
+
+_STAMP = re.compile(r"(\d{4})(?:\.0|[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
+_MISSING_CODES = (-99.99, -99.9, -999.0, -999.9, -9999.0)
+_WHOLE_YEAR = 0
+_TIME_YEARS = np.arange(1, 10_000)
+
+
+def read_covariate_source(source: CovariateSource, season: str | None, folder: Path | None = None) -> xr.DataArray:
+    if not source.file:
+        return xr.DataArray((_TIME_YEARS - 2000) / 10, {"year": _TIME_YEARS}, name="covariate")
+    path, *more = matching_files(source.file, "covariate", folder)
+    if more:
+        raise InputError(f"covariate: one file is needed, not {listed([path, *more])}")
+    series = read_covariate(
+        path, season=season, variable=source.variable, select=source.select, average=bool(source.average)
+    )
+    return monotone_trend(series) if source.monotone else series
+
+
+def read_covariate(
+    path: AnyPath,
+    *,
+    season: str | None = None,
+    variable: str | None = None,
+    select: Mapping[str, Any] | None = None,
+    average: bool = False,
+) -> xr.DataArray:
+    """The mean of each complete season, over `year`; annual values stand for any season.
+
+    A table has a column of years, months or dates and one of values, or else a column for each month.
+    `variable` names the column or NetCDF variable. `select` picks labels along a NetCDF variable's other dimensions;
+    the series of a list of labels are joined, such as a historical run and its scenario. `average` takes the mean
+    over all columns or grid boxes, each about its own mean, so that a gap at a cold site does not pass for a warm year.
+    """
+    file, months = Path(path).expanduser(), Season.named(season)
+    rows = (
+        _from_netcdf(file, variable, select or {}, average) if is_netcdf(file) else _from_table(file, variable, average)
+    )
+    values = rows.where(np.isfinite(rows) & ~rows.isin(_MISSING_CODES)).dropna(how="all")
+    if len(values) < 2:
+        raise InputError(f"{file} has no series of the covariate")
+    if values.index.get_level_values("year").is_unique:
+        means = values.droplevel("month").sort_index()
+    else:
+        repeats = values.groupby(["year", "month"]).size()
+        for year, _ in repeats.index[(repeats > 1) & (repeats.median() < 20)][:1]:
+            raise InputError(f"{file} has two values of the covariate for one time in {year}")
+        monthly = values.groupby(["year", "month"]).mean()
+        numbers = np.array(monthly.index.tolist()) @ [12, 1] - 1
+        year, place = np.divmod(numbers - months.months_from_new_year, 12)
+        inside = monthly[place < months.months].groupby(year[place < months.months])
+        means = inside.mean().where(inside.count() == months.months).dropna(how="all")
+        if means.empty:
+            raise InputError(f"{file} has no year with all months of the season {season or 'year'}")
+    mean = (means - means.mean()).mean(axis=1) + means.mean().mean() if average else means[0]
+    return xr.DataArray(mean.to_numpy(), {"year": mean.index.to_numpy()}, name="covariate")
+
+
+def _by_month(years: ArrayLike, months: ArrayLike, values: np.ndarray) -> pd.DataFrame:
+    """`values` (row, series) under their year and month."""
+    return pd.DataFrame(values, pd.MultiIndex.from_arrays(np.broadcast_arrays(years, months), names=["year", "month"]))
+
+
+def _header_among(rows: Sequence[Row]) -> int | None:
+    first = next((at for at, (_, row) in enumerate(rows) if len(row) > 1 and re.match(r"-?\d", clean_cell(row[0]))), 0)
+    return first - 1 if first else None
+
+
+def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame:
+    sheet = read_sheet(path, _header_among, "one of years or dates, and one of values")
+    # The dates come first, and remarks are no values.
+    rows = list(sheet.rows())
+    dates = next((at for at, name in enumerate(sheet.header) if name.lower() in ("year", "date", "time")), 0)
+    order = [
+        dates,
+        *(at for at in range(len(sheet.header)) if at != dates and not is_text([row[at] for _, row in rows])),
+    ]
+    header, rows = [sheet.header[at] for at in order], [(line, [row[at] for at in order]) for line, row in rows]
+    if len(header) < 2:
+        raise InputError(f"{path} has no column of numbers beside its dates")
+    lowered = [name.lower() for name in header]
+    month_column = lowered.index("month") if lowered[0] == "year" and "month" in lowered[:-1] else None
+    if variable is not None and variable not in header:
+        raise InputError(f"{path} has no column '{variable}'; {suggestion(variable, header[1:])}")
+    columns = {_WHOLE_YEAR: header.index(variable) if variable else (month_column or 0) + 1}
+    if variable is None and all(month.lower() in lowered for month in MONTHS):
+        columns = {month: lowered.index(name.lower()) for month, name in enumerate(MONTHS, start=1)}
+    # Further columns of limits or errors are usual; any others could be meant just as well.
+    others = [
+        name
+        for name in header[max(columns.values()) + 1 :]
+        if not re.search(r"limit|uncert|error|lower|upper", name.lower())
+    ]
+    if variable is None and len(columns) == 1 and others and not average:
+        raise InputError(f"{path} has several columns of values; choose one of {listed(header[1:])} with 'variable'")
+    width = len(header) - columns[_WHOLE_YEAR] if average and variable is None and len(columns) == 1 else 1
+    found = []
+    for line, row in rows:
+        stamp = _STAMP.fullmatch(clean_cell(row[0]))
+        month = (
+            int(stamp[2] or 0)
+            if stamp and month_column is None
+            else number(row[month_column or 0], path, line, "month")
+            if stamp
+            else -1
+        )
+        if not stamp or month not in range(13):
+            raise InputError(f"{path}, line {line}: '{row[0][:40]}' is not a year, a month or a date such as 1961-01")
+        for own_month, column in columns.items():
+            values = [number(row[at].strip("* "), path, line, header[at]) for at in range(column, column + width)]
+            found.append((int(stamp[1]), own_month or int(month), *values))
+    table = np.array(found, dtype=float).reshape(-1, 2 + width)
+    return _by_month(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2:])
+
+
+def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any], average: bool) -> pd.DataFrame:
+    with open_undecoded(path) as dataset:
+        axis = next((name for name in ("time", "year") if name in dataset.dims and name in dataset), None)
+        if axis is None:
+            raise InputError(f"{path} has no coordinate 'time' or 'year'")
+        bounds = dataset[axis].attrs.get("bounds")
+        names = [str(name) for name, field in dataset.data_vars.items() if axis in field.dims and name != bounds]
+        if variable not in names and (variable or len(names) != 1):
+            raise InputError(f"{path}: 'variable' should be one of {listed(names)}")
+        field = dataset[variable or names[0]]
+        for dimension, chosen in select.items():
+            if dimension not in field.dims:
+                raise InputError(
+                    f"{path}: 'select' has no use for '{dimension}'; {suggestion(dimension, map(str, field.dims))}"
+                )
+            labels, known = list(np.atleast_1d(chosen)), field[dimension].values.tolist()
+            for label in (label for label in labels if label not in known):
+                raise InputError(f"{path} has no {dimension} '{label}'; {suggestion(str(label), map(str, known))}")
+            parts = [field.isel({dimension: known.index(label)}, drop=True) for label in labels]
+            field = parts[0]
+            for part in parts[1:]:
+                field = field.fillna(part)
+        for dimension in (str(name) for name in field.dims if name != axis and field.sizes[name] > 1 and not average):
+            raise InputError(
+                f"{path}: 'select' should choose along '{dimension}', from {listed(field[dimension].values)}, "
+                "or 'average' take the mean"
+            )
+        values = field.transpose(axis, ...).values.reshape(field.sizes[axis], -1).astype(float)
+        if axis == "year":
+            return _by_month(dataset.year.values.astype(int), _WHOLE_YEAR, values)
+        starts = dataset[bounds].transpose(axis, ...).values.min(axis=1) if bounds in dataset else None
+        dates = xr.DataArray(dates_of(*decode_days(dataset[axis], path, starts))).dt
+        return _by_month(dates.year.values, dates.month.values, values)

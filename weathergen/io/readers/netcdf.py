@@ -1,0 +1,226 @@
+"""Daily series from CF NetCDF."""
+
+import re
+import warnings
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from weathergen.core.dates import dates_of
+from weathergen.core.variables import CIRCULATION, VARIABLES
+from weathergen.errors import InputError, InputWarning, LacksVariable, listed
+from weathergen.io.netcdf_files import decode_days, is_netcdf, open_undecoded
+from weathergen.io.readers.parsing.area import Area, Mask
+from weathergen.io.readers.parsing.series import ONLY_SITE, Series, variable_named
+from weathergen.io.readers.parsing.units import convert
+from weathergen.io.readers.tables.coordinates import coordinate_named
+from weathergen.io.sources import File
+
+_PRECIPITATION = re.compile(r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(flux|rate|amount)")
+_SIGNS = {"pr": "precip|rain", "tas": "air_temp", "tasmin": "air_temp", "tasmax": "air_temp"}
+_ENSEMBLE = ("member", "realization", "realisation", "ensemble", "number")
+_ROUNDING_MM = 1e-3
+_FILL_VALUES_FROM = 1e19  # what NetCDF and climate models write where a file declares nothing
+MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 4_000_000
+
+
+def variables_in(path: Path) -> list[str]:
+    """The variables of a file that weathergen knows."""
+    with open_undecoded(path) as dataset:
+        meanings = {_meaning(dataset[name]) for name in dataset.data_vars}
+    # A lone z, w or s is far more often a height or a wind than an air-flow index.
+    unlikely = set() if meanings >= set(CIRCULATION) else set(CIRCULATION)
+    return [name for name in VARIABLES if name in meanings - unlikely]
+
+
+def read_netcdf(path: Path, variable: str, options: File, area: Area | None = None, *, hourly: bool = False) -> Series:
+    """One variable at a file's stations, or at those of its grid boxes that have data. Only the `area` is read."""
+    with open_undecoded(path) as dataset:
+        field, days, calendar = _daily_field(dataset, path, variable, hourly, options.column)
+        for dimension in set(field.dims) & set(_ENSEMBLE):
+            raise InputError(f"{path}: '{field.name}' has several members along '{dimension}'; save one of them alone")
+        places = field.isel({field.dims[0]: 0}, drop=True)
+        if places.ndim > 2:
+            raise InputError(f"{path}: '{field.name}' is over {listed(field.dims)}, but should be over time and place")
+        sites = [variable] if variable in CIRCULATION else _site_names(dataset, places)
+        if len(sites) != places.size or len(set(sites)) < len(sites):
+            raise InputError(f"{path}: the {places.size} series of '{field.name}' have no distinct names")
+        coordinates = _coordinates(dataset, places)
+        wanted = np.ones(len(sites), dtype=bool)
+        if area and places.ndim == 2:
+            wanted = area.holds(sites, coordinates, str(path))
+        values, kept = _values_at(field, wanted.reshape(places.shape), path)
+        units = options.units or field.attrs.get("units")
+        for rows in np.array_split(values, values.size // _VALUES_AT_ONCE + 1):
+            rows[np.abs(rows) > _FILL_VALUES_FROM] = np.nan
+            for code in options.missing_numbers:
+                # Few files hold 999.9 to more than single precision.
+                rows[np.isclose(rows, code, rtol=2e-7, atol=0)] = np.nan
+            rows[:] = convert(rows, variable, units, f"{path}: '{field.name}'", hourly)
+            # Models and packed files round a dry day to just below zero.
+            rows[(rows < 0) & (rows > -_ROUNDING_MM) & (variable == "pr")] = 0
+    if not len(kept):
+        raise LacksVariable(f"{path}: '{field.name}' has no values" + " in the area" * bool(area))
+    sites = [sites[column] for column in kept]
+    by_site = {name: dict(zip(sites, own[kept].tolist(), strict=True)) for name, own in coordinates.items()}
+    layout = f"{len(kept)} of {places.size} grid boxes" if places.ndim == 2 else "stations"
+    notes = (f"NetCDF, {layout}, {calendar} calendar", f"values from '{field.name}'", f"in {units}")
+    return Series(str(path), days, calendar, sites, values, by_site, hourly, True, notes, gridded=places.ndim == 2)
+
+
+def read_mask(path: Path, variable: Sequence[str] | None) -> Mask:
+    """The cells of a grid that are neither zero nor missing."""
+    if not is_netcdf(path):
+        raise InputError(f"mask: {path} should be NetCDF")
+    with open_undecoded(path) as dataset:
+        fields = {name: own.squeeze() for name, own in dataset.data_vars.items() if own.squeeze().ndim == 2}
+        names = [name for name in fields if not re.search(r"^(lat|lon)|bnds|bounds", str(name))]
+        names = [name for name in names if not variable or name in variable]
+        if len(names) != 1:
+            raise InputError(
+                f"mask: {path} should have one field of two dimensions; 'column' can name one of {listed(fields)}"
+            )
+        field = fields[names[0]]
+        inside = np.nan_to_num(field.values.astype(float)) != 0
+        return Mask(str(path), _site_names(dataset, field), _coordinates(dataset, field), inside)
+
+
+def _values_at(field: xr.DataArray, wanted: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The values (time, site) at the `wanted` places, and their flat numbers. A grid's empty boxes are dropped."""
+    window = tuple(slice(own.min(), own.max() + 1) for own in np.nonzero(wanted)) if wanted.ndim else ()
+    numbers, inside = np.arange(wanted.size).reshape(wanted.shape)[window].ravel(), wanted[window].ravel()
+    if len(field) * int(inside.sum()) > MOST_VALUES:
+        raise InputError(
+            f"{path}: {inside.sum()} sites by {len(field)} days are more than the {MOST_VALUES:,} values that are read "
+            "at once; pick fewer with 'box' or 'mask'"
+        )
+    values, filled = np.empty((len(field), inside.sum())), np.full(inside.sum(), wanted.ndim < 2)
+    step = max(1, _VALUES_AT_ONCE // len(inside))
+    try:
+        for first in range(0, len(field), step):
+            part = field.variable[(slice(first, first + step), *window)].values
+            values[first : first + step] = part = part.reshape(len(part), -1)[:, inside]
+            filled |= (np.abs(part) <= _FILL_VALUES_FROM).any(axis=0)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    return values if filled.all() else values[:, filled], numbers[inside][filled]
+
+
+def _coordinates(dataset: xr.Dataset, places: xr.DataArray) -> dict[str, np.ndarray]:
+    """Each place's, flat. A grid that is not in latitude and longitude keeps its own axes too."""
+    found = {}
+    for name, own in dataset.variables.items():
+        coordinate = coordinate_named(str(name)) or coordinate_named(str(own.attrs.get("standard_name", "")))
+        if coordinate and set(own.dims) <= set(places.dims) and own.dtype.kind in "fiu":
+            found[coordinate] = _flat(dataset[name], places).astype(float)
+    if "lat" not in found:
+        found |= _unrotated(dataset, places)
+    if places.ndim == 2 and not any(coordinate_named(str(name)) for name in places.dims):
+        for name, dimension in zip(("grid_y", "grid_x"), _north_first(places), strict=True):
+            found[name] = _flat(dataset[dimension], places).astype(float)
+    return found
+
+
+def _north_first(places: xr.DataArray) -> list[Hashable]:
+    return sorted(places.dims, key=lambda name: "lat" not in str(name).lower() and name != "y")
+
+
+def read_pressure(path: Path) -> xr.DataArray:
+    """Sea-level pressure over (time, lat, lon), still on disk, in the file's own units."""
+    field, days, calendar = _daily_field(open_undecoded(path), path, "psl")
+    return field.rename({field.dims[0]: "time"}).assign_coords(time=dates_of(days, calendar))
+
+
+def _meaning(field: xr.DataArray) -> str | None:
+    standard_name = str(field.attrs.get("standard_name", ""))
+    return variable_named(str(field.name)) or ("pr" if _PRECIPITATION.fullmatch(standard_name) else _temperature(field))
+
+
+def _temperature(field: xr.DataArray) -> str | None:
+    if field.attrs.get("standard_name") != "air_temperature":
+        return None
+    method = re.search(r"time: *(m..)imum", str(field.attrs.get("cell_methods", "")))
+    return f"tas{method[1]}" if method else "tas"
+
+
+def _daily_field(
+    dataset: xr.Dataset, path: Path, variable: str, hourly: bool = False, column: Sequence[str] | None = None
+) -> tuple[xr.DataArray, np.ndarray, str]:
+    """The variable with time first, its day numbers and its calendar."""
+    times = [
+        name for name, own in dataset.variables.items() if own.ndim == 1 and " since " in str(own.attrs.get("units"))
+    ]
+    times = [name for name in times if name in dataset.dims] or times
+    if len(times) != 1:
+        raise InputError(f"{path} should have one time coordinate, with units like 'days since 1961-01-01'")
+    dataset = dataset if times[0] in dataset.dims else dataset.swap_dims({dataset[times[0]].dims[0]: times[0]})
+    time = dataset[times[0]]
+    bounds = time.attrs.get("bounds")
+    fields = [field for name, field in dataset.data_vars.items() if time.name in field.dims and name != bounds]
+    named = [field for field in fields if field.name == variable]
+    named = named or [field for field in fields if variable_named(str(field.name)) == variable]
+    named = named or [field for field in fields if _meaning(field) == variable]
+    if not named and not column and len(fields) == 1 and _could_be(variable, fields[0], path):
+        named = fields
+    if column:
+        named = [field for field in fields if field.name in column]
+    if len(named) != 1:
+        raise (InputError if named or column else LacksVariable)(
+            f"{path}: no single variable is '{variable}'; 'column' can name one of {listed(one.name for one in fields)}"
+        )
+    # A total stamped at the end of its day belongs to the day that its bounds start in.
+    starts = dataset[bounds].transpose(time.name, ...).values.min(axis=1) if bounds in dataset else None
+    field = named[0].transpose(time.name, ...)
+    single = [name for name in field.dims[1:] if field.sizes[name] == 1 and field.ndim > 2]
+    return field.squeeze(single), *decode_days(time, path, starts, hourly)
+
+
+def _could_be(variable: str, field: xr.DataArray, path: Path) -> bool:
+    """Whether a file's only field may stand for the variable that is asked of it."""
+    standard_name, sign = field.attrs.get("standard_name"), _SIGNS.get(variable)
+    if _meaning(field) is not None or (sign and standard_name and not re.search(sign, str(standard_name))):
+        return False
+    if sign:
+        message = f"{path}: its only variable, '{field.name}', is taken as {VARIABLES[variable].long_name}"
+        warnings.warn(f"{message}; 'column' can confirm it", InputWarning, stacklevel=2)
+    return True
+
+
+def _flat(coordinate: xr.DataArray, places: xr.DataArray) -> np.ndarray:
+    return coordinate.variable.set_dims(dict(places.sizes)).transpose(*places.dims).values.ravel()
+
+
+def _unrotated(dataset: xr.Dataset, places: xr.DataArray) -> dict[str, np.ndarray]:
+    """True latitude and longitude of a rotated grid that gives only its pole."""
+    pole = next((one.attrs for one in dataset.variables.values() if "grid_north_pole_latitude" in one.attrs), None)
+    axes = {dataset[name].attrs.get("standard_name", name): name for name in dataset.variables}
+    names = [axes.get(standard, short) for standard, short in (("grid_latitude", "rlat"), ("grid_longitude", "rlon"))]
+    if pole is None or not all(name in dataset for name in names):
+        return {}
+    north, east = (np.radians(_flat(dataset[name], places).astype(float)) for name in names)
+    east -= np.radians(float(pole.get("north_pole_grid_longitude", 0)))
+    tilt = np.radians(float(pole["grid_north_pole_latitude"]))
+    x, y, z = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+    lon = np.degrees(np.arctan2(y, x * np.sin(tilt) - z * np.cos(tilt))) + float(pole["grid_north_pole_longitude"])
+    return {"lat": np.degrees(np.arcsin(x * np.cos(tilt) + z * np.sin(tilt))), "lon": lon % 360 - 180}
+
+
+def _site_names(dataset: xr.Dataset, places: xr.DataArray) -> list[str]:
+    along = [dataset[name] for name in dataset.variables if set(dataset[name].dims) <= set(places.dims)]
+    labels = [label for label in along if label.dims == places.dims and label.attrs.get("cf_role") == "timeseries_id"]
+    labels += [label for label in along if label.dims == places.dims and places.ndim and label.dtype.kind in "OSU"]
+    if labels:
+        return [_text(name) for name in labels[0].values.ravel()]
+    if not places.ndim:
+        return [ONLY_SITE]
+    # Latitude first, so that files with their dimensions in either order name a box alike.
+    axes = [_flat(dataset[name], places) for name in _north_first(places)]
+    return ["_".join(_text(value) for value in place) for place in zip(*axes, strict=True)]
+
+
+def _text(label: object) -> str:
+    if isinstance(label, bytes):
+        return label.decode("utf-8", errors="replace").strip()
+    return f"{round(float(label), 4):.12g}" if isinstance(label, np.floating) else str(label).strip()

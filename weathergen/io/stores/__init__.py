@@ -1,0 +1,1 @@
+"""weathergen's own files, series and saved models, written and opened."""

@@ -1,0 +1,56 @@
+"""Opening a stored series without reading it whole."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from weathergen.core.dates import GREGORIAN, Axis, dates_of
+from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES
+from weathergen.io.netcdf_files import decode_days, open_undecoded
+
+
+def is_synthetic(path: Path) -> bool:
+    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has its dates, source dates and units."""
+    with open_undecoded(path) as dataset:
+        usual = {name: own.units for name, own in VARIABLES.items() if name in dataset}
+        converted = any(dataset[name].attrs.get("units", units) != units for name, units in usual.items())
+        return "weathergen_version" in dataset.attrs and {SOURCE, "time"} <= set(dataset.variables) and not converted
+
+
+def open_synthetic(path: Path) -> xr.Dataset:
+    """The series as `Model.simulate` gives it. All but its time axis stays on disk until it is used."""
+    dataset = open_undecoded(path)
+    source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
+    series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
+    series = series.assign_coords(time=dates_of(*decode_days(dataset.time, path)))
+    if "site_name" in series.variables:
+        series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
+    series = series.set_coords([name for name, own in series.data_vars.items() if own.dims == ("site",)])
+    for variable in series.data_vars.values():
+        variable.encoding.pop("coordinates", None)
+    series.set_close(dataset.close)
+    return series
+
+
+class _Dates(BackendArray):
+    """Stored day numbers, which become dates as they are read."""
+
+    def __init__(self, numbers: xr.Variable, path: Path) -> None:
+        self._numbers, self._path, self.shape = numbers, path, numbers.shape
+        self._units = xr.DataArray(0, name="source_date", attrs=numbers.attrs)
+        self.dtype = np.dtype("datetime64[s]" if decode_days(self._units, path)[1] == GREGORIAN else object)
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.OUTER, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        numbers = self._numbers[key].values
+        if not numbers.size:
+            return np.empty(numbers.shape, self.dtype)
+        days, calendar = decode_days(self._units, self._path, numbers.ravel())
+        record = Axis.spanning(days, calendar)
+        return record.dates()[days - record.first].reshape(numbers.shape)

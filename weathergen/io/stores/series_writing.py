@@ -1,0 +1,182 @@
+"""Writing a series block by block, into a NetCDF file or a Zarr store, and going on with one that was left."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import netCDF4
+import numpy as np
+
+from weathergen.io.netcdf_files import as_disk_error
+from weathergen.io.stores.series_layout import Layout
+
+Place = Mapping[str, int | slice]
+"""Where a block lies along "member", "time" and "site"."""
+_DAYS_AT_ONCE = 2**20
+
+
+class Store(Protocol):
+    """Several threads may use one at once."""
+
+    def write(self, name: str, place: Place, values: np.ndarray) -> None: ...
+
+    def read(self, name: str, place: Place) -> np.ndarray: ...
+
+    def flush(self) -> None:
+        """Hand all that is written to the system, so that it outlasts this process."""
+
+
+def create_store(path: Path, layout: Layout) -> None:
+    """With its coordinates and attributes, and no weather yet."""
+    (_create_zarr if layout.zarr else _create_netcdf)(path, layout)
+    step = layout.chunks["time"] * -(-_DAYS_AT_ONCE // layout.chunks["time"])
+    with opened_store(path, layout) as store:
+        for rows, _ in layout.axis.stretches(step):
+            store.write("time", {"time": rows}, np.arange(rows.start, rows.stop, dtype=np.int32))
+
+
+def rewrite_attributes(path: Path, layout: Layout) -> None:
+    """Give a store that an earlier job began this one's attributes."""
+    if layout.zarr:
+        import zarr
+
+        zarr.open_group(path, mode="r+", zarr_format=2, use_consolidated=False).update_attributes(
+            _plain(layout.outline.attrs)
+        )
+        zarr.consolidate_metadata(path, zarr_format=2)
+    else:
+        with as_disk_error(path), netCDF4.Dataset(path, "a") as file:
+            file.setncatts(layout.outline.attrs)
+
+
+@contextmanager
+def opened_store(path: Path, layout: Layout) -> Iterator[Store]:
+    if layout.zarr:
+        yield ZarrStore(path.absolute(), {name: own.dims for name, own in layout.variables.items()})
+        # What a killed worker was writing.
+        for stub in path.rglob("*.partial"):
+            stub.unlink(missing_ok=True)
+        return
+    with as_disk_error(path):
+        store = NetcdfStore(netCDF4.Dataset(path, "a"))
+        try:
+            yield store
+        finally:
+            store.close()
+
+
+class NetcdfStore:
+    def __init__(self, file: netCDF4.Dataset) -> None:
+        # Re-entrant, so that the file can be closed wherever an interrupt fell.
+        self._file, self._lock = file, threading.RLock()
+        file.set_auto_maskandscale(False)
+        for variable in file.variables.values():
+            if "time" in variable.dimensions:
+                # Whole chunks gain nothing from being copied into a cache first.
+                variable.set_var_chunk_cache(size=1)
+
+    def write(self, name: str, place: Place, values: np.ndarray) -> None:
+        with self._lock:
+            at = self._at(name, place)
+            self._file[name][at] = values
+
+    def read(self, name: str, place: Place) -> np.ndarray:
+        with self._lock:
+            at = self._at(name, place)
+            return np.asarray(self._file[name][at])
+
+    def flush(self) -> None:
+        with self._lock:
+            self._require_open()
+            self._file.sync()
+
+    def close(self) -> None:
+        with self._lock:
+            self._file.close()
+
+    def _at(self, name: str, place: Place) -> tuple[int | slice, ...]:
+        self._require_open()
+        return tuple(place[dim] for dim in self._file[name].dimensions)
+
+    def _require_open(self) -> None:
+        # A closed file's number passes to the next that is opened, which a late thread would then write into.
+        if not self._file.isopen():
+            raise OSError("the file is closed")
+
+
+@dataclass(frozen=True)
+class ZarrStore:
+    """It can be sent to another machine that sees the same path."""
+
+    path: Path
+    dims: Mapping[str, tuple[str, ...]]
+    _arrays: dict[str, Any] = field(default_factory=dict)
+
+    def write(self, name: str, place: Place, values: np.ndarray) -> None:
+        self._array(name)[tuple(place[dim] for dim in self.dims[name])] = values
+
+    def read(self, name: str, place: Place) -> np.ndarray:
+        return np.asarray(self._array(name)[tuple(place[dim] for dim in self.dims[name])])
+
+    def flush(self) -> None:
+        """Each chunk is a file, which is whole once it is written."""
+
+    def _array(self, name: str) -> Any:
+        import zarr
+
+        if name not in self._arrays:
+            self._arrays[name] = zarr.open_array(self.path / name, mode="r+", zarr_format=2)
+        return self._arrays[name]
+
+
+def _create_netcdf(path: Path, layout: Layout) -> None:
+    with as_disk_error(path), netCDF4.Dataset(path, "w") as file:
+        file.set_fill_off()
+        file.setncatts(layout.outline.attrs)
+        # CF wants time to come last, unless it is the unlimited dimension.
+        for dimension, size in {**layout.sizes, "time": None}.items():
+            file.createDimension(dimension, size)
+        for name, (kind, dims, attrs, values) in layout.variables.items():
+            options: dict[str, Any] = {}
+            if values is None:
+                options["chunksizes"] = [layout.chunks[dim] for dim in dims]
+                options |= {"compression": "zlib", "complevel": 1, "shuffle": kind == "i4"} if layout.compress else {}
+            elif kind is str:
+                # As characters: HDF5's strings of any length can crash a process that has the file open twice.
+                values = np.array([str(text).encode() for text in values]).view("S1").reshape(len(values), -1)
+                kind, dims = "S1", (*dims, file.createDimension(f"{name}_length", values.shape[1]).name)
+                attrs = attrs | {"_Encoding": "utf-8"}
+            variable = file.createVariable(name, kind, dims, **options)
+            if values is not None:
+                variable[:] = values
+            variable.setncatts(attrs)
+
+
+def _create_zarr(path: Path, layout: Layout) -> None:
+    import zarr
+
+    # Version 2 with its metadata gathered is what xarray, R and the NetCDF library all open.
+    group = zarr.create_group(path, zarr_format=2, attributes=_plain(layout.outline.attrs))
+    for name, (kind, dims, attrs, values) in layout.variables.items():
+        array = group.create_array(
+            name,
+            shape=[layout.sizes[dim] for dim in dims],
+            chunks=tuple((layout.chunks if values is None else layout.sizes)[dim] for dim in dims),
+            dtype=kind,
+            # A chunk that is lost must read as missing, not as zero.
+            fill_value=None if name in ("time", "member") or kind is str else -1 if kind == "i4" else np.nan,
+            compressors={"id": "zstd", "level": 1} if layout.compress else None,
+            attributes=_plain(attrs) | {"_ARRAY_DIMENSIONS": list(dims)},
+        )
+        if values is not None:
+            array[:] = values.astype(kind)
+    zarr.consolidate_metadata(path, zarr_format=2)
+
+
+def _plain(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: value.tolist() if isinstance(value, np.generic | np.ndarray) else value for key, value in attrs.items()
+    }

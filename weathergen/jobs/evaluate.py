@@ -1,0 +1,107 @@
+"""The job `evaluate`: any series against a record."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from evaluation.comparison.assessment import assess, steps_of
+from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference
+from evaluation.comparison.verdict import Verdict
+from evaluation.extremes.covariates import covariate_in
+from weathergen.config.file import Config, is_configuration
+from weathergen.config.overrides import evaluation_settings
+from weathergen.config.sections import EvaluationOptions
+from weathergen.errors import InputWarning
+from weathergen.generator.model import Model
+from weathergen.hydrology.common_snow import with_common_snow_rule
+from weathergen.hydrology.snow import SnowOptions
+from weathergen.io.csv_output import write_table
+from weathergen.io.readers.covariate import read_covariate_source
+from weathergen.jobs.inputs import Inputs, read_series
+from weathergen.runs import results
+from weathergen.runs.progress import Progress
+from weathergen.runs.results import Output
+from weathergen.validation.jackknife import PERIODS, jackknife
+
+
+def evaluate_job(
+    observed: Path, synthetic: Path, overrides: Sequence[str], folder: Path, overwrite: bool, progress: Progress
+) -> Verdict:
+    """Each series is what `read_series` takes."""
+    out = Output(folder, results.EVALUATION_FILES, overwrite)
+    out.check()
+    if is_configuration(observed):
+        config = Config.load(observed, overrides)
+        record, options, home = Inputs(config).read_record(), config.sections.evaluation, config.folder
+        snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
+    else:
+        options, snow = evaluation_settings(overrides)
+        record, home = read_series(observed), Path()
+    reference = reference_climate(options, home, record)
+    if options.jackknife:
+        warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
+    with (
+        read_series(synthetic) as series,
+        out.staged() as staging,
+    ):
+        if "source_date" in record and "source_date" not in series:
+            warnings.warn(
+                f"{observed} is synthetic, but is taken as the record, which comes first", InputWarning, stacklevel=2
+            )
+        return write_evaluation(record, series, options, reference, snow, None, staging, progress)
+
+
+def reference_climate(options: EvaluationOptions, folder: Path, record: xr.Dataset) -> Reference | None:
+    if options.covariate is None or options.reference_period is None:
+        return None
+    reference = Reference(
+        read_covariate_source(options.covariate, None, folder), options.reference_period, options.trends
+    )
+    for season in options.seasons if "pr" in record else ():
+        covariate_in(reference.anomaly, ComparedSeries(record).block_years(season))
+    return reference
+
+
+def write_evaluation(
+    record: xr.Dataset,
+    series: xr.Dataset,
+    options: EvaluationOptions,
+    reference: Reference | None,
+    snow: SnowOptions | None,
+    model: Model | None,
+    staging: Path,
+    progress: Progress,
+) -> Verdict:
+    from weathergen.reports.evaluation import (
+        render_report,  # matplotlib is slow to import, and `generate_job` needs none
+    )
+
+    matched = MatchedSeries.of(
+        *with_common_snow_rule(record, series, snow), options.durations, options.seasons, reference
+    )
+    advance = progress.stage("Comparing with the record", steps_of(matched))
+    assessment = assess(matched, options.return_periods, options.samples, 1, lambda: advance(1))
+    uncertainty = None
+    if model and options.jackknife:
+        advance = progress.stage("Refitting without blocks of years", options.jackknife_blocks + 1)
+        periods = [
+            period for period in (*PERIODS, max(options.return_periods)) if period <= max(100, *options.return_periods)
+        ]
+        cases = {
+            "durations": matched.durations,
+            "seasons": matched.seasons,
+            "return_periods": periods,
+            "seed": int(series.attrs["seed"]),
+        }
+        uncertainty = jackknife(model, blocks=options.jackknife_blocks, progress=lambda: advance(1), **cases)  # type: ignore[arg-type]
+        write_table(uncertainty, staging / results.UNCERTAINTY)
+    advance = progress.stage("Writing the report", 1)
+    write_table(assessment.scorecard, staging / results.SCORECARD)
+    write_table(assessment.extremes.return_levels, staging / results.RETURN_LEVELS)
+    attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
+    page = render_report(assessment, attributes, model, uncertainty, progress.warnings)
+    (staging / results.REPORT).write_text(page, encoding="utf-8")
+    advance(1)
+    return assessment.verdict

@@ -1,0 +1,254 @@
+"""The job `export`: forcing files for a hydrological model, written a stretch at a time."""
+
+import textwrap
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import Field
+
+from weathergen._version import __version__
+from weathergen.core.dates import GREGORIAN, Axis, day_numbers
+from weathergen.core.options import WHOLE, Options
+from weathergen.core.variables import COORDINATES, Arrays
+from weathergen.errors import InputError, InputWarning
+from weathergen.generator.source_dates import OtherRecord, with_rule_of_run
+from weathergen.hydrology.catchments import LAPSE_RATE, Means
+from weathergen.hydrology.forcing import Forcing
+from weathergen.hydrology.snow import with_own_rule
+from weathergen.hydrology.thiessen import nearest_sites, thiessen_weights
+from weathergen.io.csv_output import write_table
+from weathergen.io.exports import format_named
+from weathergen.io.exports.common import Block, Format, blocks_of, file_names
+from weathergen.io.readers.catchments import read_grid, read_outlines, read_weights
+from weathergen.io.readers.daily import site_coordinates
+from weathergen.io.sources import AnyPath, Sources
+from weathergen.runs.results import Output
+
+_USUAL_DAILY_RANGE = 8.0
+_WATER = {
+    False: "Precipitation is rain and snow together. It is for a model with a snow routine of its own; add no snowmelt "
+    "to it, or that water counts twice.",
+    True: "In the place of precipitation stands RAIN PLUS MELT: what reaches the ground after a degree-day snow pack. "
+    "It is for a model with no snow routine, or with its own switched off; otherwise snow is held back twice.",
+}
+
+
+class ExportOptions(Options):
+    water: Literal["precipitation", "rain-plus-melt"]
+    pet: Literal["oudin", "hargreaves"] | None
+    latitude: float | None = Field(ge=-90, le=90)
+    lapse_rate: float
+    daily_range: float | None = Field(gt=0, le=40)
+    member: Annotated[int, WHOLE] | None
+    block_years: Annotated[int, WHOLE] | None = Field(ge=1)
+
+
+def export(
+    series: xr.Dataset,
+    to: str,
+    folder: AnyPath,
+    *,
+    onto: xr.Dataset | None = None,
+    sites: AnyPath | None = None,
+    catchments: AnyPath | xr.DataArray | Mapping[str, Mapping[str, float]] | None = None,
+    grid: AnyPath | None = None,
+    lapse_rate: float = LAPSE_RATE,
+    water: str = "precipitation",
+    pet: str | None = None,
+    latitude: float | None = None,
+    daily_range: float | None = None,
+    member: int | None = None,
+    block_years: int | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str, int], Callable[[int], None]] | None = None,
+) -> None:
+    """Write a series or a record into `folder` for "csv", "raven", "wflow", "swat+", "hbv-light" or "airgr".
+
+    In this order: its source dates are applied `onto` another record; the table `sites` adds coordinates; means are
+    taken over `catchments` (weights, a table of them, or GeoJSON outlines) or onto a model's `grid`; `water` may
+    become "rain-plus-melt"; and `pet` is computed by "oudin" or "hargreaves" where it is asked for or lacking.
+    Each `member`, and each block of `block_years` or of the years that a model's dates allow, has a folder.
+    """
+    given = {name: value for name, value in locals().items() if name in ExportOptions.model_fields}
+    options, kind = ExportOptions.checked(given), format_named(to)
+    if not isinstance(series, xr.Dataset) or "pr" not in series or not series.sizes.get("time"):
+        raise InputError("the series should be an xarray.Dataset with precipitation, as weathergen.read returns")
+    if catchments is not None and grid is not None:
+        raise InputError("give catchments or a grid, not both")
+    out = Output.of_export(Path(folder).expanduser(), overwrite)
+    out.check()
+    other = None if onto is None else OtherRecord.of(series, onto)
+    places = _places(with_own_rule(series) if onto is None else with_rule_of_run(onto, series), sites)
+    means = _means(places.assign(dict.fromkeys(series.data_vars, 0)), catchments, grid, lapse_rate)
+    plans = {}
+    for label, own in _members(series, options.member).items():
+        forcing = _stream(own, places, other)
+        forcing = _for_model(forcing.averaged(*means) if means else forcing, kind, options)
+        plans[label] = blocks_of(forcing, options.block_years, kind.four_digit_years, options.water != "precipitation")
+    blocks = [(label, number, block) for label, own in plans.items() for number, block in enumerate(own, start=1)]
+    with out.staged() as staging:
+        advance = (
+            progress(f"Writing {kind.title} files", sum(one.part.length for *_, one in blocks)) if progress else None
+        )
+        for label, number, block in blocks:
+            home = staging / label / (f"block_{number:0{len(str(len(plans[label])))}}" * (len(plans[label]) > 1))
+            home.mkdir(parents=True, exist_ok=True)
+            kind.write(_reporting(block, advance) if advance else block, home)
+        _describe(staging, kind, next(iter(plans.values())), series)
+
+
+def _places(dataset: xr.Dataset, table: AnyPath | None) -> xr.Dataset:
+    """The sites with their coordinates."""
+    own = {
+        name: one for name, one in dataset.coords.variables.items() if set(one.dims) <= {"site"} and name != "member"
+    }
+    places = xr.Dataset(
+        coords={
+            name: ("site", np.atleast_1d(one.values))
+            for name, one in own.items()
+            if one.dims or "site" not in dataset.dims
+        }
+    )
+    names = [str(site) for site in places.coords.get("site", xr.DataArray(["site"])).values]
+    known = {name: dict(zip(names, places[name].values, strict=True)) for name in COORDINATES if name in places.coords}
+    listed = site_coordinates(known, names, Sources.checked({"sites": table} if table else {}), None)
+    return places.assign_coords({"site": names, **listed})
+
+
+def _means(places: xr.Dataset, catchments: Any, grid: AnyPath | None, lapse_rate: float) -> tuple[Means, str] | None:
+    if grid is not None:
+        means, note = (
+            nearest_sites(places, read_grid(Path(grid)), lapse_rate),
+            "Each cell has its nearest site's weather",
+        )
+    elif catchments is None:
+        return None
+    else:
+        if not isinstance(catchments, xr.DataArray | Mapping):
+            path = Path(catchments).expanduser()
+            outlines = path.suffix.lower() in (".geojson", ".json")
+            catchments = thiessen_weights(places, read_outlines(path)) if outlines else read_weights(path)
+        means, note = Means.of(places, catchments, lapse_rate), "Values are means over catchments"
+    return means, note + f", with temperature falling {lapse_rate:g} degC per km to its elevation" * bool(
+        means.warming.any()
+    ) + "."
+
+
+def _members(series: xr.Dataset, member: int | None) -> dict[str, xr.Dataset]:
+    """By the name of their folder."""
+    numbers = series.member.values.tolist() if "member" in series.dims else [1]
+    if member is not None and member not in numbers:
+        raise InputError(f"the series has no member {member}; its members are {numbers[0]} to {numbers[-1]}")
+    if member is not None or len(numbers) == 1:
+        return {"": series.isel(member=numbers.index(member or numbers[0]), missing_dims="ignore")}
+    return {f"member_{number}": series.isel(member=at) for at, number in enumerate(numbers)}
+
+
+def _stream(series: xr.Dataset, places: xr.Dataset, other: OtherRecord | None) -> Forcing:
+    times = series.coords.variables["time"].values
+    whole = Axis.spanning(*day_numbers(times[[0, -1]]))
+    if whole.length != len(times) or (times[1:] <= times[:-1]).any():
+        raise InputError("the series should have one row for every day, in order, as weathergen.read gives it")
+    dims = set(series.pr.dims)
+    names = tuple(
+        other.pool.fields
+        if other
+        else (str(name) for name, own in series.data_vars.items() if set(own.dims) == dims and name != "source_date")
+    )
+    reader = other and other.reader(series)
+
+    def read(axis: Axis) -> Arrays:
+        days = slice(axis.first - whole.first, axis.first - whole.first + axis.length)
+        if reader:
+            return reader.next_days(axis, series.variables["source_date"].isel(time=days).values)
+        parts = {name: series.variables[name].isel(time=days).load().transpose("time", ...) for name in names}
+        return {name: part.values.reshape(axis.length, -1) for name, part in parts.items()}
+
+    note = "The source dates are applied to another record, whose days then pass the same stages as the series."
+    return Forcing(places, whole, names, read, places.sizes["site"], (note,) * bool(other))
+
+
+def _for_model(forcing: Forcing, kind: Format, options: ExportOptions) -> Forcing:
+    for name in kind.places:
+        for site in np.array(forcing.sites)[
+            np.isnan(forcing.places.coords.get(name, np.nan) + np.zeros(len(forcing.sites)))
+        ][:1]:
+            raise InputError(f"{kind.title} needs the {name} of '{site}'; --sites names a table of coordinates")
+    if kind.calendars and forcing.axis.calendar not in kind.calendars:
+        if forcing.axis.calendar != "noleap":
+            raise InputError(f"{kind.title} has no {forcing.axis.calendar} calendar; generate in {GREGORIAN} from it")
+        forcing = forcing.with_leap_days()
+    if options.water == "rain-plus-melt":
+        if kind.always_has_snow:
+            raise InputError(
+                f"{kind.title} has a snow routine of its own, which would hold the snow back a second time"
+            )
+        forcing = forcing.as_rain_plus_melt()
+    if options.pet and kind.takes is not None and "pet" not in (*kind.needs, *kind.takes):
+        raise InputError(f"{kind.title} finds its own evapotranspiration, so --pet has no use")
+    if options.pet or ("pet" in kind.needs and "pet" not in forcing.names):
+        forcing = forcing.with_pet(options.pet or "oudin", options.latitude)
+    if (
+        "tas" in forcing.names
+        and not {"tasmin", "tasmax"} <= set(forcing.names)
+        and (options.daily_range or "tasmin" in kind.needs)
+    ):
+        forcing = forcing.with_daily_range(options.daily_range or _USUAL_DAILY_RANGE)
+        if not options.daily_range:
+            message = (
+                f"the series has no minimum and maximum temperature, so they are set {_USUAL_DAILY_RANGE:g} degC apart,"
+            )
+            warnings.warn(
+                f"{message} and {kind.title}'s PET rests on that guess; see --daily-range", InputWarning, stacklevel=3
+            )
+    if lacking := [name for name in kind.needs if name not in forcing.names]:
+        raise InputError(f"{kind.title} needs {' and '.join(lacking)}, which the series lacks")
+    if kind.takes is None:
+        return forcing
+    checked = forcing.without_gaps((*kind.needs, *kind.takes), kind.title)
+
+    def read(axis: Axis) -> Arrays:
+        arrays = checked.read(axis)
+        # Dew gives a little negative evapotranspiration, which Raven refuses and airGR takes for a gap.
+        return arrays | ({"pet": np.maximum(arrays["pet"], 0)} if "pet" in arrays else {})
+
+    return replace(checked, read=read)
+
+
+def _reporting(block: Block, advance: Callable[[int], None]) -> Block:
+    def read(axis: Axis) -> Arrays:
+        advance(axis.length)
+        return block.forcing.read(axis)
+
+    return replace(block, forcing=replace(block.forcing, read=read))
+
+
+def _describe(folder: Path, kind: Format, blocks: list[Block], series: xr.Dataset) -> None:
+    forcing = blocks[0].forcing
+    places = {
+        name: forcing.places[name].values for name in ("lat", "lon", "elevation", "area_km2") if name in forcing.places
+    }
+    write_table(
+        pd.DataFrame({"site": forcing.sites, "file_name": file_names(forcing.sites), **places}), folder / "sites.csv"
+    )
+    paragraphs = [
+        f"Forcing for {kind.title}, written by weathergen {__version__}. Water is in mm a day, and temperature in degC."
+    ]
+    paragraphs += [series.attrs.get("artificial", ""), _WATER[blocks[0].rain_plus_melt], *forcing.notes, kind.advice]
+    if len(blocks) > 1 or blocks[0].axis != blocks[0].part:
+        spans = [[axis.text(at) for axis in (one.part, one.axis) for at in (0, axis.length - 1)] for one in blocks]
+        table = pd.DataFrame(spans, columns=["first", "last", "written_first", "written_last"])
+        write_table(table.set_axis(range(1, len(blocks) + 1)).reset_index(names="block"), folder / "blocks.csv")
+        paragraphs.append(
+            "blocks.csv gives the series' own dates of each block. The blocks follow one another, so start each from "
+            "the model's state at the end of the one before, or leave its first year out."
+        )
+    (folder / "README.txt").write_text(
+        "\n\n".join(textwrap.fill(text, 100) for text in paragraphs if text) + "\n", encoding="utf-8"
+    )

@@ -1,0 +1,26 @@
+"""The job `fit`: a fitted model in a file."""
+
+from pathlib import Path
+
+from weathergen.config.file import Config
+from weathergen.generator.model import Model, require_model
+from weathergen.io.sources import AnyPath
+from weathergen.io.stores.saved_model import write_model
+from weathergen.jobs.inputs import Inputs
+from weathergen.runs.results import Output
+
+
+def save_model(model: Model, path: AnyPath, *, overwrite: bool = False) -> None:
+    """Write a model, with the record that it was fitted to, into one file, by convention `.npz`."""
+    require_model(model)
+    file = Path(path).expanduser()
+    out = Output.of_file(file, overwrite)
+    out.check()
+    with out.staged() as staging:
+        write_model(model, staging / file.name)
+
+
+def fit_job(config: Config, file: Path, overwrite: bool) -> None:
+    Output.of_file(file, overwrite).check()
+    inputs = Inputs(config)
+    save_model(inputs.fit(inputs.read_record()), file, overwrite=overwrite)

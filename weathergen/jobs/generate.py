@@ -1,0 +1,111 @@
+"""The job `generate`: a series on disk, from a configuration or from a fitted model."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from weathergen.config.file import RESOLVED_HEADER, Config
+from weathergen.config.output import OutputOptions
+from weathergen.errors import InputError
+from weathergen.generator.model import Model, configuration_of, plan_run, require_model
+from weathergen.generator.settings import RunOptions
+from weathergen.hydrology.snow import SNOW_VARIABLES
+from weathergen.io.readers.daily import read_sources
+from weathergen.io.sources import AnyPath, Sources
+from weathergen.jobs.inputs import Inputs
+from weathergen.runs import results
+from weathergen.runs.cluster import cluster
+from weathergen.runs.generation import Generation
+from weathergen.runs.progress import Progress, Quiet
+from weathergen.runs.results import Output
+from weathergen.runs.resuming import require_disk
+
+
+def generate(
+    model: Model,
+    path: AnyPath,
+    years: int | None = None,
+    *,
+    seed: int = 1,
+    members: int = 1,
+    calendar: str | None = None,
+    start_year: int | None = None,
+    circulation: xr.Dataset | None = None,
+    uncertainty: bool = False,
+    variables: Sequence[str] | None = None,
+    compress: bool = False,
+    overwrite: bool = False,
+) -> None:
+    """Write what `model.simulate` would give, at any length, to a NetCDF file, or to Zarr if `path` ends in ".zarr".
+
+    Only the `variables` are written, if any are named. A call that was stopped goes on from there when it is repeated.
+    """
+    require_model(model)
+    given = {name: value for name, value in locals().items() if name in RunOptions.model_fields}
+    file = Path(path).expanduser()
+    output = {"format": "zarr" if file.suffix == ".zarr" else "netcdf", "variables": variables, "compress": compress}
+    out = Output.of_file(file, overwrite)
+    out.check()
+    run = plan_run(model, RunOptions.checked(given), circulation)
+    generation = Generation.of(model, run, OutputOptions.checked(output, "output"))
+    with generation.published(out, file.name, Quiet()):
+        pass
+
+
+def generate_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Path:
+    """Gives the series' path."""
+    out, inputs = generation_output(config, folder, overwrite), Inputs(config)
+    record = inputs.read_record()
+    destination = series_path(config, record, folder)
+    with cluster(config.sections.cluster.scheduler):
+        generation = plan_generation(inputs, record, folder)[1]
+        with generation.published(out, destination.name, progress) as (_, staging):
+            write_configuration(generation, staging)
+    return destination
+
+
+def _output_options(config: Config) -> OutputOptions:
+    options = config.sections.output
+    usual = "zarr" if config.sections.cluster.scheduler else "netcdf"
+    return options.model_copy(update={"format": options.format or usual})
+
+
+def series_path(config: Config, record: xr.Dataset, folder: Path) -> Path:
+    """The series' path, once it is known that the disk can hold it, which needs no fit."""
+    options, simulation = _output_options(config), config.sections.simulation
+    widths = {str(name): own.sizes.get("site", 1) for name, own in record.data_vars.items()}
+    widths |= dict.fromkeys(SNOW_VARIABLES, widths["tas"]) if "tas" in widths else {}
+    destination = folder / results.SERIES[options.format or "netcdf"]
+    require_disk(destination, options.size(widths, simulation.years or 1, simulation.members), options.compress)
+    return destination
+
+
+def plan_generation(inputs: Inputs, record: xr.Dataset, folder: Path) -> tuple[Model, Generation]:
+    config = inputs.config
+    simulation, options = config.sections.simulation, _output_options(config)
+    files = simulation.circulation
+    circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
+    model = inputs.fit(record)
+    run_job = plan_run(model, simulation, circulation)
+    configuration = config.resolved(configuration_of(model, run_job) | {"output": options.plain()}, folder)
+    return model, Generation.of(model, run_job, options, configuration=configuration)
+
+
+def write_configuration(generation: Generation, staging: Path) -> None:
+    configuration = RESOLVED_HEADER + generation.layout.outline.attrs["configuration"]
+    (staging / results.CONFIG).write_text(configuration, encoding="utf-8")
+
+
+def generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
+    copy = folder / results.CONFIG
+    if copy.is_file() and not copy.read_bytes().startswith(RESOLVED_HEADER[:24].encode()):
+        raise InputError(
+            f"{copy} is your own file, and the run's configuration would replace it; choose another folder"
+        )
+    out = Output(folder, (*results.SERIES.values(), results.CONFIG, *results.EVALUATION_FILES), overwrite)
+    replaced = {(folder / name).resolve() for name in out.replaces if (folder / name).exists()}
+    for path in (path for path in (config.record_files if replaced else ()) if path.resolve() in replaced):
+        raise InputError(f"{path} is an input of this run, and its results would replace it; choose another folder")
+    out.check()
+    return out

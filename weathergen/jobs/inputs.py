@@ -1,0 +1,71 @@
+"""The record, the model and the series that a job's arguments name."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import xarray as xr
+
+from weathergen.config.file import Config, is_configuration
+from weathergen.errors import InputError
+from weathergen.generator.model import Model, fit, record_of
+from weathergen.hydrology.snow import SnowOptions, with_rule
+from weathergen.io.readers.daily import read, read_sources, select_sites_and_period
+from weathergen.io.sources import matching_files
+from weathergen.io.stores.saved_model import load_model
+from weathergen.meteorology.artificial import demonstration_record
+from weathergen.runs.results import SERIES
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """Reads and fits what a configuration names. A saved model is opened once."""
+
+    config: Config
+
+    def read_record(self) -> xr.Dataset:
+        sources = self.config.sections.input
+        if self._saved:
+            return record_of(self._saved)
+        if sources.demonstration:
+            return select_sites_and_period(demonstration_record(), sources, "the demonstration record")
+        return read_sources(sources, self.config.folder)
+
+    def fit(self, record: xr.Dataset) -> Model:
+        if self._saved:
+            return self._saved
+        settings = self.config.sections.generator.model_dump(exclude_unset=True)
+        try:
+            return fit(record, snow=self.config.sections.snow.plain(), **settings)
+        except InputError as error:
+            raise InputError(f"{self.config.file}: {error}" if self.config.file else str(error)) from None
+
+    def snow_at(self, record: xr.Dataset) -> SnowOptions | None:
+        """The rule of the saved model, or that of [snow] if it is set."""
+        if self._saved:
+            return SnowOptions.checked(self._saved.settings["snow"])
+        if "snow" not in self.config.sections.model_fields_set:
+            return None
+        self.config.sections.snow.by_site([str(site) for site in record.site.values])
+        return self.config.sections.snow
+
+    @cached_property
+    def _saved(self) -> Model | None:
+        if self.config.sections.input.model is None:
+            return None
+        model = load_model(matching_files((self.config.sections.input.model,), "input.model", self.config.folder)[0])
+        for name, own in (("generator", model.settings), ("snow", model.settings["snow"])):
+            section = getattr(self.config.sections, name)
+            for key in sorted(key for key in section.model_fields_set if section.plain().get(key) != own.get(key)):
+                raise InputError(f"{name}.{key} differs from the saved model's; to change it, fit the model again")
+        return model
+
+
+def read_series(path: Path) -> xr.Dataset:
+    """What a command's argument names: a file, a folder of tables or of results, or a configuration's [input]."""
+    path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
+    if not is_configuration(path):
+        return read(path)
+    inputs = Inputs(Config.load(path))
+    record = inputs.read_record()
+    return with_rule(record, inputs.snow_at(record)) if "tas" in record else record

@@ -1,0 +1,1 @@
+"""The pages of HTML, each one file with its figures inside it."""

@@ -1,0 +1,132 @@
+"""The report of a series against its record."""
+
+import math
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evaluation.comparison.assessment import Assessment
+from evaluation.comparison.matching import AREAL, REGIONAL, SITE, Case
+from evaluation.comparison.verdict import JUDGED_PERIODS
+from evaluation.plots import extremes, weather
+from evaluation.plots.style import season_text
+from weathergen.generator.model import Model, unused_days
+from weathergen.reports.pages import template
+
+_CYCLES = {
+    "pr total": "Precipitation, mm a month",
+    "wet share": "Share of wet days",
+    "pr monthly sd": "Spread of monthly totals, mm",
+    "tas mean": "Temperature, °C",
+    "tas daily sd": "Spread of daily temperature, °C",
+    "tas monthly sd": "Spread of monthly temperature, °C",
+}
+_LAGS = {
+    f"{name} lag {lag}": f"{label}, lag {lag}"
+    for name, label in (("pr", "Precipitation"), ("tas", "Temperature"))
+    for lag in (1, 2, 3)
+}
+_SNOW = {"swe mean": "Snow pack, mm", "snowmelt total": "Melt, mm a month"}
+
+
+def render_report(
+    assessment: Assessment,
+    attributes: Mapping[str, Any],
+    model: Model | None,
+    uncertainty: pd.DataFrame | None,
+    warnings: Sequence[str],
+) -> str:
+    """The page. `attributes` are the synthetic series'; `model` is the generator, if this job ran it."""
+    scopes = list(dict.fromkeys(case.scope for case in assessment.curves))
+    levels = assessment.extremes.return_levels
+    return template("report.html").render(
+        a=assessment,
+        attributes=attributes,
+        settings=_settings(attributes),
+        uncertainty=uncertainty,
+        failing={
+            case: list(rows.site[rows.fails])
+            for case, rows in assessment.extremes.goodness_of_fit.groupby(list(Case._fields))
+        },
+        scopes={scope: _scope_text(scope, len(assessment.sites)) for scope in scopes},
+        case=Case,
+        figures=_figures(assessment, scopes),
+        levels=levels[
+            (levels.scope != SITE) & levels.return_period.isin([*JUDGED_PERIODS, levels.return_period.max()])
+        ],
+        scores={group: _score_rows(rows) for group, rows in assessment.scorecard.groupby("group", sort=False)},
+        quality=_quality(assessment, model),
+        filling=model
+        and {"filled": int(model.gaps.filled.sum()), "unused": unused_days(model), "others": _other_gaps(model)},
+        warnings=warnings,
+    )
+
+
+def _settings(attributes: Mapping[str, Any]) -> dict[str, Any] | None:
+    try:
+        settings = tomllib.loads(str(attributes["configuration"])) if "weathergen_version" in attributes else {}
+    except (KeyError, tomllib.TOMLDecodeError):
+        return None
+    return settings if {"generator", "simulation"} <= settings.keys() else None
+
+
+def _scope_text(scope: str, sites: int) -> str:
+    return "Areal mean" if scope == AREAL else "At the sites" if sites > 1 else "At the site"
+
+
+def _figures(a: Assessment, scopes: list[str]) -> dict[str, bytes]:
+    figures = {scope: extremes.return_levels(a, scope) for scope in scopes}
+    labels = {REGIONAL: "mean of the sites" if len(a.sites) > 1 else season_text(a.seasons[0]), AREAL: "areal mean"}
+    titled = [
+        (f"{days}-day, {labels[scope]}", a.curves[Case(scope, a.seasons[0], days)])
+        for scope in scopes
+        for days in a.durations
+    ]
+    figures["pieces"] = extremes.gumbel_plots(titled, len(a.durations))
+    figures["cycles"] = weather.seasonal_cycles(a.cycles, _CYCLES)
+    figures["lags"] = weather.seasonal_cycles(a.cycles, _LAGS)
+    if len(a.sites) > 1:
+        figures["site levels"] = extremes.site_levels(a, max(JUDGED_PERIODS))
+        figures["site curves"] = extremes.gumbel_plots(list(a.site_curves.items()), len(a.site_curves))
+    if a.snow_curves:
+        figures["snow"] = weather.seasonal_cycles(a.cycles, _SNOW)
+        figures["melt"] = extremes.gumbel_plots(
+            [(f"{days}-day melt", c) for days, c in a.snow_curves.items()], len(a.durations)
+        )
+    if a.synthetic_events:
+        figures["events"] = weather.events(a.record_events, a.synthetic_events)
+    if any((shares < 1).any() for shares in a.coverage.values()):
+        figures["coverage"] = weather.coverage(a.coverage)
+    return figures
+
+
+def _score_rows(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """With as many decimals as each row's error warrants."""
+    records = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    for row in records:
+        scale = row["se"] or (row["limit"] or 1) / 100
+        row["digits"] = 0 if (row["limit"] or 0) > 1 else int(np.clip(1 - math.floor(math.log10(2 * scale)), 0, 3))
+    return records
+
+
+def _quality(a: Assessment, model: Model | None) -> list[dict[str, Any]]:
+    filled = model.gaps.set_index(["variable", "site"]).filled if model else {}
+    return [
+        {
+            "number": column + 1,
+            "site": site,
+            "left_out": int(a.years_left_out[column]),
+            "missing": {name: 100 * (1 - float(shares[:, column].mean())) for name, shares in a.coverage.items()},
+            "filled": {name: filled.get((name, site)) for name in a.coverage},
+        }
+        for column, site in enumerate(a.sites)
+        if any((shares[:, column] < 1).any() for shares in a.coverage.values())
+    ]
+
+
+def _other_gaps(model: Model) -> dict[str, int]:
+    filled = model.gaps.groupby("variable", sort=False).filled.sum()
+    return {name: int(count) for name, count in filled.items() if count and name not in ("pr", "tas")}

@@ -1,0 +1,132 @@
+"""A series while it is written: hidden, with a note of how far each part is, so that a stopped run can go on."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import Timeout
+
+from weathergen.errors import InputError, size_text
+from weathergen.runs.locks import locked
+
+_RESERVE = 2**22
+_MOST_COMPRESSION = 4
+_WORTH_KEEPING = 10**9  # bytes; less is made again in seconds
+
+
+class DiskFull(OSError):
+    """The run has stopped in good order, before the last byte was gone."""
+
+
+class Checkpoint(NamedTuple):
+    """The `days` of a part that are written, a `checksum` of them, and the generator's `state` after them."""
+
+    days: int = 0
+    checksum: int = 0
+    state: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class PartialSeries:
+    """The folder of one run. It is named after all that sets the numbers, so no other run's work can stray into it."""
+
+    folder: Path
+    attempt: Path
+    """A file that lasts as long as this job. A cluster's tasks outlive a stopped job, and end when it is gone."""
+
+    @property
+    def series(self) -> Path:
+        return self.folder / "series.part"
+
+    @property
+    def begun(self) -> bool:
+        return any(self.folder.glob("*.json"))
+
+    def clear(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self.folder.mkdir()
+
+    def checkpoint(self, part: str) -> Checkpoint:
+        try:
+            return Checkpoint(*json.loads((self.folder / f"{part}.json").read_text(encoding="utf-8")))
+        except (FileNotFoundError, TypeError, ValueError):
+            return Checkpoint()
+
+    def save_checkpoint(self, part: str, checkpoint: Checkpoint) -> None:
+        draft = self.folder / f"{part}.{self.attempt.name}"
+        draft.write_text(json.dumps(checkpoint), encoding="utf-8")
+        draft.replace(draft.with_suffix(".json"))
+
+    def check(self, size: int) -> None:
+        """Whether a further block of `size` bytes is to be written."""
+        if not self.attempt.exists():
+            raise OSError(f"{self.attempt} is not there; every worker must see the output folder under the same path")
+        if shutil.disk_usage(self.folder).free < 2 * size + _RESERVE:
+            raise DiskFull(f"the disk of {self.folder.parents[1]} is full")
+
+
+def partial_folder_of(destination: Path) -> Path:
+    return destination.absolute().with_name(f".{destination.name}.unfinished")
+
+
+def require_disk(destination: Path, size: int, compressed: bool) -> None:
+    """Refuse a series of `size` bytes, before compression, that cannot fit beside what is there."""
+    home = partial_folder_of(destination)
+    existing = next(folder for folder in home.parents if folder.exists())
+    free = shutil.disk_usage(existing).free + _bytes_in(home)
+    if size / (_MOST_COMPRESSION if compressed else 1) > free:
+        raise InputError(
+            f"the series takes {size_text(size)}{' before compression' * compressed}, but {existing} has "
+            f"{size_text(free)} free; ask for fewer years, members or output.variables"
+            + ", or set output.compress"
+            * (not compressed)
+        )
+
+
+def _bytes_in(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
+@contextmanager
+def open_partial_series(
+    destination: Path, fingerprint: str, overwrite: bool, say: Callable[[str], None]
+) -> Iterator[PartialSeries]:
+    """The run's folder. Whatever stops the job, it is kept once something is written."""
+    home = partial_folder_of(destination)
+    partial, kept = PartialSeries(home / fingerprint, home / f"attempt-{uuid.uuid4().hex}"), False
+    home.mkdir(exist_ok=True)
+    with ExitStack() as held:
+        try:
+            held.enter_context(locked(home))
+        except Timeout:
+            raise InputError(f"another job is writing {destination}") from None
+        others = [path for path in home.iterdir() if path.is_dir() and path != partial.folder]
+        if not overwrite and (size := sum(map(_bytes_in, others))) > _WORTH_KEEPING:
+            raise InputError(
+                f"{home} holds {size_text(size)} of an unfinished series with other settings or input; "
+                "repeat its command to finish it, or add --overwrite to give it up"
+            )
+        try:
+            for earlier in home.glob("attempt-*"):
+                earlier.unlink()
+            partial.attempt.touch()
+            for other in others:
+                say(f"An unfinished series in {home} has other settings or input, and is removed.")
+                shutil.rmtree(other)
+            yield partial
+        except BaseException:
+            if kept := partial.begun and partial.series.exists():
+                say(f"What is written is kept, and the same command goes on from there. To give up, delete {home}")
+            raise
+        finally:
+            partial.attempt.unlink(missing_ok=True)
+            if not kept:
+                shutil.rmtree(partial.folder, ignore_errors=True)
+                held.close()
+                with suppress(OSError):
+                    shutil.rmtree(home)

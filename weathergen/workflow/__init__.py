@@ -1,1 +1,0 @@
-"""Configurations and jobs: read, fit, simulate, evaluate, report."""
