@@ -1,4 +1,4 @@
-"""Speed and memory against their targets, as ratios within one run. The peer comes with the extra `benchmark`.
+"""Speed and memory, as ratios within one run. The peer comes with the extra `benchmark`.
 
 Usage: speed.py [peer|disk|scaling|start|large|release]. Without an argument, the first four.
 `large` writes 10 GB. `release` needs a clone with its history.

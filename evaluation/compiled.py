@@ -26,7 +26,9 @@ def compiled(
     def decorate(function: Callable[..., Any]) -> Any:
         if INTERPRETED:
             # Compiled code makes infinities and NaN without a warning.
-            return np.errstate(all="ignore")(function)
+            quiet: Any = np.errstate(all="ignore")(function)
+            quiet.py_func = function
+            return quiet
         try:
             return njit(function, cache=True, **options)
         except RuntimeError as error:

@@ -9,13 +9,16 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from support import ROOT, write_record
+import xarray as xr
+from support import ROOT
 
 from weathergen.config.sections import Sections
 
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning", "default::evaluation.FitWarning")
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+RUNNABLE = [page for page in PAGES if page.stem != "contributing"]  # test_additions.py tries that one
 ONE_CASE = ["--set=evaluation.durations=[10]", "--set=evaluation.seasons=[Oct-Mar]", "--set=evaluation.samples=20"]
 ONE_CASE += ["--set=evaluation.return_periods=[100]"]
 # Added to the manual's commands, so that they take seconds.
@@ -32,23 +35,23 @@ def blocks_of(page, *languages):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks_of(page, "sh", "python")], ids=lambda page: page.stem
+    "page", [page for page in RUNNABLE if blocks_of(page, "sh", "python")], ids=lambda page: page.stem
 )
-def test_a_pages_commands_and_code_run_in_their_order(page, cli, demo, capsys, monkeypatch):
+def test_a_pages_commands_and_code_run_in_their_order(page, cli, capsys, monkeypatch):
     monkeypatch.setattr("weathergen.validation.jackknife._YEARS_PER_PERIOD", 3)
     monkeypatch.setattr("weathergen.validation.jackknife._FEWEST_YEARS", 0)
-    write_record(demo.isel(site=[0, 6]).sel(time=slice("2000")), Path())
-    shutil.copytree(ROOT / "configs", "configs")
-    assert cli("init").exit_code == 0
-    if page.stem == "hydrology":
-        assert cli("generate", "--years=2", "--set=generator.preset=multisite").exit_code == 0
+    for folder in ("configs", "examples"):
+        shutil.copytree(ROOT / folder, folder)
     for language, text in blocks_of(page, "sh", "python"):
         if language == "python":
             exec(text, {})
             assert capsys.readouterr().out.strip()
         for command in re.findall(r"(?:^|/)weathergen (.*)", text, re.M) if language == "sh" else ():
             arguments = shlex.split(command, comments=True)
-            done = cli(*arguments, *SHORTER.get(arguments[0], []), "--overwrite")
+            if arguments[0] == "extremes" and Path(arguments[1]).parent == Path("configs/studies"):
+                assert Path(arguments[1]).exists()  # run below
+                continue
+            done = cli(*arguments, *SHORTER.get(arguments[0], []), *["--overwrite"] * (arguments[0] != "inspect"))
             assert done.exit_code == 0, (command, done.stderr)
 
 
@@ -83,11 +86,36 @@ def test_examples_run(path, cli, monkeypatch, capsys):
     assert "nan" not in output.lower()
 
 
-@pytest.mark.filterwarnings("ignore:The 'name' property is deprecated::hydrogr")
 @pytest.mark.parametrize("path", sorted((ROOT / "examples" / "studies").glob("*.py")), ids=lambda path: path.stem)
-def test_the_examples_of_studies_run_on_real_data(shared, path, monkeypatch, capsys):
-    output = output_of(path, monkeypatch, capsys, shared / "data")
+def test_the_examples_of_studies_run_as_they_stand(path, cli, monkeypatch, capsys):
+    output = output_of(path, monkeypatch, capsys)
+    assert "artificial" in output
     assert "level" in output
-    if path.stem == "floods_of_the_dill":
-        periods, _, low, high, counted = np.loadtxt(output.splitlines()[3:]).T
-        assert ((low < counted) & (counted < high))[periods <= 30].sum() == 5
+    assert "Yours" in path.read_text()
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "configs" / "studies").glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.filterwarnings("ignore:no changes are given for artificial stations")
+def test_the_configurations_of_studies_run_as_they_stand(path, cli):
+    fewer = ["steps=2000"] if path.stem == "point_process" else ["samples=20", "seasons=[JJA]"]
+    done = cli("extremes", path, *(f"--set=extremes.{setting}" for setting in fewer))
+    assert (done.exit_code, "Not fitted" in done.stdout) == (0, False)
+    assert pd.read_csv("out/return_levels.csv").name.str.startswith("artificial").all()
+    assert "Yours" in path.read_text()
+
+
+def test_the_example_data_are_those_that_their_script_makes(tmp_path, monkeypatch, capsys):
+    data = ROOT / "examples" / "data"
+    output_of(data / "make.py", monkeypatch, capsys, tmp_path)
+    for path in (*data.rglob("*.csv"), *data.glob("*.nc")):
+        read = xr.load_dataset if path.suffix == ".nc" else lambda file: pd.read_csv(file, index_col=0).to_xarray()
+        # A value on the edge of two tenths may round either way.
+        xr.testing.assert_allclose(read(tmp_path / path.relative_to(data)), read(path), atol=0.11)
+
+
+@pytest.mark.filterwarnings("ignore:The 'name' property is deprecated::hydrogr")
+def test_the_dills_synthetic_floods_lie_within_the_records_intervals(shared, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    output = output_of(ROOT / "benchmarks" / "dill.py", monkeypatch, capsys)
+    periods, _, low, high, counted = np.loadtxt(output.splitlines()[3:]).T
+    assert ((low < counted) & (counted < high))[periods <= 30].sum() == 5

@@ -21,7 +21,7 @@ warnings.simplefilter("error", RuntimeWarning)
 warnings.simplefilter("ignore", evaluation.FitWarning)
 record = weathergen.demonstration_record(years=12).isel(site=[0, 4, 6])
 record.pr[100, 0] = np.nan
-plain = weathergen.fit(record, "multisite").simulate(2)
+plain = weathergen.fit(record, "multisite", tail=True, storms=True).simulate(2)
 tuned = weathergen.load_model(sys.argv[1]).simulate(2)
 numbers = {
     "plain": plain[["pr", "tas", "snowmelt"]].to_array(),

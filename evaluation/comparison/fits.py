@@ -57,7 +57,7 @@ class Fits:
         for name, refits in (
             ("bootstrap samples of the record", fits.record._parameters),
             ("synthetic bootstrap samples", fits.synthetic._parameters),
-            ("synthetic pieces", fits.pieces),
+            ("synthetic segments", fits.pieces),
         ):
             if failed := np.isnan(refits["shape"]).sum():
                 notes.append(f"{failed} of {len(refits['shape'])} {name} have no optimum, and are left out")

@@ -79,7 +79,7 @@ def gumbel_plots(titled: Sequence[tuple[str, Curves | None]], columns: int) -> F
                 (Line2D([], [], color=SYNTHETIC, lw=1), Line2D([], [], **_SYNTHETIC_POINTS)),
                 "synthetic, with its Gumbel fit",
             ),
-            (Patch(color=SYNTHETIC_BAND), "90% of the synthetic pieces as long as the record"),
+            (Patch(color=SYNTHETIC_BAND), "90% of the synthetic segments as long as the record"),
         ],
     )
     return figure

@@ -1,16 +1,16 @@
-"""Trends in heavy rain at the south German gauges, and how they hang together in space.
+"""Trends in heavy rain on a grid, and how they hang together in space.
 
-Usage: field_of_trends.py DATA_FOLDER
+The data are artificial. Put your own files where "Yours" stands.
 """
 
-import sys
 from pathlib import Path
 
 import evaluation
 import weathergen
 
-grid = Path(sys.argv[1]) / "grid"
-record = weathergen.read(grid / "south_germany_daily_2000-2019.csv.gz", sites=grid / "south_germany_stations.csv")
+data = Path(__file__).parents[1] / "data"
+print("These data are artificial.")
+record = weathergen.read(data / "grid.nc")  # Yours: a grid, or gauges with sites="sites.csv"
 nearly_complete = record.pr.sel(site=record.pr.notnull().mean("time") > 0.95)
 
 fit = evaluation.fit_point_process(nearly_complete, quantile=0.95, harmonics=2)

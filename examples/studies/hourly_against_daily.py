@@ -1,15 +1,16 @@
-"""Hanel & Buishand (2010) on 15 hourly gauges: how do the maxima of one hour and of one day differ?
+"""After Hanel & Buishand (2010): how do the maxima of one hour and of one day differ?
 
-Usage: hourly_against_daily.py DATA_FOLDER
+The data are artificial. Put your own files where "Yours" stands.
 """
 
-import sys
 from pathlib import Path
 
 import evaluation
 import weathergen
 
-hourly = weathergen.read_hourly(Path(sys.argv[1], "hourly", "upper_main_hourly_2005-2021.csv.gz")).pr
+data = Path(__file__).parents[1] / "data"
+print("These data are artificial.")
+hourly = weathergen.read_hourly(data / "hourly.nc").pr  # Yours: NetCDF, KNMI's hourly files, or a table
 
 for duration in ("1h", "24h"):
     fit = evaluation.fit_regional_gev(evaluation.block_maxima(hourly, duration=duration, windows="fixed"))

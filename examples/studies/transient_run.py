@@ -1,18 +1,18 @@
 """The change of the annual maxima in a climate model's run, per degree of its own global warming.
 
-Usage: transient_run.py DATA_FOLDER
+The data are artificial. Put your own files where "Yours" stands.
 """
 
-import sys
 from pathlib import Path
 
 import evaluation
 import weathergen
 
-data = Path(sys.argv[1])
-run = weathergen.read(data / "models" / "CanESM2_1950-2100.nc", select="Vancouver", period=[1950, 2099])
-member = {"model": "CanESM2", "run": "run1", "scen": ["historical", "rcp85"]}
-warming = weathergen.read_covariate(data / "covariates" / "cmip5_tas_global_mon.nc", select=member)
+data = Path(__file__).parents[1] / "data"
+print("These data are artificial.")
+run = weathergen.read(precipitation=data / "model.nc")  # Yours: the run, such as "pr_day_*.nc"
+# Yours: the run's global temperature. In NetCDF, select={"scenario": ["historical", "rcp85"]} joins two parts.
+warming = weathergen.read_covariate(data / "global_temperature.csv")
 
 fit = evaluation.fit_regional_gev(evaluation.block_maxima(run.pr), covariate=warming, trends=["location", "dispersion"])
 changes = evaluation.changes(fit, control=[1961, 1990], future=[2070, 2099])

@@ -1,17 +1,17 @@
-"""Hanel, Buishand & Ferro (2009) on 17 German stations: do summer downpours grow with the global temperature?
+"""After Hanel, Buishand & Ferro (2009): do summer downpours grow with the global temperature?
 
-Usage: trends_at_stations.py DATA_FOLDER
+The data are artificial. Put your own files where "Yours" stands.
 """
 
-import sys
 from pathlib import Path
 
 import evaluation
 import weathergen
 
-data = Path(sys.argv[1])
-record = weathergen.read(data / "stations" / "dwd17_1961_2020")
-warming = weathergen.read_covariate(next(data.glob("covariates/HadCRUT*.csv")), season="JJA")
+data = Path(__file__).parents[1] / "data"
+print("These data are artificial.")
+record = weathergen.read(data / "observed.nc")  # Yours: read(precipitation="stations/*")
+warming = weathergen.read_covariate(data / "global_temperature.csv", season="JJA")  # Yours: HadCRUT5 or GISTEMP
 
 fit = evaluation.fit_regional_gev(evaluation.block_maxima(record.pr, season="JJA"), covariate=warming)
 test = evaluation.goodness_of_fit(fit, samples=500)

@@ -116,7 +116,7 @@ def test_one_site_and_precipitation_alone(demo, sites, variables):
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_riding_variables_keep_their_order_and_bounds(small, preset):
+def test_further_variables_keep_their_order_and_bounds(small, preset):
     rng = np.random.default_rng(0)
     small["tasmin"] = small.tas - rng.exponential(3, small.tas.shape).round()
     small["tasmax"] = small.tas + rng.exponential(3, small.tas.shape).round()

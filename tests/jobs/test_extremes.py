@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import ROOT, write_record
+from support import write_record
 
 import evaluation
 import weathergen
@@ -149,24 +149,26 @@ def test_run_reports_the_fit_and_keeps_its_reference_climate(cli, warming):
 
 
 @pytest.mark.parametrize(
-    ("study", "file", "name", "duration"),
+    ("file", "settings"),
     [
-        ("hourly_against_daily", "hourly/upper_main_hourly_2005-2021.csv.gz", "gauges", "1-hour"),
-        ("stations_and_model", "stations/dwd17_1961_2020/precipitation.csv", "DWD stations", "1-day"),
+        ("hourly/upper_main_hourly_2005-2021.csv.gz", 'resolution = "hourly"\ndurations = ["1h"]'),
+        ("stations/dwd17_1961_2020/precipitation.csv", 'covariate = "{}/covariates/HadCRUT*monthly.csv"'),
     ],
 )
-def test_the_shipped_studies_run_on_real_data(cli, shared, study, file, name, duration):
-    text = (ROOT / "configs" / "studies" / f"{study}.toml").read_text()
-    Path("study.toml").write_text(text.replace("../../../shared", shared.absolute().as_posix()))
+def test_a_study_of_real_data_finds_their_median_maxima(cli, shared, file, settings):
+    data = (shared.absolute() / "data").as_posix()
+    Path("study.toml").write_text(
+        f'[[extremes.data]]\nname = "real"\nprecipitation = "{data}/{file}"\n{settings.format(data)}'
+    )
     done = cli("extremes", "study.toml", "--set=extremes.samples=20", "--set=extremes.seasons=[JJA]")
     assert (done.exit_code, "Not fitted" in done.stdout) == (0, False)
-    levels = pd.read_csv("out/return_levels.csv").groupby(["name", "duration", "site"])["level"]
+    levels = pd.read_csv("out/return_levels.csv").groupby("site")["level"]
     assert levels.is_monotonic_increasing.all()
     # The 2-year level is the median of the maxima.
     amounts = pd.read_csv(shared / "data" / file, index_col=0, parse_dates=True)
     summers = amounts[amounts.index.month.isin([6, 7, 8])]
     medians = summers.groupby(summers.index.year).max().median()
-    assert (levels.first()[name, duration] / medians).mean() == pytest.approx(1, abs=0.05)
+    assert (levels.first() / medians).mean() == pytest.approx(1, abs=0.05)
 
 
 def test_gaps_cannot_pass_for_a_period_or_a_member(cli, warming):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import ROOT, peaky
+from support import peaky
 
 import evaluation
 import weathergen
@@ -103,9 +103,21 @@ def test_a_setting_for_another_model_gets_one_message(cli, setting, message):
     assert message in done.stderr
 
 
-def test_the_shipped_correction_matches_the_observed_levels(cli, shared):
-    text = (ROOT / "configs" / "studies" / "pot_bias_correction.toml").read_text()
-    Path("study.toml").write_text(text.replace("../../../shared", shared.as_posix()))
+def test_the_correction_of_a_real_model_matches_the_observed_levels(cli, shared):
+    models = (shared.absolute() / "data" / "models").as_posix()
+    Path("study.toml").write_text(f"""
+        [extremes]
+        model = "pot"
+        control = [1979, 2014]
+        [[extremes.data]]
+        name = "observed"
+        precipitation = "{models}/basd_pr_obs-hist_coarse_1979-2014.nc"
+        [[extremes.data]]
+        name = "model"
+        precipitation = "{models}/basd_pr_sim-*.nc"
+        covariate.time = true
+        correct_to = "observed"
+    """)
     assert cli("extremes", "study.toml", "--set=extremes.samples=30", "--set=extremes.seasons=[JJA]").exit_code == 0
     levels = pd.read_csv("out/return_levels.csv").pivot_table("level", ["site", "return_period"], "name")
     np.testing.assert_allclose(levels["model, corrected"], levels["observed"], rtol=1e-3)

@@ -1,16 +1,16 @@
 """From weather to floods: GR4J, calibrated on the Dill in the Lahn basin, driven by 10,000 synthetic years.
 
-Usage: floods_of_the_dill.py DATA_FOLDER [FIGURE.png]
+Usage: dill.py [FIGURE.png]
 GR4J comes from hydrogr, which is no part of weathergen: pip install hydrogr
 """
 
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import xarray as xr
+from common import SHARED
 from hydrogr import ModelGr4j
 from scipy.optimize import differential_evolution
 
@@ -50,7 +50,7 @@ def ranked(discharge: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     return (len(maxima) + 0.4) / (np.arange(1, len(maxima) + 1) - 0.3), maxima
 
 
-folder = Path(sys.argv[1]) / "stations" / "lahn4_1989_2020"
+folder = SHARED / "data" / "stations" / "lahn4_1989_2020"
 record = weathergen.read(folder, select=GAUGE)
 gauged = weathergen.read_discharge(folder / "discharge.csv").sel(site=GAUGE)
 per_mm = record.area_km2.item() / 86.4  # m3 s-1
@@ -78,7 +78,7 @@ levels = evaluation.compare_extremes(modelled, synthetic, **cases).return_levels
 print("Flood levels in m3/s, from the observed weather with its 95% interval, and counted in the synthetic years:")
 print(levels[["return_period", "record", "record_low", "record_high", "counted"]].round().to_string(index=False))
 
-if len(sys.argv) > 2:
+if len(sys.argv) > 1:
     figure, panel = plt.subplots(figsize=(8, 4), layout="constrained")
     band = levels.query("return_period <= 30")[["return_period", "record_low", "record_high"]].to_numpy().T
     panel.fill_between(*band, color="#d5dde5", lw=0, label="95% interval of a GEV fitted to the record through GR4J")
@@ -90,4 +90,4 @@ if len(sys.argv) > 2:
     panel.xaxis.set_major_formatter("{x:g}")
     panel.spines[["top", "right"]].set_visible(False)
     panel.legend(frameon=False, loc="upper left")
-    figure.savefig(sys.argv[2], dpi=110)
+    figure.savefig(sys.argv[1], dpi=110)

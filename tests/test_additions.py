@@ -1,0 +1,53 @@
+"""The five additions of docs/contributing.md, made to a copy of the source as the page says, and then used."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+from support import ROOT
+
+USE = """
+from pathlib import Path
+
+import numpy as np
+
+import evaluation
+import weathergen
+
+assert Path(weathergen.__file__).parents[1] == Path.cwd()
+Path("gauge.txt").write_text("GAUGE|DAY|TENTHS\\n7|20010101|25\\n7|20010102|-1\\n7|20010103|0\\n")
+np.testing.assert_array_equal(weathergen.read("gauge.txt").pr.sel(site="acme_7"), [2.5, np.nan, 0])
+
+record = weathergen.demonstration_record(years=10)[["pr"]]
+model = weathergen.fit(record, "multisite", features=[{"variable": "pr", "reduce": "largest"}])
+weathergen.save_model(model, "model.npz")
+series = weathergen.load_model("model.npz").simulate(20)
+assert series.identical(model.simulate(20))
+for made in (series, weathergen.apply_source_dates(series, record)):
+    np.testing.assert_allclose(made.pr, made.pr.round(1), atol=1e-4)
+
+weathergen.export(series, "columns", "forcing")
+np.testing.assert_allclose(np.loadtxt("forcing/rain.txt"), series.pr, atol=1e-3)
+
+row = evaluation.scorecard(record, series).set_index("statistic").loc["mean 2-day maximum"]
+np.testing.assert_allclose(row.record, evaluation.block_maxima(record.pr, duration=2).mean())
+"""
+
+
+def test_each_addition_is_one_file_and_one_line(tmp_path):
+    for package in ("weathergen", "evaluation"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    page = (ROOT / "docs" / "contributing.md").read_text(encoding="utf-8")
+    pattern = r"[Aa]dd\s+`([^`]+)` to [^`]*`(\w+)`, and write `([^`]+)`:\s+```python\n(.*?)```"
+    additions = re.findall(pattern, page, re.S)
+    assert len(additions) == 5
+    for line, listing, file, code in additions:
+        (tmp_path / file).write_text(code, encoding="utf-8")
+        home = (tmp_path / file).with_name("__init__.py")
+        text, count = re.subn(
+            rf"^({listing} = [({{]\n.*?)^([)}}])", rf"\1    {line}\n\2", home.read_text(), flags=re.S | re.M
+        )
+        assert count == 1
+        home.write_text(text)
+    subprocess.run([sys.executable, "-c", USE], cwd=tmp_path, check=True)
