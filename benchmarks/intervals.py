@@ -1,50 +1,128 @@
-"""How often the 95% bootstrap intervals of GEV return levels hold the truth, and how often the verdict errs."""
+"""How often the 95% intervals hold a known truth. Usage: intervals.py [regions|single|pot|process]"""
 
+import sys
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 from common import print_table
 from scipy.special import ndtr
-from scipy.stats import genextreme
+from scipy.stats import genextreme, levy_stable
+from thresholds import TRUTH, labelled, pot_region
 
 import evaluation
-import weathergen
-from evaluation.comparison.assessment import assess
-from evaluation.comparison.matching import MatchedSeries
 
-RECORDS, YEARS, PERIODS = 400, 30, [10, 100]
-LAW = genextreme(-0.08, 1, 0.25)
+RECORDS, SAMPLES = 400, 200
+DISPERSION, SHAPE = 0.25, 0.08
 
 
-def misses(sites: int, correlation: float) -> list[str]:
-    rng, truth, found = np.random.default_rng(sites), LAW.isf(1 / np.array(PERIODS)), []
-    while len(found) < RECORDS:
-        normal = correlation**0.5 * rng.normal(size=(YEARS, 1)) + (1 - correlation) ** 0.5 * rng.normal(
-            size=(YEARS, sites)
-        )
-        fit = evaluation.fit_regional_gev(xr.DataArray(LAW.ppf(ndtr(normal)), dims=("year", "site")))
-        low, high = fit.bootstrap(500, seed=len(found)).interval(PERIODS).values
-        found.append([(truth[:, None] < low).mean(axis=1), (truth[:, None] > high).mean(axis=1)])
-    below, above = 100 * np.mean(found, axis=0)
-    return [f"{100 - b - a:.0f}% ({b:.0f}% below, {a:.0f}% above)" for b, a in zip(below, above, strict=True)]
+def normal(rng: np.random.Generator, rows: int, sites: int, correlation: float) -> np.ndarray:
+    """Uniform numbers whose rare ones seldom come together."""
+    common, own = rng.normal(size=(rows, 1)), rng.normal(size=(rows, sites))
+    return ndtr(correlation**0.5 * common + (1 - correlation) ** 0.5 * own)
 
 
-def alarms(factor: float) -> list[str]:
-    """Of 40 records of the artificial climate, against 1000 further years with `factor` times the precipitation."""
-    series = weathergen.demonstration_record(years=1000, seed=1000)[["pr"]] * factor
-    records = (weathergen.demonstration_record(seed=seed) for seed in range(40))
-    verdicts = [
-        assess(MatchedSeries.of(record, series, [1, 10], ["year", "Oct-Mar"]), [], 200, 1, lambda: None).verdict
-        for record in records
-    ]
-    differing = np.mean([case.verdict != "reproduced" for verdict in verdicts for case in verdict.cases.values()])
-    return [f"{differing:.0%}", f"{np.mean([verdict.tone == 'bad' for verdict in verdicts]):.0%}"]
+def logistic(rng: np.random.Generator, rows: int, sites: int, alpha: float) -> np.ndarray:
+    """Uniform numbers whose largest come together, the more so the lower `alpha` is (Stephenson 2003)."""
+    stable = levy_stable.rvs(alpha, 1, scale=np.cos(np.pi * alpha / 2) ** (1 / alpha), size=(rows, 1), random_state=rng)
+    return np.exp(-((rng.exponential(size=(rows, sites)) / stable) ** alpha))
+
+
+def held(limits: xr.DataArray, truth: float) -> float:
+    return float(((limits[0] <= truth) & (truth <= limits[1])).mean())
+
+
+def percent(found: list[list[float]]) -> list[str]:
+    return [f"{share:.0%}" for share in np.mean(found, axis=0)]
+
+
+def regions() -> None:
+    def row(sites: int, years: int, copula: object, strength: float) -> list[object]:
+        rng, law, found = np.random.default_rng([2027, sites, years]), genextreme(-SHAPE, 1, DISPERSION), []
+        for seed in range(RECORDS):
+            maxima = xr.DataArray(law.ppf(copula(rng, years, sites, strength)), dims=("year", "site"))
+            refits = evaluation.fit_regional_gev(maxima).bootstrap(SAMPLES, seed=seed)
+            limits = refits.parameter_intervals()
+            found.append(
+                [
+                    *(held(refits.interval(period), law.isf(1 / period)) for period in (10, 100)),
+                    held(limits.dispersion, DISPERSION),
+                    held(limits["shape"], SHAPE),
+                    held(refits.interval(100, method="percentile"), law.isf(0.01)),
+                ]
+            )
+        return [sites, years, f"{copula.__name__}, {strength}", *percent(found)]
+
+    cases = [(14, 30, normal, 0.5), (14, 30, logistic, 0.7), (14, 30, logistic, 0.5)]
+    cases += [(65, 17, normal, 0.5), (65, 17, logistic, 0.7)]
+    header = ["Sites", "Years", "Copula", "10-year level", "100-year level", "Dispersion", "Shape"]
+    print_table([*header, "100-year level, the papers' bootstrap"], (row(*case) for case in cases))
+
+
+def single() -> None:
+    def row(years: int, shape: float, dispersion: float) -> list[object]:
+        rng, law, found = np.random.default_rng([2027, years]), genextreme(-shape, 1, dispersion), []
+        for seed in range(RECORDS):
+            maxima = xr.DataArray(law.rvs(years, random_state=rng).clip(0.01), dims="year")
+            try:
+                refits = evaluation.fit_regional_gev(maxima).bootstrap(20, seed=seed)
+            except evaluation.FitError:
+                continue
+            found.append(refits.interval(100).values.ravel() / law.isf(0.01))
+        low, high = np.transpose(found)
+        return [years, shape, dispersion, f"{np.mean((low <= 1) & (high >= 1)):.0%}", f"{np.quantile(high, 0.95):.1f}"]
+
+    cases = [(30, -0.1, 0.3), (30, 0.1, 0.3), (30, 0.25, 0.3), (30, 0.1, 0.45), (20, 0.1, 0.3)]
+    header = ["Years", "Shape", "Dispersion", "100-year level", "Upper limit over the truth, 95th percentile"]
+    print_table(header, (row(*case) for case in cases))
+
+
+def days(rng: np.random.Generator, years: int, sites: int, copula: object, strength: float) -> xr.DataArray:
+    """Whose annual maxima are GEV with a location of 30, a scale of 8 and a shape of 0.1, and their tail a GPD."""
+    chances = 1 - copula(rng, round(365.25 * years), sites, strength)
+    return labelled((30 + 80 * ((365.25 * chances) ** -0.1 - 1)).clip(0))
+
+
+def pot() -> None:
+    def steady(sites: int, copula: object, strength: float) -> list[object]:
+        rng, found = np.random.default_rng([2027, sites]), []
+        for seed in range(RECORDS):
+            fit = evaluation.fit_regional_pot(days(rng, 30, sites, copula, strength), quantile=0.993, separation=0)
+            refits = fit.bootstrap(SAMPLES if sites > 1 else 50, seed=seed)
+            level = held(refits.interval(100), 30 + 80 * (100**0.1 - 1))
+            found.append([level, held(refits.parameter_intervals()["shape"], 0.1)])
+        return [sites, f"{copula.__name__}, {strength}" * (sites > 1), *percent(found)]
+
+    cases = [(1, normal, 0.0), (14, normal, 0.8), (14, logistic, 0.7)]
+    print_table(["Sites", "Copula", "100-year level", "Shape"], (steady(*case) for case in cases))
+    rng, found = np.random.default_rng(2027), []
+    level = 15 * (1 + 2 * 0.05) * (1 + (0.4 + 2 * 0.03) * np.expm1(0.1 * np.log(200 * 92 * 0.025)) / 0.1)
+    for seed in range(RECORDS):
+        data, covariate = pot_region(rng, 60, 0.8, TRUTH)
+        fit = evaluation.fit_regional_pot(data, season="JJA", separation=0, covariate=covariate)
+        refits = fit.bootstrap(SAMPLES, seed=seed)
+        limits = refits.parameter_intervals()
+        last = held(refits.interval(200, covariate=2)[:, 7], level)
+        found.append([*(held(limits[name], truth) for name, truth in TRUTH.items()), last])
+    print_table([*(name.replace("_", " ").capitalize() for name in TRUTH), "Last 200-year level"], [percent(found)])
+
+
+def process() -> None:
+    def records() -> Iterator[list[float]]:
+        rng, level = np.random.default_rng(2027), 30 + 80 * ((-np.log(0.99)) ** -0.1 - 1)
+        for seed in range(RECORDS // 4):
+            fit = evaluation.fit_point_process(days(rng, 30, 4, normal, 0.0), decluster=False, harmonics=0)
+            refits = fit.bootstrap(100, seed=seed)
+            limits = refits.parameter_intervals()
+            of_study = fit.return_level([100], covariate=15.0).values * fit._level_factors(np.array([100.0]), 15.0)
+            levels = (held(own, level) for own in (refits.interval(100, covariate=15.0), of_study))
+            yield [*levels, held(limits["shape"], 0.1), held(limits.location_trend, 0)]
+
+    print_table(["100-year level", "The same in a study", "Shape", "Trend"], [percent(list(records()))])
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", evaluation.FitWarning)
-    rows = [(sites, *misses(sites, 0.5)) for sites in (1, 14)]
-    print_table(["Sites", *(f"{period}-year level" for period in PERIODS)], rows)
-    rows = [(f"{factor - 1:+.0%}", *alarms(factor)) for factor in (1.0, 0.85, 1.15)]
-    print_table(["Synthetic precipitation off by", "Cases that differ", "Verdicts of 'do not trust'"], rows)
+    for part in sys.argv[1:] or ("regions", "single", "pot", "process"):
+        {"regions": regions, "single": single, "pot": pot, "process": process}[part]()

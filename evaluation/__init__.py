@@ -12,6 +12,7 @@ from evaluation.errors import DataError, FitError, FitWarning
 if TYPE_CHECKING:
     from evaluation.climate.areal import areal_mean
     from evaluation.climate.persistence import autocorrelation, monthly_standard_deviation
+    from evaluation.comparison.agreement import agreement
     from evaluation.comparison.extremes import compare_extremes
     from evaluation.comparison.scorecard import scorecard
     from evaluation.extremes.changes import changes
@@ -36,6 +37,7 @@ __all__ = [
     "DataError",
     "FitError",
     "FitWarning",
+    "agreement",
     "areal_mean",
     "at_site_fits",
     "autocorrelation",
@@ -66,6 +68,7 @@ __all__ = [
 
 # Imported on first use, so that generating a series does not wait for every model.
 _HOMES = {
+    "agreement": "comparison.agreement",
     "areal_mean": "climate.areal",
     "at_site_fits": "extremes.diagnostics",
     "autocorrelation": "climate.persistence",

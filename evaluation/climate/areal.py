@@ -17,6 +17,11 @@ def areal_mean(data: xr.DataArray) -> xr.DataArray:
     Where up to a quarter of the sites are missing, it is the mean of the others, scaled for how wet those
     usually are. Where more are missing, so is the mean.
     """
+    return weighted_mean(data, None)
+
+
+def weighted_mean(data: xr.DataArray, weights: np.ndarray | None) -> xr.DataArray:
+    """As `areal_mean`, with `weights` (site) that sum to 1. The missing sites may have up to a quarter of them."""
     if "site" not in data.dims or "time" not in data.dims:
         raise DataError(f"an areal mean needs data over time and site, not {data.dims}")
     step = max(1, _VALUES_AT_ONCE * data.sizes["time"] // max(data.size, 1))
@@ -25,8 +30,11 @@ def areal_mean(data: xr.DataArray) -> xr.DataArray:
     def stretch(start: int) -> np.ndarray:
         return data.variable.isel(time=slice(start, start + step)).load().transpose(*order).values.astype(np.float64)
 
+    def mean(values: np.ndarray) -> np.ndarray:
+        return values.mean(axis=-1) if weights is None else np.einsum("...s,s->...", values, weights)
+
     starts = range(0, data.sizes["time"], step)
-    means = list(on_threads(lambda start: stretch(start).mean(axis=-1), starts))
+    means = list(on_threads(lambda start: mean(stretch(start)), starts))
     if any(np.isnan(part).any() for part in means):
         totals, counts = np.zeros((2, data.sizes["site"]))
         for start in starts:
@@ -38,7 +46,7 @@ def areal_mean(data: xr.DataArray) -> xr.DataArray:
         for start, part in zip(starts, means, strict=True):
             gaps = np.isnan(part)
             values = stretch(start)[gaps]
-            estimate = ratio(np.nansum(values, axis=1), np.nansum(np.isfinite(values) * usual, axis=1)) * usual.mean()
-            part[gaps] = np.where(np.isnan(values).mean(axis=1) <= _MOST_SITES_MISSING, estimate, np.nan)
+            estimate = ratio(mean(np.nan_to_num(values)), mean(np.isfinite(values) * usual)) * mean(usual)
+            part[gaps] = np.where(mean(np.isnan(values) * 1.0) <= _MOST_SITES_MISSING + 1e-9, estimate, np.nan)
     coords = {name: coord for name, coord in data.coords.items() if "site" not in coord.dims}
     return xr.DataArray(np.concatenate(means, axis=-1), coords, order[:-1], data.name, data.attrs)

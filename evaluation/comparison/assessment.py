@@ -2,19 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from evaluation.climate.persistence import autocorrelation
 from evaluation.comparison.curves import Curves, curves_of
+from evaluation.comparison.design_levels import design_levels
 from evaluation.comparison.events import Event, date_text, largest_events
-from evaluation.comparison.extremes import ExtremesComparison, extremes_of
+from evaluation.comparison.extremes import ExtremesComparison, extremes_of, levels_of
 from evaluation.comparison.fits import GEV, POT
-from evaluation.comparison.matching import REGIONAL, SITE, Case, MatchedSeries, Reference
+from evaluation.comparison.matching import FEWEST_YEARS, REGIONAL, SITE, Case, MatchedSeries, Reference
+from evaluation.comparison.record_trends import trends_in_record
 from evaluation.comparison.scorecard import scorecard_of
 from evaluation.comparison.scores.maxima import compared_maxima, snowy_sites
-from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, levels_of, verdict_of
+from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, verdict_of
 from evaluation.comparison.weather import WeatherComparison
 from evaluation.daily import Daily, by_block
 from evaluation.seasons import WHOLE_YEAR, Season
@@ -36,6 +40,11 @@ class Assessment:
     verdict: Verdict
     scorecard: pd.DataFrame
     extremes: ExtremesComparison
+    design_levels: dict[Case, pd.DataFrame]
+    places: pd.DataFrame
+    """The sites' coordinates, NaN where they are not known."""
+    circulation: pd.DataFrame
+    """The autocorrelations of Z, W and S: `record`, `se` and `synthetic`, by `index` and `lag`."""
     fitted_levels: dict[Case, pd.DataFrame]
     """The return levels that belong in one plot with the case's curves."""
     curves: dict[Case, Curves | None]
@@ -74,6 +83,7 @@ def assess(
     site_maxima = {name: _site_maxima(matched, name) for name in ["pr", *["snowmelt"] * bool(snowy.any())]}
     top = site_maxima["pr"].sel(duration=duration, statistic="upper_quintile_mean")
     most_different = np.sort(np.argsort(-np.abs((top.synthetic - top.record) / top.se).values)[:_MOST_SITE_CURVES])
+    drawn = [case for case in matched.cases if not case.catchment]
     times = matched.record.dataset.time.values
     assessment = Assessment(
         sites=[str(site) for site in matched.sites],
@@ -83,11 +93,17 @@ def assess(
         durations=matched.durations,
         seasons=matched.seasons,
         reference=matched.reference,
-        verdict=verdict_of(matched, scorecard, extremes),
+        verdict=verdict_of(matched, scorecard, extremes, list(trends_in_record(matched, weather.record)), seed),
         scorecard=scorecard,
         extremes=extremes,
-        fitted_levels={case: _comparable_levels(extremes, case) for case in matched.cases},
-        curves={case: _case_curves(matched, extremes, case) for case in matched.cases},
+        design_levels={case: design_levels(extremes, case) for case in matched.cases},
+        places=pd.DataFrame(
+            {name: np.asarray(matched.record.dataset.coords.get(name, np.nan)) for name in ("lat", "lon", "elevation")},
+            matched.sites,
+        ),
+        circulation=_circulation(matched),
+        fitted_levels={case: _comparable_levels(extremes, case) for case in drawn},
+        curves={case: _case_curves(matched, extremes, case) for case in drawn},
         snow_year=matched.snow_year,
         snow_curves={
             days: _curves(matched, "snowmelt", days, matched.snow_year, snowy)
@@ -128,7 +144,8 @@ def _case_curves(matched: MatchedSeries, extremes: ExtremesComparison, case: Cas
     sites = np.isin(matched.sites, list(fitted)) if fitted else slice(None)
     if case in extremes._at_reference:
         return curves_of(
-            extremes._at_reference[case], matched.synthetic.maxima(case.variable, case.duration, case.season)[:, sites]
+            extremes._at_reference[case][:, sites],
+            matched.synthetic.maxima(case.variable, case.duration, case.season)[:, sites],
         )
     return _curves(matched, case.variable, case.duration, case.season, sites)
 
@@ -145,6 +162,16 @@ def _site_maxima(matched: MatchedSeries, name: str) -> xr.Dataset:
         compared_maxima(matched, name, duration, season).drop_vars("pieces") for duration in matched.durations
     ]
     return xr.concat(by_duration, pd.Index(matched.durations, name="duration")).assign_coords(site=matched.sites)
+
+
+def _circulation(matched: MatchedSeries) -> pd.DataFrame:
+    rows: list[tuple[object, ...]] = []
+    for name in matched.record.circulation if matched.synthetic.years >= FEWEST_YEARS else ():
+        record, synthetic = (autocorrelation(side.circulation[name]) for side in (matched.record, matched.synthetic))
+        rows += zip(
+            repeat(name), record.lag.values, record.estimate.values, record.se.values, synthetic.estimate.values
+        )
+    return pd.DataFrame(rows, columns=["index", "lag", "record", "se", "synthetic"])
 
 
 def _coverage(data: xr.DataArray) -> xr.DataArray:

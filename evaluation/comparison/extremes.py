@@ -9,7 +9,17 @@ import xarray as xr
 
 from evaluation.arrays import mean_of_known
 from evaluation.comparison.fits import COLUMNS, GEV, POT, Fits
-from evaluation.comparison.matching import DURATIONS, REGIONAL, SEASONS, SITE, Case, MatchedSeries, Reference
+from evaluation.comparison.matching import (
+    CASE_KEY,
+    CATCHMENT,
+    DURATIONS,
+    REGIONAL,
+    SEASONS,
+    SITE,
+    Case,
+    MatchedSeries,
+    Reference,
+)
 from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.gev.goodness import anderson_darling_test
@@ -19,7 +29,7 @@ from evaluation.extremes.model import Parameters
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 SAMPLES = 500
 _FEWEST_EVENTS, _MOST_TEST_SAMPLES = 5, 200
-_TEST_COLUMNS = [*Case._fields, "site", "anderson_darling", "local_critical", "global_critical", "fails"]
+_TEST_COLUMNS = [*CASE_KEY, "site", "anderson_darling", "local_critical", "global_critical", "fails"]
 _KEYS = ["season", "duration", "model"]
 _SHARED = ("dispersion", "shape")
 
@@ -41,6 +51,9 @@ class ExtremesComparison:
     goodness_of_fit: pd.DataFrame
     """The Anderson-Darling test of the record's GEV fits at level 0.1, with a row for each case and site."""
     _at_reference: dict[Case, np.ndarray] = field(repr=False)
+    """The record's maxima (year, site) in the reference climate; NaN at sites without a fit."""
+    _flaws: dict[tuple[Case, str], str] = field(repr=False)
+    """Why the record's fit of a case and model is no yardstick."""
 
 
 def compare_extremes(
@@ -59,7 +72,8 @@ def compare_extremes(
     """Fit both regional models to the precipitation of both series, for each duration (days) and season.
 
     Two arrays of discharge are compared alike, but with no areal mean and with peaks ten days further apart.
-    Intervals come from `samples` resamplings of whole years. POT thresholds leave up to two peaks in a mean season.
+    Intervals are those of a fit's `bootstrap`, from `samples` resamplings of whole years; for an areal mean or
+    one site they rest on a prior for the shape. POT thresholds leave up to two peaks in a mean season.
     With a `covariate` over year, the record's fits have these `trends`, that of the location standing for the POT
     threshold's, and are compared at the covariate's mean over `reference_period`.
     """
@@ -84,8 +98,9 @@ def extremes_of(
         raise DataError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
     require_count("seed", seed, 0)
     levels, parameters, notes, tests, at_reference = [], [], [], [], {}
-    matched.find_maxima(matched.seasons)
+    flaws: dict[tuple[Case, str], str] = {}
     for case in matched.cases:
+        matched.synthetic.find_maxima(case.variable, matched.durations, matched.seasons)
         for model in (GEV, POT):
             own_notes: list[str] = []
             try:
@@ -95,11 +110,14 @@ def extremes_of(
             else:
                 keys = {"season": case.season, "duration": case.duration, "model": model}
                 levels += [table.assign(**keys) for table in _levels(matched, case, fits, periods)]
-                parameters.append(_parameters(fits).assign(scope=case.scope, **keys))
-                if isinstance(fits.fit, GevFit):
+                if flaw := fits.flaw:
+                    flaws[case, model] = flaw
+                if case.scope != CATCHMENT:
+                    parameters.append(_parameters(fits).assign(scope=case.scope, **keys))
+                if isinstance(fits.fit, GevFit) and case.scope != CATCHMENT:
                     tests += [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own_notes)]
-                    if matched.reference:
-                        at_reference[case] = fits.fit._model.maxima_at(fits.fit._parameters, 0.0)
+                if isinstance(fits.fit, GevFit) and matched.reference:
+                    at_reference[case] = _moved_maxima(matched, case, fits.fit)
                 del fits  # of a long series they are large
             notes += [f"{model} of {case}: {note}" for note in own_notes]
         progress()
@@ -112,7 +130,21 @@ def extremes_of(
         tuple(notes),
         _stacked(tests, _TEST_COLUMNS),
         at_reference,
+        flaws,
     )
+
+
+def levels_of(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
+    table = extremes.return_levels
+    rows = table[(table.scope == case.scope) & (table.season == case.season) & (table.duration == case.duration)]
+    return rows[rows.site == case.catchment] if case.catchment else rows
+
+
+def _moved_maxima(matched: MatchedSeries, case: Case, fit: GevFit) -> np.ndarray:
+    moved = np.full(matched.record.maxima(case.variable, case.duration, case.season).shape, np.nan)
+    fitted = np.isin(matched.sites_of(case), fit._model.sites)
+    moved[np.ix_(fit._row_years, fitted)] = fit._model.maxima_at(fit._parameters, 0.0)
+    return moved
 
 
 def _test(fit: GevFit, samples: int, seed: int, notes: list[str]) -> Iterator[pd.DataFrame]:
@@ -135,7 +167,7 @@ def _levels(matched: MatchedSeries, case: Case, fits: Fits, periods: np.ndarray)
     counted = counted_levels(maxima, 1 - 1 / periods)
     counted[periods[:, None] * _FEWEST_EVENTS > np.isfinite(maxima).sum(axis=0) + 1] = np.nan
     table = fits.table(lambda parameters: fits.levels(parameters, periods).mean(axis=-1))
-    yield table.assign(scope=case.scope, site="", return_period=periods, counted=counted.mean(axis=1))
+    yield table.assign(scope=case.scope, site=case.catchment, return_period=periods, counted=counted.mean(axis=1))
     if case.scope == REGIONAL:
         table = fits.table(lambda parameters: fits.levels(parameters, periods).swapaxes(1, 2).reshape(-1, counted.size))
         labels = {"site": np.repeat(fits.sites, len(periods)), "return_period": np.tile(periods, len(fits.sites))}
@@ -148,7 +180,7 @@ def _parameters(fits: Fits) -> pd.DataFrame:
     def measure(parameters: Parameters) -> np.ndarray:
         return np.column_stack([mean_of_known(parameters[index]), *(parameters[name] for name in _SHARED)])
 
-    return fits.table(measure).assign(parameter=[index, *_SHARED])
+    return fits.table(measure, np.array([True, True, False])).assign(parameter=[index, *_SHARED])
 
 
 def _stacked(tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:

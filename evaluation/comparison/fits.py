@@ -13,19 +13,20 @@ from evaluation.comparison.matching import MOST_PIECES, Case, MatchedSeries
 from evaluation.errors import FitError
 from evaluation.extremes.covariates import covariate_in
 from evaluation.extremes.gev import fit as gev
+from evaluation.extremes.gev.model import RegionalGEV
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import PotFit, fit_pot
 from evaluation.extremes.pot.model import COMMON, RegionalPOT, needed_peaks
 from evaluation.extremes.pot.peaks import largest_peaks, peaks_of
 from evaluation.extremes.resampling import Bootstrap, interval_of
-from evaluation.extremes.results import RegionalFit, months_lacking
+from evaluation.extremes.results import HEAVIEST_USUAL_SHAPE, RegionalFit, months_lacking
 
 GEV, POT = "GEV", "POT"
 COLUMNS = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")]
 COLUMNS += ["percentile", "pieces_low", "pieces_high"]
 _PEAKS_PER_SEASON = 2.0
 _MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 100
-_FEWEST_PIECES = 5
+_FEWEST_PIECES, _FREAK = 5, 3
 _FLOOD_DAYS = 10  # a river takes days to fall, so nearer peaks are one flood
 
 
@@ -64,6 +65,21 @@ class Fits:
         return fits
 
     @property
+    def flaw(self) -> str | None:
+        """Why the record's fit is no yardstick, if it is none."""
+        model, samples = self.record._model, len(self.record._parameters["shape"])
+        shape = float(self.record._estimate["shape"][0])
+        if abs(shape) >= HEAVIEST_USUAL_SHAPE:
+            return f"the record's fit has a shape of {shape:.2f}"
+        if 2 * self.record.failed > samples:
+            return f"the record's fit fails in {self.record.failed} of {samples} resamplings"
+        if isinstance(model, RegionalGEV) and any(gev.OUTLIER in caution for caution in self.fit.cautions):
+            second, largest = np.sort(np.nan_to_num(model.maxima), axis=0)[-2:]
+            if (largest > _FREAK * second).any():
+                return f"the record's largest value is {(largest / second).max():.0f} times its next"
+        return None
+
+    @property
     def sites(self) -> np.ndarray:
         return self.record._model.sites
 
@@ -71,12 +87,12 @@ class Fits:
         """Those that a season's maximum exceeds with probability 1 / `periods`."""
         return self.record._model.levels(parameters, self.record._model.own_periods(periods))
 
-    def table(self, measure: Callable[[Parameters], np.ndarray]) -> pd.DataFrame:
-        """The `COLUMNS` of a quantity that `measure` gives over (sample, row)."""
+    def table(self, measure: Callable[[Parameters], np.ndarray], positive: np.ndarray | bool = True) -> pd.DataFrame:
+        """The `COLUMNS` of quantities that `measure` gives over (sample, row)."""
         columns = [
             part
             for side in (self.record, self.synthetic)
-            for part in (measure(side._estimate)[0], *interval_of(side, measure))
+            for part in (measure(side._estimate)[0], *interval_of(side, measure, positive=positive))
         ]
         pieces = measure(self.pieces)
         columns += [percentile_among(columns[0], pieces), *_range_of_a_piece(pieces)]

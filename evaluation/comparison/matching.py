@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import xarray as xr
 
-from evaluation.climate.areal import areal_mean
+from evaluation.climate.areal import areal_mean, weighted_mean
 from evaluation.daily import Daily
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.covariates import covariate_in, years_of
@@ -20,7 +20,9 @@ from evaluation.seasons import MONTHS, WHOLE_YEAR, Season
 
 DURATIONS = (1, 4, 10, 20)
 SEASONS = ("year", "Oct-Mar", "Apr-Sep")
-REGIONAL, AREAL, SITE = "regional", "areal", "site"
+REGIONAL, AREAL, SITE, CATCHMENT = "regional", "areal", "site", "catchment"
+CASE_KEY = ["scope", "season", "duration"]
+CIRCULATION = ("Z", "W", "S")
 FEWEST_YEARS = 3
 MOST_PIECES = 200
 MOST_SITE_YEARS = 100_000_000
@@ -33,12 +35,15 @@ class Case(NamedTuple):
     scope: str
     season: str
     duration: int
+    catchment: str = ""
 
     @property
     def variable(self) -> str:
-        return AREAL if self.scope == AREAL else "pr"
+        return {AREAL: AREAL, CATCHMENT: f"{CATCHMENT} {self.catchment}"}.get(self.scope, "pr")
 
     def __str__(self) -> str:
+        if self.scope == CATCHMENT:
+            return f"{self.duration}-day maxima of {self.catchment} ({self.season})"
         return f"{self.duration}-day {'areal' if self.scope == AREAL else 'site'} maxima ({self.season})"
 
 
@@ -58,14 +63,30 @@ class Reference:
 
 @dataclass(frozen=True, eq=False)
 class ComparedSeries:
-    """One of the two series. The variable "areal" is the mean of its precipitation over the sites."""
+    """One of the two series. The variable "areal" is the mean of its precipitation over the sites.
+
+    "catchment NAME" is that by the weights `catchments` (catchment, site). `circulation` has its Z, W and S, if any.
+    """
 
     dataset: xr.Dataset
+    catchments: xr.DataArray | None = None
+    circulation: Mapping[str, xr.DataArray] = field(default_factory=dict)
     _maxima: dict[tuple[str, int, str], np.ndarray] = field(default_factory=dict)
+    _latest_catchment: dict[str, xr.DataArray] = field(default_factory=dict)
 
     @cached_property
     def areal(self) -> xr.DataArray:
         return areal_mean(self.dataset.pr)
+
+    def _catchment_mean(self, name: str) -> xr.DataArray:
+        """One is held at a time, since there may be hundreds."""
+        if name not in self._latest_catchment:
+            assert self.catchments is not None
+            weights = self.catchments.sel(catchment=name).values
+            used = np.flatnonzero(weights)
+            self._latest_catchment.clear()
+            self._latest_catchment[name] = weighted_mean(self.dataset.pr.isel(site=used), weights[used])
+        return self._latest_catchment[name]
 
     @cached_property
     def years(self) -> int:
@@ -82,7 +103,10 @@ class ComparedSeries:
         return np.tile(self._daily[0].blocks(Season.named(season)).years, len(self._daily))
 
     def members(self, name: str) -> list[Daily]:
-        data = self.areal if name == AREAL else self.dataset[name]
+        if name.startswith(CATCHMENT):
+            data = self._catchment_mean(name.partition(" ")[2])
+        else:
+            data = self.areal if name == AREAL else self.dataset[name]
         # Numbering the days of a long series takes longer than reading many years of it.
         return self._daily[0].alike(data) if data.indexes["time"].is_monotonic_increasing else Daily.members(data)
 
@@ -123,8 +147,12 @@ class MatchedSeries:
         durations: Sequence[int] = DURATIONS,
         seasons: Sequence[str] = SEASONS,
         reference: Reference | None = None,
+        catchments: xr.DataArray | None = None,
     ) -> Self:
-        """The variables and the sites that both have, in the record's order."""
+        """The variables and the sites that both have, in the record's order.
+
+        `catchments` are weights over (catchment, site).
+        """
         durations, seasons = checked_cases(durations, seasons)
         if all(isinstance(one, xr.Dataset) and "pr" not in one and "discharge" in one for one in (record, series)):
             record, series = record["discharge"], series["discharge"]
@@ -133,6 +161,8 @@ class MatchedSeries:
         if "snowmelt" in series and "snowmelt" not in record and "tas" in record:
             message = "snow is not compared, as the record has no snowmelt; weathergen.add_snow(record) adds it"
             warnings.warn(message, stacklevel=3)
+        flows = [name for name in CIRCULATION if name in record and name in series]
+        circulations = [{name: side[name] for name in flows} for side in (record, series)]
         names = [name for name in _COMPARED if name in record and name in series]
         observed, made = ([str(site) for site in side.site.values] for side in (record, series))
         if len(observed) == len(made) == 1 and "site" in (*observed, *made):
@@ -150,9 +180,10 @@ class MatchedSeries:
                 f"the record lacks {len(unknown)} of the synthetic sites, such as '{unknown[0]}'", stacklevel=3
             )
         series = series[names + ["source_date"] * ("source_date" in series)]
+        weights = None if catchments is None else _weights_at(catchments, sites)
         sides = [
-            ComparedSeries(side if list(side.site.values) == sites else side.sel(site=sites))
-            for side in (record, series)
+            ComparedSeries(side if list(side.site.values) == sites else side.sel(site=sites), weights, circulation)
+            for side, circulation in zip((record, series), circulations, strict=True)
         ]
         if sides[0].observed_years < FEWEST_YEARS or not sides[1].years:
             raise DataError(
@@ -173,7 +204,15 @@ class MatchedSeries:
     @property
     def cases(self) -> list[Case]:
         scopes = (REGIONAL, AREAL) if self.has(AREAL) else (REGIONAL,)
-        return [Case(*case) for case in product(scopes, self.seasons, self.durations)]
+        places = [*((scope, "") for scope in scopes), *((CATCHMENT, name) for name in self.catchments)]
+        return [
+            Case(scope, season, duration, name)
+            for (scope, name), season, duration in product(places, self.seasons, self.durations)
+        ]
+
+    @property
+    def catchments(self) -> list[str]:
+        return [] if self.record.catchments is None else self.record.catchments.catchment.values.tolist()
 
     @cached_property
     def snow_year(self) -> str:
@@ -188,7 +227,7 @@ class MatchedSeries:
         self.synthetic.find_maxima("pr", self.durations, seasons)
 
     def sites_of(self, case: Case) -> np.ndarray:
-        return np.array(["site"]) if case.scope == AREAL else self.sites
+        return self.sites if case.scope == REGIONAL else np.array(["site"])
 
     def has(self, name: str) -> bool:
         return len(self.sites) > 1 and not self.floods if name == AREAL else name in self.record.dataset
@@ -225,6 +264,13 @@ def record_length_pieces(record: np.ndarray, synthetic: np.ndarray) -> np.ndarra
     count = min(len(synthetic) // max(len(record), 1), MOST_PIECES)
     pieces = synthetic[: count * len(record)].reshape(count, *record.shape)
     return np.where(np.isnan(record), np.nan, pieces)
+
+
+def _weights_at(catchments: xr.DataArray, sites: list[str]) -> xr.DataArray:
+    for site in catchments.site.values[catchments.any("catchment").values & ~np.isin(catchments.site, sites)][:1]:
+        raise DataError(f"the catchments need the site '{site}', which the record or the synthetic series lacks")
+    weights = catchments.reindex(site=sites, fill_value=0).transpose("catchment", "site")
+    return (weights / weights.sum("site")).assign_coords(catchment=list(map(str, catchments.catchment.values)))
 
 
 def _of_discharge(record: xr.DataArray, series: xr.DataArray) -> bool:

@@ -1,20 +1,23 @@
 """The comparison in plain words: what is reproduced, what is not, and by how much."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from evaluation.comparison.agreement import SIGNIFICANT, Scores
+from evaluation.comparison.caps import caps_of
 from evaluation.comparison.copying import COPYING, REPLAY
 from evaluation.comparison.curves import FEWEST_PIECES
-from evaluation.comparison.extremes import ExtremesComparison
-from evaluation.comparison.matching import Case, MatchedSeries
+from evaluation.comparison.extremes import ExtremesComparison, levels_of
+from evaluation.comparison.fits import GEV, POT
+from evaluation.comparison.integrity import SeriesFaults
+from evaluation.comparison.matching import CASE_KEY, Case, MatchedSeries
 from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LOW
-from evaluation.comparison.scores.maxima import AREAL_MAXIMA, SITE_MAXIMA
-from evaluation.extremes.maxima.gumbel import counted_levels, gumbel_fit
-from evaluation.seasons import WHOLE_YEAR
 
+Tone = Literal["good", "care", "bad"]
 JUDGED_PERIODS = (10, 100)
 _CLEARLY_OFF, _MOST_FAILING = 3.0, 0.25
 _SHORT_RECORD = 15
@@ -34,80 +37,138 @@ class Judgement:
 
 @dataclass(frozen=True)
 class Verdict:
-    tone: Literal["good", "care", "bad"]
+    """`p_value` is that of the test of agreement, and NaN if it could not be made. `catchments` has each one's own."""
+
+    tone: Tone
     headline: str
+    p_value: float
     reproduced: list[str]
     not_reproduced: list[str]
     limits: list[str]
     cases: dict[Case, Judgement]
+    catchments: dict[str, float]
 
 
-def verdict_of(matched: MatchedSeries, scorecard: pd.DataFrame, extremes: ExtremesComparison) -> Verdict:
-    cases = {case: _judge(levels_of(extremes, case)) for case in matched.cases}
+def verdict_of(
+    matched: MatchedSeries, scorecard: pd.DataFrame, extremes: ExtremesComparison, trends: Sequence[str], seed: int
+) -> Verdict:
+    """`trends` are those of the record, in words."""
+    cases = {case: _judge(extremes, case) for case in matched.cases}
     judged = {case: found for case, found in cases.items() if found.verdict != NOT_JUDGED}
     failing = {case: found for case, found in judged.items() if found.verdict != REPRODUCED}
+    scores = Scores.of(matched, list(judged), extremes._at_reference, seed)
+    enough = 2 * len(scores.by_case) >= len(cases)
+    p_value = scores.p_value(list(scores.by_case)) if enough else np.nan
+    catchments = {
+        name: scores.p_value(own) if (own := [case for case in scores.by_case if case.catchment == name]) else np.nan
+        for name in matched.catchments
+    }
     scored = scorecard[scorecard.z.notna()]
     faults = scored[scored.verdict != REPRODUCED].sort_values("z", key=np.abs, ascending=False)
     copies = scorecard[(scorecard.group == COPYING) & (scorecard.verdict == TOO_HIGH)]
-    ceiling = _ceiling(matched)
+    damage, caps = SeriesFaults.of(matched), caps_of(matched)
 
-    not_reproduced = [
+    # One statistic in twenty is more than two errors off by chance, and so is one catchment in twenty.
+    flawed = (faults.z.abs() > _CLEARLY_OFF).any() or len(faults) > 0.1 * len(scored) or len(copies)
+    odd = [name for name, own in catchments.items() if own <= SIGNIFICANT / len(catchments)]
+    years = min(matched.record.observed_years, matched.synthetic.years)
+    doubts = {
+        f"{years} years are too few to tell whether they can be trusted": years < _SHORT_RECORD,
+        f"{' and '.join(caps.what)} are capped": caps.what,
+        "the record has a trend that the series lacks": trends,
+        "the series has gaps": damage.sentences,
+        f"they differ in {', '.join(odd)}": odd,
+        f"return levels differ in {len(failing)} of {len(judged)} cases": failing,
+        "some other statistics differ": flawed,
+        "not every case could be tested": len(cases) - len(scores.by_case) > _MOST_FAILING * len(cases),
+    }
+    tone: Tone = "bad"
+    if damage.grave:
+        headline = f"Do not trust these extremes. {damage.sentences[0]}"
+    elif REPLAY in set(copies.statistic):
+        headline = "This series replays observed years, so its agreement with the record proves nothing."
+    elif not enough:
+        tone, headline = "care", f"The extremes cannot be judged: {_obstacle(extremes)}."
+    elif p_value <= SIGNIFICANT:
+        headline = f"Do not trust these extremes: {_difference(scores.table())}, beyond chance ({p_text(p_value)})."
+    elif raised := [words for words, holds in doubts.items() if holds]:
+        tone, headline = "care", f"Use with care. The maxima pass the test against the record, but {'; '.join(raised)}."
+    else:
+        tone = "good"
+        headline = "Up to the 100-year level, the extremes agree with the record, and so does the ordinary weather."
+
+    not_reproduced = [*damage.sentences, *_cut_short(caps.sentences, "the plots")]
+    not_reproduced += [
         f"The series copies the record: {row.statistic} is {row.synthetic:.2g}, above {row.limit:g}."
         for row in copies.itertuples()
     ]
+    if p_value <= SIGNIFICANT:
+        not_reproduced.append(f"The maxima as a whole: {_difference(scores.table())}.")
+    if trends:
+        not_reproduced.append(
+            f"The record's trend: {', and '.join(trends)} from its first year to its last. "
+            "The series stands for the record's mean climate, and not for today's."
+        )
     not_reproduced += _cut_short([_describe_case(case, found) for case, found in failing.items()], "the table below")
-    not_reproduced += ceiling
     not_reproduced += _cut_short([_describe_score(row) for row in faults.itertuples()], "the scorecard")
-    reproduced = []
-    if len(judged) > len(failing):
-        differences = [found.difference for case, found in judged.items() if case not in failing]
-        reproduced.append(
-            f"The 10- and 100-year precipitation levels, in {len(differences)} of {len(judged)} cases of duration, "
-            "season and area. Their 100-year levels differ from the record's by "
-            f"{min(differences):+.0f}% to {max(differences):+.0f}%."
+    limits = _limits(matched, judged) + _unjudged(extremes, len(cases) - len(judged), len(cases)) + _misfit(extremes)
+    reproduced = [] if damage.grave else list(_reproduced(p_value, judged, scored))
+    return Verdict(tone, headline, p_value, reproduced, not_reproduced, limits, cases, catchments)
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.01" if p_value < 0.01 else f"p = {p_value:.{3 if p_value < 0.1 else 2}f}"
+
+
+def _obstacle(extremes: ExtremesComparison) -> str:
+    flaws = [flaw for (_, model), flaw in extremes._flaws.items() if model == GEV]
+    return (
+        f"{flaws[0]}, which is no fault of the series" if flaws else "the series have too few years or too little rain"
+    )
+
+
+def _difference(cases: pd.DataFrame) -> str:
+    """What stands out most in the test."""
+    worst, tail = cases.loc[cases.z.abs().idxmax()], cases.tail_z.mean()
+    if abs(tail) > max(abs(cases.z.mean()), abs(worst.z) / 1.5):
+        return f"their largest values stand out too {'far' if tail > 0 else 'little'} above the others"
+    broad = abs(cases.z.mean()) > abs(worst.z) / 2
+    what = "the maxima" if broad else f"the {Case(*worst[list(Case._fields)])}"
+    percent = cases.difference_percent.mean() if broad else worst.difference_percent
+    return f"{what} are on average {abs(percent):.0f}% {TOO_HIGH if percent > 0 else TOO_LOW}"
+
+
+def _reproduced(p_value: float, judged: dict[Case, Judgement], scored: pd.DataFrame) -> Iterator[str]:
+    differences = [round(found.difference) for found in judged.values() if found.verdict == REPRODUCED]
+    if p_value > SIGNIFICANT:
+        yield f"The maxima as a whole: the record could be a segment of the series ({p_text(p_value)})."
+    if p_value > SIGNIFICANT and differences:
+        span = " to ".join(f"{one:+}%" if one else "0%" for one in sorted({min(differences), max(differences)}))
+        yield (
+            f"The 10- and 100-year precipitation levels, in {_share(len(differences), len(judged), 'case')} of "
+            f"duration, season and area. Their 100-year levels differ from the record's by {span}."
         )
     for group, rows in scored.groupby("group", sort=False):
         if agreeing := int((rows.verdict == REPRODUCED).sum()):
-            reproduced.append(
-                f"{group}: {'all' if agreeing == len(rows) else f'{agreeing} of'} {len(rows)} statistics."
-            )
-
-    # One statistic in twenty is more than two errors off by chance.
-    flawed = bool((faults.z.abs() > _CLEARLY_OFF).any() or len(faults) > 0.1 * len(scored) or len(copies))
-    tone, headline = _headline(len(judged), len(failing), REPLAY in set(copies.statistic), bool(ceiling), flawed)
-    maxima = scored[scored.group.isin([SITE_MAXIMA, AREAL_MAXIMA])].verdict != REPRODUCED
-    if tone != "bad" and judged and maxima.mean() > _MOST_FAILING:
-        tone, headline = (
-            "care",
-            (
-                f"Use with care. Most return levels lie within the record's wide intervals, but {maxima.sum()} of "
-                f"{len(maxima)} statistics of the maxima differ from the record's."
-            ),
-        )
-    years = min(matched.record.observed_years, matched.synthetic.years)
-    if tone != "bad" and judged and years < _SHORT_RECORD:
-        tone, headline = (
-            "care",
-            f"Use with care. {years} years are too few to tell whether the extremes can be trusted.",
-        )
-    elif tone == "good" and len(judged) < len(cases):
-        tone, headline = "care", "No difference from the record was found, but not every case could be tested."
-    return Verdict(
-        tone, headline, reproduced, not_reproduced, _limits(matched, judged, len(cases)) + _misfit(extremes), cases
-    )
+            yield f"{group}: {_share(agreeing, len(rows), 'statistic')}."
 
 
-def levels_of(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
-    table = extremes.return_levels
-    return table[(table.scope == case.scope) & (table.season == case.season) & (table.duration == case.duration)]
+def _share(part: int, whole: int, noun: str) -> str:
+    return f"the one {noun}" if whole == 1 else f"{'all' if part == whole else f'{part} of'} {whole} {noun}s"
 
 
-def _judge(levels: pd.DataFrame) -> Judgement:
+def _unjudged(extremes: ExtremesComparison, count: int, cases: int) -> list[str]:
+    flaws = [f"For the {case}, {flaw}." for (case, model), flaw in extremes._flaws.items() if model == GEV]
+    reasons = " ".join([*flaws[:3], "The notes on the fits say more."])
+    return [f"{_share(count, cases, 'case').capitalize()} cannot be judged. {reasons}"] * bool(count)
+
+
+def _judge(extremes: ExtremesComparison, case: Case) -> Judgement:
     """A level differs if it lies outside the record's interval and the record outside the range of the pieces."""
-    rows = levels[levels.return_period.isin(JUDGED_PERIODS) & (levels.record > 0)].dropna(
-        subset=["record_low", "synthetic"]
-    )
-    if rows.empty:
+    rows = levels_of(extremes, case).dropna(subset=["record_low", "synthetic"])
+    sound = [model for model in (GEV, POT) if (case, model) not in extremes._flaws]
+    rows = rows[rows.return_period.isin(JUDGED_PERIODS) & (rows.record > 0) & rows.model.isin(sound)]
+    if rows.empty or GEV not in sound:
         return Judgement(NOT_JUDGED)
     gap = rows.synthetic - rows.record
     room_above = np.hypot(rows.record_high - rows.record, rows.synthetic - rows.synthetic_low)
@@ -124,45 +185,7 @@ def _judge(levels: pd.DataFrame) -> Judgement:
     return Judgement(verdict, row.return_period, row.difference_percent, low, high)
 
 
-def _ceiling(matched: MatchedSeries) -> list[str]:
-    """Says so if the run's wettest days level off where the record ends, though the run is far longer."""
-    record, synthetic = (side.maxima("pr", 1, WHOLE_YEAR) for side in (matched.record, matched.synthetic))
-    years, scale = matched.record.observed_years, gumbel_fit(record)[1]
-    kept = (scale > 0) & np.isfinite(synthetic).any(axis=0)
-    if len(synthetic) < 10 * years or not kept.any():
-        return []
-    observed, made = (np.nanmax(maxima[:, kept], axis=0).mean() for maxima in (record, synthetic))
-    # Under a Gumbel law, the least that rain does, the largest value grows by one scale for each factor e in length.
-    rise = scale[kept].mean() * np.log(len(synthetic) / (2 * years))
-    plateau = counted_levels(synthetic[:, kept], np.array([1 - 1 / (2 * years)])).mean()
-    if made - plateau > 0.5 * rise or made > 1.25 * observed:
-        return []
-    return [
-        f"Single days beyond the record. The wettest day in {len(synthetic)} years has {made:.0f} mm"
-        f"{' (mean of the sites)' * (int(kept.sum()) > 1)}, against {observed:.0f} mm in {years} observed years; "
-        f"a run this long should reach {plateau + rise:.0f} mm or more. "
-        "Do not use this series for floods that one day's rain causes."
-    ]
-
-
-def _headline(
-    judged: int, failing: int, replay: bool, ceiling: bool, flawed: bool
-) -> tuple[Literal["good", "care", "bad"], str]:
-    if replay:
-        return "bad", "This series replays observed years, so its agreement with the record proves nothing."
-    if not judged:
-        return "care", "The extremes could not be judged: the series have too few years or too little rain."
-    if failing > judged * _MOST_FAILING:
-        return "bad", f"Do not trust these extremes: they differ from the record's in {failing} of {judged} cases."
-    agreement = "Up to the 100-year level, the extremes agree with the record"
-    extremes = f"{agreement} in {judged - failing} of {judged} cases" if failing else agreement
-    faults = ["the wettest single days are capped"] * ceiling + ["some other statistics differ"] * flawed
-    if faults or failing:
-        return "care", f"Use with care. {extremes}{', but ' + ' and '.join(faults) if faults else ''}."
-    return "good", f"{extremes}, and so does the ordinary weather."
-
-
-def _limits(matched: MatchedSeries, judged: dict[Case, Judgement], cases: int) -> list[str]:
+def _limits(matched: MatchedSeries, judged: dict[Case, Judgement]) -> list[str]:
     limits = []
     ranges = [(found.low, found.high) for found in judged.values() if found.period == max(JUDGED_PERIODS)]
     if ranges:
@@ -184,15 +207,11 @@ def _limits(matched: MatchedSeries, judged: dict[Case, Judgement], cases: int) -
         limits.append(
             f"The synthetic series has only {matched.synthetic.years} years, so chance has a part in its figures too."
         )
-    if len(judged) < cases:
-        limits.append(
-            f"No model could be fitted in {cases - len(judged)} of {cases} cases; the notes on the fits say why."
-        )
     return limits
 
 
 def _misfit(extremes: ExtremesComparison) -> list[str]:
-    failing = extremes.goodness_of_fit.groupby(list(Case._fields)).fails.any()
+    failing = extremes.goodness_of_fit.groupby(CASE_KEY).fails.any()
     if not failing.mean() > _MOST_FAILING:
         return []
     return [

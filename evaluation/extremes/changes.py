@@ -1,6 +1,7 @@
 """How the parameters and quantiles of regional fits change between two periods."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,10 @@ import pandas as pd
 from evaluation.arrays import quantiles_of_known
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import covariate_in, years_of
+from evaluation.extremes.intervals import Replicates, skewed_t_limits
 from evaluation.extremes.model import Parameters, failed_samples
 from evaluation.extremes.pot.correction import CorrectedFit
-from evaluation.extremes.resampling import Bootstrap
+from evaluation.extremes.resampling import Bootstrap, interval_of
 from evaluation.extremes.results import RegionalFit
 
 ENSEMBLE_MEAN, ALL_SITES = "ensemble mean", "all sites"
@@ -30,8 +32,9 @@ def changes(
     samples: int = 1000,
     seed: int = 1,
 ) -> pd.DataFrame:
-    """The `change` of the mean over the years of each period, with percentiles of its bootstrap, for each region.
+    """The `change` of the mean over the years of each period, for each region.
 
+    `low` and `high` are its 95% interval, and `p2.5` to `p97.5` the papers' plain percentiles of the bootstrap.
     Locations or thresholds, dispersions and return levels change in percent, the shape by its difference. Rows with
     `per_degree` are divided by `warming`, which is by default the change in the covariate. Several fits, by name, are
     an ensemble: they need the same years, which are resampled alike, and their mean is added.
@@ -107,29 +110,23 @@ def changes_of(
     return_periods: Sequence[float],
     warming: Mapping[str, float | None],
 ) -> pd.DataFrame:
-    periods, found = np.asarray(return_periods, dtype=float), {}
+    periods, found, limits = np.asarray(return_periods, dtype=float), {}, {}
     for name, (fit, bootstrap) in bootstraps.items():
         degrees = warming.get(name) or degrees_between(fit, control, future)
-        # The estimate rides along as sample 0. A change does not depend on the sites' locations, even missing ones.
-        both = {key: np.concatenate([fit._parameters[key], bootstrap._parameters[key]]) for key in fit._parameters}
-        both |= {key: np.broadcast_to(fit._parameters[key], both[key].shape) for key in _of_gev_sites(fit)}
-        before, after = (_period_mean(fit, both, period, periods) for period in (control, future))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            change = 100 * (after / before - 1)
-            change[..., 2] = (after - before)[..., 2]
-            change[np.abs(change) < 1e-10] = 0  # what rounding leaves of no trend
-            change[failed_samples({"shape": both["shape"][:, ~np.isnan(both["shape"][0])]})] = np.nan
-            found[name] = np.stack([change, change / degrees], axis=1).reshape(len(change), -1)
+        measure = partial(_changes, fit, (control, future), periods, degrees)
+        found[name], limits[name] = bootstrap._replicates(measure), interval_of(bootstrap, measure)
     if len(found) > 1:
-        found[ENSEMBLE_MEAN] = np.mean(list(found.values()), axis=0)
+        found[ENSEMBLE_MEAN] = Replicates(*(np.mean(parts, axis=0) for parts in zip(*found.values(), strict=True)))
+        limits[ENSEMBLE_MEAN] = skewed_t_limits(found[ENSEMBLE_MEAN], fit._model.years, 0.95)
     labels = pd.concat(
         [quantity_labels(fit, periods).assign(per_degree=per) for per in (False, True)], ignore_index=True
     )
     tables = []
     for name, values in found.items():
-        bands = quantiles_of_known(values[1:], [percentile / 100 for percentile in PERCENTILES])
-        failed = int(np.isnan(values[1:]).all(axis=1).sum())
-        tables.append(labels.assign(change=values[0], **dict(zip(BANDS, bands, strict=True)), failed=failed))
+        bands = quantiles_of_known(values.samples, [percentile / 100 for percentile in PERCENTILES])
+        failed = int(np.isnan(values.samples).all(axis=1).sum())
+        tables.append(labels.assign(change=values.estimate, **dict(zip(BANDS, bands, strict=True)), failed=failed))
+        tables[-1]["low"], tables[-1]["high"] = limits[name]
         tables[-1].insert(0, "name", name)
     return applicable_rows(pd.concat(tables, ignore_index=True), fit)
 
@@ -140,8 +137,25 @@ def applicable_rows(table: pd.DataFrame, fit: RegionalFit) -> pd.DataFrame:
     return table[table.quantity == RETURN_LEVEL] if levels_only else table
 
 
-def _of_gev_sites(fit: RegionalFit) -> tuple[str, ...]:
-    return ("location", "dry_share") if "dry_share" in fit._parameters else ()
+def _changes(
+    fit: RegionalFit, climates: Sequence[Sequence[int]], periods: np.ndarray, degrees: float, parameters: Parameters
+) -> np.ndarray:
+    """Over (sample, row): the `regional_quantities`, and then the same per degree."""
+    own = fit._parameters
+    if "dry_share" in own:
+        # A sample may lack a site. The sites' locations only weight their levels, so the fit's own will do.
+        parameters = parameters | {
+            "location": np.broadcast_to(own["location"], parameters["location"].shape),
+            "dry_share": np.where(np.isnan(parameters["dry_share"]), own["dry_share"], parameters["dry_share"]),
+        }
+    before, after = (_period_mean(fit, parameters, climate, periods) for climate in climates)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        change = 100 * (after / before - 1)
+        change[..., 2] = (after - before)[..., 2]
+        change[np.abs(change) < 1e-10] = 0  # what rounding leaves of no trend
+        change[np.isinf(change)] = np.nan
+        change[failed_samples({"shape": parameters["shape"][:, ~np.isnan(own["shape"][0])]})] = np.nan
+        return np.stack([change, change / degrees], axis=1).reshape(len(change), -1)
 
 
 def _period_mean(fit: RegionalFit, parameters: Parameters, period: Sequence[int], periods: np.ndarray) -> np.ndarray:

@@ -43,7 +43,8 @@ def levels_of(
 
     fields = dict(zip(("level", "change"), measure(fit._parameters)[0], strict=True))
     if refits := bootstrap():
-        for side, (level, change) in zip(("low", "high"), interval_of(refits, measure), strict=True):
+        limits = interval_of(refits, measure, positive=np.array([True, False])[:, None, None, None])
+        for side, (level, change) in zip(("low", "high"), limits, strict=True):
             fields |= {f"level_{side}": level, f"change_{side}": change}
     coords = {"life": [f"{years[0]}-{years[-1]}" for years in lives], "risk": risks, "site": fit._model.sites}
     return xr.Dataset({name: (tuple(coords), values) for name, values in fields.items()}, coords)

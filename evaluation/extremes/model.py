@@ -44,6 +44,9 @@ class RegionalModel(Protocol):
     def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
         """Fit the years `drawn` (sample, draw)."""
 
+    def posterior(self, estimate: Parameters, refits: Parameters, rng: np.random.Generator) -> Parameters | None:
+        """Draws for a single series, and else None. What the likelihood does not hold is that of as many `refits`."""
+
     def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
         """What `levels` and `rates` need, at one value of the covariate."""
 

@@ -4,18 +4,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from operator import itemgetter
-from typing import Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtr, ndtri, stdtrit
 
-from evaluation.arrays import mean_of_known, percentile_among, quantiles_of_known, ratio
+from evaluation.arrays import mean_of_known
 from evaluation.errors import DataError
+from evaluation.extremes.intervals import Replicates, bca_limits, holding, percentile_limits, skewed_t_limits
 from evaluation.extremes.model import Parameters, RegionalModel, failed_samples
+from evaluation.extremes.single_series import DRAWS
 from evaluation.workers import on_threads
 
 Measure = Callable[[Parameters], np.ndarray]
+Method = Literal["auto", "bca", "percentile"]
+POSITIVE = ("location", "threshold", "scale", "dispersion", "rate")
 _BOUNDS = ["low", "high"]
 _BATCH = 100
 _MOST_GROUPS = 50
@@ -72,13 +75,14 @@ class Bootstrap(Refits):
 
     _estimate: Parameters = field(repr=False)
     _draws: int
+    _seed: int
 
     @classmethod
     def of(cls, model: RegionalModel, estimate: Parameters, samples: int, seed: int, draws: int) -> Self:
         def refit(rng: np.random.Generator, count: int) -> Parameters:
             return model.resample(rng.integers(model.years, size=(count, draws)), estimate)
 
-        return cls(model, in_batches(refit, samples, seed), estimate, draws)
+        return cls(model, in_batches(refit, samples, seed), estimate, draws, seed)
 
     @property
     def failed(self) -> int:
@@ -86,20 +90,55 @@ class Bootstrap(Refits):
         fitted = ~np.isnan(self._estimate["shape"][0])
         return int(failed_samples({"shape": self._parameters["shape"][:, fitted]}).sum())
 
+    @property
+    def uses_prior(self) -> bool:
+        """Whether the default intervals rest on a prior for the shape, as those of a single series do."""
+        return self._posterior is not None
+
     def interval(
-        self, periods: float | Sequence[float], *, level: float = 0.95, covariate: float | xr.DataArray | None = None
+        self,
+        periods: float | Sequence[float],
+        *,
+        level: float = 0.95,
+        covariate: float | xr.DataArray | None = None,
+        method: Method = "auto",
     ) -> xr.DataArray:
         """Intervals of the return levels over (bound, return_period, site), for the bounds "low" and "high".
 
-        They are bias-corrected and accelerated: plain percentiles lie too low for a rare level of a short record.
+        With "auto", those of a region are Student's limits with a correction for bias and skew. Those of a GEV or
+        POT model of one series are posterior quantiles, with a normal prior of 0.1 +- 0.25 on the shape.
+        "percentile" is the papers' plain bootstrap, and "bca" its bias-corrected and accelerated form;
+        both lie too low for a rare level.
         """
-        intervals = self._by_period(periods, covariate, lambda measure: interval_of(self, measure, level), "bound")
+        intervals = self._by_period(
+            periods, covariate, lambda measure: interval_of(self, measure, level, method, positive=True), "bound"
+        )
         return intervals.assign_coords(bound=_BOUNDS)
 
-    def parameter_intervals(self, *, level: float = 0.95) -> xr.Dataset:
+    def parameter_intervals(self, *, level: float = 0.95, method: Method = "auto") -> xr.Dataset:
         """The same for the parameters, with a leading dimension `bound`."""
-        found = {name: interval_of(self, itemgetter(name), level) for name in self._parameters}
+        found = {
+            name: interval_of(self, itemgetter(name), level, method, positive=name in POSITIVE)
+            for name in self._parameters
+        }
+        found |= {name: found[name].clip(0, 1) for name in found.keys() & {"dry_share"}}
         return self._model.labelled(found).rename(sample="bound").assign_coords(bound=_BOUNDS)
+
+    def _replicates(self, measure: Measure) -> Replicates:
+        shapes = self._parameters["shape"]
+        error = np.sqrt(mean_of_known((shapes - mean_of_known(shapes, axis=0)) ** 2, axis=0))
+        heavier = self._estimate | {"shape": self._estimate["shape"] + error}
+        return Replicates(
+            measure(self._estimate)[0], measure(self._parameters), measure(self._left_out), measure(heavier)[0]
+        )
+
+    @cached_property
+    def _posterior(self) -> Parameters | None:
+        if self._draws < self._model.years:
+            return None
+        cycled = np.arange(DRAWS) % len(self._parameters["shape"])
+        refits = {name: values[cycled] for name, values in self._parameters.items()}
+        return self._model.posterior(self._estimate, refits, np.random.default_rng(self._seed))
 
     @cached_property
     def _left_out(self) -> Parameters:
@@ -139,24 +178,29 @@ def source_rows(
     return sources
 
 
-def interval_of(bootstrap: Bootstrap, measure: Measure, level: float = 0.95) -> np.ndarray:
-    """The interval (2, ...) of a quantity that `measure` gives over (sample, ...)."""
+def interval_of(
+    bootstrap: Bootstrap,
+    measure: Measure,
+    level: float = 0.95,
+    method: Method = "auto",
+    *,
+    positive: np.ndarray | bool = False,
+) -> np.ndarray:
+    """The interval (2, ...) of quantities that `measure` gives over (sample, ...), some of which are `positive`."""
     if not 0 < level < 1:
         raise DataError(f"level = {level}: should be a probability, such as 0.95")
-    estimate, samples, years = measure(bootstrap._estimate)[0], measure(bootstrap._parameters), bootstrap._model.years
-    tails = [(1 - level) / 2, (1 + level) / 2]
-    if bootstrap._draws < years:
+    if method not in get_args(Method):
+        raise DataError(f"method = {method!r}: should be one of {', '.join(get_args(Method))}")
+    estimate, years = measure(bootstrap._estimate)[0], bootstrap._model.years
+    if method == "percentile" or bootstrap._draws < years:
         # Samples of m of the n years cost the same at any length, and spread the root of n / m too far.
-        return estimate + (quantiles_of_known(samples, tails) - estimate) * np.sqrt(bootstrap._draws / years)
-    left_out = measure(bootstrap._left_out)
-    influence = np.nan_to_num(mean_of_known(left_out, axis=0) - left_out)
-    acceleration = np.nan_to_num(ratio((influence**3).sum(axis=0), 6 * (influence**2).sum(axis=0) ** 1.5))
-    bias = ndtri(np.clip(np.nan_to_num(percentile_among(estimate, samples) / 100, nan=0.5), 0.05, 0.95))
-    # Student's t and n / (n - 1) make up for the bootstrap's narrowness in a short record.
-    shifted = np.add.outer(stdtrit(max(years - 1, 1), tails) * np.sqrt(years / max(years - 1, 1)), bias)
-    shares = ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-6))
-    places = np.round(shares * np.maximum(np.isfinite(samples).sum(axis=0) - 1, 0)).astype(int)
-    return np.take_along_axis(np.sort(samples, axis=0), places, axis=0)
+        limits = percentile_limits(measure(bootstrap._parameters), level)
+        return estimate + (limits - estimate) * np.sqrt(bootstrap._draws / years)
+    if method == "bca":
+        return bca_limits(bootstrap._replicates(measure), years, level)
+    if bootstrap._posterior is not None:
+        return holding(percentile_limits(measure(bootstrap._posterior), level), estimate)
+    return skewed_t_limits(bootstrap._replicates(measure), years, level, positive)
 
 
 def checked_periods(periods: float | Sequence[float]) -> np.ndarray:

@@ -9,8 +9,9 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from evaluation.plots import style
-from evaluation.plots.maps import as_map
+from evaluation.plots.maps import as_map, draw_map, mark, row_of_maps
 from evaluation.plots.style import FAINT, RECORD, RECORD_BAND, SYNTHETIC
+from evaluation.seasons import MONTHS
 
 _MOST_NAMED_SITES = 30
 _AGAINST_ALTITUDE = {
@@ -107,4 +108,28 @@ def against_altitude(sites: pd.DataFrame) -> Figure:
         figure,
         list(zip(lines, [style.short(str(name)) for name in sites.region[~sites.dropped].unique()], strict=True)),
     )
+    return figure
+
+
+@style.as_png
+def anderson_darling_maps(sites: pd.DataFrame) -> Figure:
+    """Where the model does not fit: the Anderson-Darling statistic, and its ratio to each critical value."""
+    figure, panels = row_of_maps(sites)
+    draw_map(panels[0], sites, sites.anderson_darling, "Anderson-Darling statistic")
+    for panel, kind in zip(panels[1:], ("local", "global"), strict=True):
+        share = sites.anderson_darling / sites[f"{kind}_critical"]
+        draw_map(panel, sites, share, f"Over its {kind} critical value")
+        mark(panel, sites, share > 1, SYNTHETIC)
+    cross = Line2D([], [], marker="+", ls="", color=SYNTHETIC)
+    style.legend(figure, [(cross, "above the critical value")])
+    return figure
+
+
+@style.as_png
+def months(shares: np.ndarray) -> Figure:
+    figure, ((panel,),) = style.grid(1, 1, row_height=1.5)
+    figure.subplots_adjust(top=0.92, right=0.6)
+    panel.bar(MONTHS, 100 * shares, color=RECORD_BAND, edgecolor=FAINT)
+    panel.set_ylabel("% of the maxima")
+    panel.grid(axis="x", visible=False)
     return figure

@@ -59,6 +59,7 @@ def return_levels(assessment: Assessment, scope: str) -> Figure:
 def gumbel_plots(titled: Sequence[tuple[str, Curves | None]], columns: int) -> Figure:
     """Ranked maxima with their Gumbel lines, and the band in which the synthetic pieces lie."""
     figure, panels = panels_for(len(titled), columns)
+    banded = any(curves and np.isfinite(curves.envelope).any() for _, curves in titled)
     for panel, (title, curves) in zip(panels, titled, strict=True):
         panel.set_title(style.short(title))
         _draw_maxima(panel, curves)
@@ -79,7 +80,7 @@ def gumbel_plots(titled: Sequence[tuple[str, Curves | None]], columns: int) -> F
                 (Line2D([], [], color=SYNTHETIC, lw=1), Line2D([], [], **_SYNTHETIC_POINTS)),
                 "synthetic, with its Gumbel fit",
             ),
-            (Patch(color=SYNTHETIC_BAND), "90% of the synthetic segments as long as the record"),
+            *[(Patch(color=SYNTHETIC_BAND), "90% of the synthetic segments as long as the record")] * banded,
         ],
     )
     return figure

@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial import KDTree
 
-from evaluation.plots.style import FAINT, RECORD, grid
+from evaluation.plots.style import FAINT, RECORD, as_png, grid, short
 
+_MOST_NAMED = 30
 _SIGNIFICANCE = ListedColormap(["#8c510a", "#ecdcb4", "#c3e6e0", "#01665e"])
 
 
@@ -64,8 +65,8 @@ def row_of_maps(sites: pd.DataFrame) -> tuple[Figure, np.ndarray]:
     return figure, panels
 
 
-def mark(panel: Axes, sites: pd.DataFrame, chosen: pd.Series) -> None:
-    panel.plot(longitudes(sites)[chosen], sites.lat[chosen], "+", color=RECORD, markersize=4, mew=0.9)
+def mark(panel: Axes, sites: pd.DataFrame, chosen: pd.Series, colour: str = RECORD) -> None:
+    panel.plot(longitudes(sites)[chosen], sites.lat[chosen], "+", color=colour, markersize=4, mew=0.9)
 
 
 def longitudes(sites: pd.DataFrame) -> pd.Series:
@@ -76,3 +77,21 @@ def longitudes(sites: pd.DataFrame) -> pd.Series:
 
 def _narrowing(latitudes: pd.Series) -> float:
     return max(np.cos(np.radians(latitudes.mean())), 0.1)
+
+
+@as_png
+def site_map(sites: pd.DataFrame) -> Figure:
+    """The places of the sites, whose names are the index."""
+    figure, ((panel,),) = grid(1, 1, row_height=3.6)
+    figure.subplots_adjust(left=0.25, right=0.75, top=0.96)
+    east, size, heights = longitudes(sites), float(np.clip(4000 / len(sites), 8, 50)), sites.elevation.notna().all()
+    dots = panel.scatter(
+        east, sites.lat, size, sites.elevation if heights else RECORD, edgecolors=FAINT, linewidths=0.4
+    )
+    for name, x, y in zip(sites.index, east, sites.lat, strict=True) if len(sites) <= _MOST_NAMED else ():
+        panel.annotate(short(str(name), 16), (x, y), (0, 5), textcoords="offset points", ha="center", fontsize=7.5)
+    as_map(panel, sites.lat)
+    panel.margins(0.15)
+    if heights:
+        figure.colorbar(dots, label="elevation, m", fraction=0.05, pad=0.03).ax.grid(visible=False)
+    return figure

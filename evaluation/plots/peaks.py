@@ -1,5 +1,7 @@
 """The figures of the regional POT model."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -46,22 +48,22 @@ def threshold_choice(choice: Choice) -> Figure:
 
 
 @style.as_png
-def exponential_residuals(residuals: xr.DataArray) -> Figure:
-    """Of all sites by rank, and their mean in each season with its regression line."""
+def exponential_residuals(residuals: xr.DataArray, by_fit: Mapping[str, xr.DataArray]) -> Figure:
+    """Of all sites by rank; and for each fit, their mean in each season with its regression line."""
     figure, ((ranked, in_time),) = style.grid(1, 2)
     draw_quantiles(ranked, residuals.values)
     ranked.set(title="Exponential residuals of all sites", xlabel="standard exponential quantile")
-    means = residuals.to_dataframe("mean").groupby("year")["mean"].mean()
-    in_time.plot(means, "o", color=FAINT, markersize=2.5)
-    if len(means) > 2:
-        line = np.polynomial.Polynomial.fit(residuals.year.values, residuals.values, 1)
-        in_time.plot(means.index, line(means.index.to_numpy()), color=SYNTHETIC, lw=1.6)
-    in_time.axhline(1, color=RECORD, lw=0.8)
+    entries = [(in_time.axhline(1, color=FAINT, lw=0.8), "expected")]
+    for (label, own), colour in zip(by_fit.items(), (SYNTHETIC, RECORD), strict=False):
+        means = own.to_dataframe("mean").groupby("year")["mean"].mean()
+        in_time.plot(means, "o", color=colour, markersize=2.5, alpha=0.6, mew=0)
+        if len(means) > 2:
+            line = np.polynomial.Polynomial.fit(own.year.values, own.values, 1)
+            drawn = in_time.plot(means.index, line(means.index.to_numpy()), color=colour, lw=1.6)[0]
+            entries.append((drawn, f"regression, {label}"))
     in_time.set_title("Their mean in each season")
     in_time.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    style.legend(
-        figure, [(Line2D([], [], color=RECORD, lw=0.8), "expected"), (Line2D([], [], color=SYNTHETIC), "regression")]
-    )
+    style.legend(figure, entries)
     return figure
 
 

@@ -135,3 +135,16 @@ def against_likelihood(summary: xr.Dataset) -> Figure:
         panel.set(title=title, xlabel="maximum likelihood")
     panels[0].set_ylabel("posterior")
     return figure
+
+
+@style.as_png
+def posterior_maps(sites: pd.DataFrame, summary: xr.Dataset) -> Figure:
+    """The posterior of the trend, how it differs from maximum likelihood, and where it is significant (Fig. 11)."""
+    own = summary.sel(parameter="location_trend")[["mean", "sd", "estimate", "se"]].to_pandas().reindex(sites.site)
+    own = own.set_axis(sites.index)
+    figure, panels = row_of_maps(sites)
+    # The paper's relative difference has no bound where a trend is near zero.
+    draw_map(panels[0], sites, (own["mean"] - own.estimate) / own.se, "Mean less estimate, in errors", "signed")
+    draw_map(panels[1], sites, 100 * (own.sd / own.se - 1), "Spread against error, %", "signed")
+    draw_map(panels[2], sites, own["mean"] / own.sd, "t statistic of the posterior", "t")
+    return figure

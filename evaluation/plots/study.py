@@ -1,13 +1,15 @@
 """The analyses of a study side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from evaluation.comparison.curves import curve_of
 from evaluation.extremes.changes import ALL_SITES, RETURN_LEVEL, region_names, regional_quantities
@@ -75,7 +77,9 @@ def quantile_plots(study: Study, model: str) -> Figure:
                 panel.plot(reduced_variate(curve.probabilities), curve.levels, **RECORD_POINTS)
         panel.plot(place_of(periods), measure(fit._parameters)[0], color=RECORD, lw=1.2)
         top = panel.get_ylim()[1]
-        panel.fill_between(place_of(periods), *interval_of(analysis.bootstrap, measure), color=RECORD_BAND, lw=0)
+        panel.fill_between(
+            place_of(periods), *interval_of(analysis.bootstrap, measure, positive=True), color=RECORD_BAND, lw=0
+        )
         panel.set(title=title, ylim=(0, min(panel.get_ylim()[1], 1.5 * top)))
         period_axis(panel)
     fitted = (Patch(color=RECORD_BAND), Line2D([], [], color=RECORD, lw=1.2))
@@ -101,6 +105,18 @@ def quantile_changes(changes: pd.DataFrame) -> Figure:
         (Patch(color=_INNER_BAND), "25th to 75th percentile of the bootstrap"),
     ]
     style.legend(figure, [*entries, (Patch(color=RECORD_BAND), "5th to 95th")])
+    return figure
+
+
+@style.as_png
+def covariates(by_case: Mapping[tuple[str, str], xr.DataArray]) -> Figure:
+    """The covariate of each data set and season."""
+    figure, panels = panels_for(len(by_case), 3, "year", "covariate")
+    figure.subplots_adjust(top=1 - 0.3 / figure.get_figheight())
+    for panel, ((name, season), values) in zip(panels, by_case.items(), strict=True):
+        panel.plot(values.year, values, color=RECORD, lw=1.2)
+        panel.set_title(f"{style.short(name)}, {style.season_text(season)}")
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     return figure
 
 

@@ -1,19 +1,22 @@
 """The look that all figures share."""
 
 import io
-import warnings
 from collections.abc import Callable, Sequence
-from functools import wraps
-from typing import Any
+from contextvars import ContextVar
+from functools import cache, wraps
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager, get_font
 
 RECORD, SYNTHETIC, FAINT = "#1f2933", "#d9622b", "#7b8794"
 RECORD_BAND, SYNTHETIC_BAND = "#d5dde5", "#f8d3bf"
 WIDTH = 10.4
 _LONGEST_NAME = 28
+_FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
+_ALIASES: ContextVar[dict[str, str]] = ContextVar("aliases")
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,
@@ -38,19 +41,35 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
-def as_png(draw: Callable[..., Figure]) -> Callable[..., bytes]:
-    """Make a drawing function use the shared style, and give a PNG image."""
+class Picture(NamedTuple):
+    """A PNG image. Names that no installed font can write stand in it as `aliases`, such as "[1]"."""
+
+    png: bytes
+    aliases: dict[str, str]
+
+
+def as_png(draw: Callable[..., Figure]) -> Callable[..., Picture]:
+    """Make a drawing function use the shared style, and give an image."""
 
     @wraps(draw)
-    def render(*results: Any) -> bytes:
-        image = io.BytesIO()
-        with mpl.rc_context(_SETTINGS), warnings.catch_warnings():
-            # The report's tables give every name in full, in any script.
-            warnings.filterwarnings("ignore", "Glyph .* missing from")
-            draw(*results).savefig(image, format="png", dpi=140, metadata={"Software": None})
-        return image.getvalue()
+    def render(*results: Any) -> Picture:
+        image, aliases = io.BytesIO(), dict[str, str]()
+        token = _ALIASES.set(aliases)
+        try:
+            with mpl.rc_context(_SETTINGS | {"font.family": list(_fonts())}):
+                draw(*results).savefig(image, format="png", dpi=140, metadata={"Software": None})
+        finally:
+            _ALIASES.reset(token)
+        return Picture(image.getvalue(), aliases)
 
     return render
+
+
+@cache
+def _fonts() -> dict[str, set[int]]:
+    """Those of `_FONTS` that are installed, with the characters that each has."""
+    files = {font.name: font.fname for font in fontManager.ttflist if font.weight == 400 and font.style == "normal"}
+    return {name: set(get_font(files[name]).get_charmap()) for name in _FONTS if name in files}
 
 
 def grid(
@@ -70,7 +89,11 @@ def legend(figure: Figure, entries: Sequence[tuple[object, str]]) -> None:
 
 
 def short(name: str, longest: int = _LONGEST_NAME) -> str:
+    """A user's name as a figure can show it."""
     name = " ".join(name.split())
+    if not all(any(ord(letter) in font for font in _fonts().values()) for letter in name):
+        aliases = _ALIASES.get()
+        return aliases.setdefault(name, f"[{len(aliases) + 1}]")
     return name if len(name) <= longest else name[: longest - 1] + "…"
 
 

@@ -95,3 +95,20 @@ def coverage(shares: xr.Dataset) -> Figure:
         panels[0, 0].set_ylabel("site number")
     style.legend(figure, [(Patch(color=colour), label) for label, colour in _COVERAGE.items()])
     return figure
+
+
+@style.as_png
+def calendar_days(cycles: Mapping[str, np.ndarray]) -> Figure:
+    """By title, a statistic over (2, calendar day): as observed, and smoothed."""
+    figure, panels = style.grid(-(-len(cycles) // 3), 3, row_height=1.9)
+    for panel, (title, (observed, smoothed)) in zip(panels.ravel(), cycles.items(), strict=False):
+        panel.plot(observed, ".", color=style.FAINT, markersize=2)
+        panel.plot(smoothed, color=SYNTHETIC, lw=1.6)
+        panel.set_xticks((np.arange(12) + 0.5) * len(observed) / 12, [month[0] for month in MONTHS])
+        panel.set_title(title)
+        panel.grid(axis="x", visible=False)
+    for unused in panels.ravel()[len(cycles) :]:
+        unused.remove()
+    points = Line2D([], [], marker=".", ls="", color=style.FAINT)
+    style.legend(figure, [(points, "each calendar day of the record"), (Line2D([], [], color=SYNTHETIC), "smoothed")])
+    return figure

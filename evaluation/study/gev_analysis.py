@@ -37,7 +37,10 @@ class GevSubject(Subject):
     maxima: xr.DataArray
     trends: Sequence[str]
     regions: Regions | None
+    common_location: bool = False
     window_factor: float = np.nan
+    months: np.ndarray | None = None
+    """The share of the maxima that start in each calendar month, if their dates are known."""
 
     @property
     def years(self) -> np.ndarray:
@@ -58,6 +61,10 @@ class GevAnalysis:
     regions: pd.DataFrame
     differences: pd.DataFrame | None
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def with_all_trends(self) -> tuple[GevFit, Bootstrap]:
+        return self.fit, self.bootstrap
 
     @classmethod
     def of(cls, subject: GevSubject, plan: GevPlan) -> Self:
@@ -109,7 +116,7 @@ def first_fit(subject: GevSubject, plan: GevPlan) -> tuple[GevFit, list[str]]:
     maxima = subject.maxima
     if not len(subject.years):
         raise FitError(f"every block of the season '{subject.season}' has too many gaps; do the data cover it?")
-    causes = unfit_sites(maxima.values, maxima.site.values)
+    causes = unfit_sites(maxima.values, maxima.site.values, subject.common_location)
     if len(causes) == maxima.sizes["site"]:
         raise FitError(f"no site can be fitted; '{maxima.site.values[0]}' {causes[maxima.site.values[0]]}")
     notes = [f"site '{site}' is left out: it {cause}" for site, cause in causes.items()]
@@ -120,7 +127,12 @@ def first_fit(subject: GevSubject, plan: GevPlan) -> tuple[GevFit, list[str]]:
         left = [region for region, sites in subject.regions.items() if set(sites) - set(causes)]
         shared = {name: [region for region in regions if region in left] for name, regions in shared.items()}
     trends = () if subject.covariate is None else subject.trends
-    options = {"trends": trends, "regions": subject.regions, "shared": shared}
+    options = {
+        "trends": trends,
+        "regions": subject.regions,
+        "shared": shared,
+        "common_location": subject.common_location,
+    }
     return fit_regional_gev(maxima.drop_sel(site=list(causes)), covariate=subject.covariate, **options), notes  # type: ignore[arg-type]
 
 

@@ -19,7 +19,7 @@ def trends_of(study: GevStudy, analysis: GevAnalysis) -> str:
     rows = table[(table[list(analysis.subject.keys)] == list(analysis.subject.keys.values())).all(axis=1)]
     clear = rows[rows.quantity.str.endswith("_trend") & ((rows.low > 0) | (rows.high < 0))]
     parts = [
-        f"the {row.quantity.removesuffix('_trend')} {'rises' if row.estimate > 0 else 'falls'}"
+        f"the {row.quantity.removesuffix('_trend').replace('_', ' ')} {'rises' if row.estimate > 0 else 'falls'}"
         + f" in {row.region}" * (row.region != ALL_SITES)
         for row in clear.itertuples()
     ]

@@ -19,9 +19,13 @@ from evaluation.extremes.pot.through_time import levels_through_time
 from evaluation.extremes.resampling import Bootstrap
 from evaluation.extremes.results import RegionalFit
 from evaluation.study.sites import shown_sites, site_table
+from evaluation.study.split_sample import split_sample_check
 from evaluation.study.study import Plan, Subject, anomaly, warn_of_periods, warnings_as_notes
 
 SIGNIFICANT = 0.05
+_ALL_TRENDS = (
+    "changes and design life levels are from the fit with all trends, since one that fails its test may still be there"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +73,7 @@ class Outcome:
     subject: PotSubject
     fit: RegionalFit
     bootstrap: Bootstrap
+    with_all_trends: tuple[RegionalFit, Bootstrap]
     through_time: xr.Dataset
     design_lives: xr.Dataset | None
     notes: list[str]
@@ -83,12 +88,15 @@ class PotAnalysis(Outcome):
     tests: pd.DataFrame | None
     sites: pd.DataFrame
     patterns: xr.Dataset
+    residuals: dict[str, xr.DataArray]
+    """The exponential ones, by words that say of which fit: with and without a trend in the dispersion."""
 
     @classmethod
     def of(cls, subject: PotSubject, choice: Choice, plan: PotPlan) -> Self:
         notes: list[str] = []
         covariate = anomaly(subject, choice.peaks.labels, plan)
-        fit, tests = fit_pot(choice.peaks, choice.quantile, covariate, subject.trends), None
+        fit = full = fit_pot(choice.peaks, choice.quantile, covariate, subject.trends)
+        tests = None
         warn_of_periods(subject, fit._row_years, plan, "peaks")
         sites = site_table(subject.data, fit.failed_sites)
         if covariate is not None:
@@ -97,19 +105,24 @@ class PotAnalysis(Outcome):
             fit, tests = _tested(fit, choice, plan)
         with warnings_as_notes(notes):
             bootstrap = fit.bootstrap(plan.samples, seed=plan.seed)
+            all_trends = full, bootstrap if full is fit else full.bootstrap(plan.samples, seed=plan.seed)
             shown = shown_sites(sites[fit._fitted], plan.show, 1)
             window = {"return_period": plan.followed_period, "window": plan.slice_years}
             through_time = levels_through_time(fit, sites=shown, **window)  # type: ignore[arg-type]
+            # The paper's band takes the thresholds as known, and is too narrow.
+            for name, values in _regional_band(fit, bootstrap, through_time, plan).items():
+                through_time[name].loc["regional"] = values.transpose("year", "site")
+        if full is not fit:
+            notes.append(_ALL_TRENDS)
         at_control = fit._model.at(fit._parameters, fit.mean_covariate(plan.control))
         sites = sites.assign(threshold=at_control["threshold"][0], rate=at_control["rate"][0], **_own_fits(fit))
         subject = replace(subject, covariate=fit._covariate)
         lives, patterns = (
-            _design_lives(subject, fit, bootstrap, plan, notes),
+            _design_lives(subject, *all_trends, plan, notes),
             diagnostics.residual_patterns(fit, seed=plan.seed),
         )
-        return cls(
-            subject, fit, bootstrap, through_time, lives, [*fit.cautions, *notes], choice, tests, sites, patterns
-        )
+        outcome = (subject, fit, bootstrap, all_trends, through_time, lives, [*fit.cautions, *notes])
+        return cls(*outcome, choice, tests, sites, patterns, _residuals(full, choice))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +130,7 @@ class Correction(Outcome):
     fit: CorrectedFit
     model: PotAnalysis
     observed: PotAnalysis
+    split_sample: pd.DataFrame
 
     @classmethod
     def of(cls, model: PotAnalysis, observed: PotAnalysis, plan: PotPlan) -> Self:
@@ -124,27 +138,46 @@ class Correction(Outcome):
         with warnings_as_notes(notes):
             fit = correct_bias(model.fit, observed.fit, control=plan.control, method=plan.correction)
             bootstrap = fit.bootstrap(plan.samples, seed=plan.seed)
-        years, shown = model.through_time.year, model.through_time.site
-        covariate = None if fit._covariate is None else fit._covariate.sel(year=years)
-        # A straight trend needs few points, and each costs a pass over the control period.
-        knots = (
-            None
-            if covariate is None
-            else xr.DataArray(np.linspace(covariate.min().item(), covariate.max().item(), 7), dims="z")
-        )
-        low, high = bootstrap.interval(plan.followed_period, covariate=knots).drop_vars("bound")
-        levels = xr.Dataset(
-            {"level": fit.return_level(plan.followed_period, covariate=knots), "low": low, "high": high}
-        )
-        levels = levels.sel(site=shown).drop_vars("return_period")
-        if knots is not None:
-            levels = levels.assign_coords(z=knots.values).interp(z=covariate).drop_vars("z")
-        through_time = levels.broadcast_like(years).expand_dims(approach=["regional"])
-        subject = replace(model.subject, name=f"{model.subject.name}, corrected")
-        lives = _design_lives(subject, fit, bootstrap, plan, notes) if plan.correction == "parameters" else None
+            all_trends = fit, bootstrap
+            full = model.with_all_trends[0]
+            if full is not model.fit and isinstance(full, PotFit):
+                corrected = correct_bias(full, observed.fit, control=plan.control, method=plan.correction)
+                all_trends = corrected, corrected.bootstrap(plan.samples, seed=plan.seed)
+        with warnings_as_notes([]):  # they are about the halves
+            split = split_sample_check(
+                model.fit, observed.fit, plan.correction, plan.followed_period, plan.samples, plan.seed
+            )
+        through_time = _regional_band(fit, bootstrap, model.through_time, plan).expand_dims(approach=["regional"])
+        subject = replace(model.subject, name=f"{model.subject.name}, corrected", means={})
+        lives = _design_lives(subject, *all_trends, plan, notes) if plan.correction == "parameters" else None
         if plan.design_lives and plan.correction != "parameters":
             notes.append("a change factor gives no distribution, and so no design life levels")
-        return cls(subject, fit, bootstrap, through_time, lives, notes, model, observed)
+        return cls(subject, fit, bootstrap, all_trends, through_time, lives, notes, model, observed, split)
+
+
+def _regional_band(fit: RegionalFit, bootstrap: Bootstrap, like: xr.Dataset, plan: PotPlan) -> xr.Dataset:
+    """The `level`, `low` and `high` of the followed return period, at the years and sites of `like`."""
+    covariate = None if fit._covariate is None else fit._covariate.sel(year=like.year)
+    # A straight trend needs few points, and for a corrected fit each costs a pass over the control period.
+    knots = (
+        None
+        if covariate is None
+        else xr.DataArray(np.linspace(covariate.min().item(), covariate.max().item(), 13), dims="z")
+    )
+    low, high = bootstrap.interval(plan.followed_period, covariate=knots).drop_vars("bound")
+    levels = xr.Dataset({"level": fit.return_level(plan.followed_period, covariate=knots), "low": low, "high": high})
+    levels = levels.sel(site=like.site).drop_vars("return_period")
+    if knots is not None:
+        levels = levels.assign_coords(z=knots.values).interp(z=covariate).drop_vars("z")
+    return levels.broadcast_like(like.year)
+
+
+def _residuals(full: PotFit, choice: Choice) -> dict[str, xr.DataArray]:
+    others = [trend for trend in full._model.trends if trend not in ("dispersion", "shape")]
+    if len(others) == len(full._model.trends):
+        return {"the fit": full.residuals()}
+    without = fit_pot(choice.peaks, choice.quantile, full._covariate, others)
+    return {"with trends in the excesses": full.residuals(), "without them": without.residuals()}
 
 
 def _tested(fit: PotFit, choice: Choice, plan: PotPlan) -> tuple[PotFit, pd.DataFrame]:

@@ -84,6 +84,11 @@ class PotStudy(Study[Outcome]):
         )
 
     @property
+    def split_sample(self) -> pd.DataFrame | None:
+        found = [one for one in self.analyses if isinstance(one, Correction) and len(one.split_sample)]
+        return stack_by_subject((one.subject, one.split_sample) for one in found) if found else None
+
+    @property
     def design_lives(self) -> pd.DataFrame | None:
         found = [(one.subject, one.design_lives) for one in self.analyses if one.design_lives is not None]
         tables = [(subject, levels.to_dataframe(["site", "risk", "life"]).reset_index()) for subject, levels in found]

@@ -7,7 +7,6 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtri
 from scipy.stats import false_discovery_control
 
 from evaluation.errors import DataError, FitError
@@ -137,13 +136,13 @@ class ProcessStudy:
 
     @property
     def return_levels(self) -> pd.DataFrame:
-        """At the control climate, with 95% intervals from sandwich errors of their logarithms."""
+        """At the control climate, with 95% intervals from sandwich errors, since thousands of sites are too many to resample."""
         tables, periods = [], list(self.plan.return_periods)
         for one in self.analyses:
             covariate = one.fit.mean_covariate(self.plan.control)
             level = one.fit.return_level(periods, covariate=covariate)
-            factor = np.exp(ndtri(0.975) * one.fit._level_errors(np.array(periods, dtype=float), covariate))
-            levels = xr.Dataset({"level": level, "low": level / factor, "high": level * factor})
+            low, high = one.fit._level_factors(np.array(periods, dtype=float), covariate)
+            levels = xr.Dataset({"level": level, "low": level * low, "high": level * high})
             tables.append((one.subject, levels.to_dataframe(["site", "return_period"]).reset_index()))
         return stack_by_subject(tables)
 

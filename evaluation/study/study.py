@@ -1,9 +1,9 @@
 """What the studies of the regional models share: their cases, and the tables that set them side by side."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Generic, Protocol, TypeVar
 
@@ -27,8 +27,9 @@ from evaluation.extremes.changes import (
 from evaluation.extremes.covariates import covariate_in, values_in, years_of
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.correction import CorrectedFit
-from evaluation.extremes.resampling import Bootstrap, interval_of
+from evaluation.extremes.resampling import POSITIVE, Bootstrap, interval_of
 from evaluation.extremes.results import RegionalFit, unfit_site_cautions
+from evaluation.study.seasonal_means import change_of_means
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,8 @@ class Subject:
     region: str = ""
     in_ensemble: bool = False
     warming: float | None = None
+    means: Mapping[str, pd.Series] = field(default_factory=dict)
+    """By region, as `seasonal_means` gives them."""
 
     @property
     def keys(self) -> dict[str, str]:
@@ -69,6 +72,9 @@ class Fitted(Protocol):
     def fit(self) -> RegionalFit: ...
     @property
     def bootstrap(self) -> Bootstrap: ...
+    @property
+    def with_all_trends(self) -> tuple[RegionalFit, Bootstrap]:
+        """What changes are found from. A trend that fails its test is uncertain, and not known to be zero."""
 
 
 AnyAnalysis = TypeVar("AnyAnalysis", bound=Fitted)
@@ -109,7 +115,7 @@ class Study(Generic[AnyAnalysis]):
             return None
         reaching = [one for one in self.analyses if covers_period(one.subject.covariate, one.fit._row_years, future)]
         for group in ensembles(reaching, lambda analysis: analysis.subject):
-            bootstraps = {analysis.subject.name: (analysis.fit, analysis.bootstrap) for analysis in group}
+            bootstraps = {analysis.subject.name: analysis.with_all_trends for analysis in group}
             warming = {analysis.subject.name: analysis.subject.warming for analysis in group}
             table, subject = (
                 changes_of(bootstraps, control, future, self.plan.return_periods, warming),
@@ -123,6 +129,21 @@ class Study(Generic[AnyAnalysis]):
             return None
         table = pd.concat(tables, ignore_index=True)
         return table[["name", "season", "duration", *table.columns[1:-2]]]
+
+    @cached_property
+    def seasonal_means(self) -> pd.DataFrame | None:
+        """Mean precipitation in both periods, for each data set, season and region."""
+        found = {
+            (one.subject.name, one.subject.season, region): means
+            for one in self.analyses
+            for region, means in one.subject.means.items()
+        }
+        rows = [
+            dict(zip(("name", "season", "region"), key, strict=True))
+            | change_of_means(means, self.plan.control, self.plan.future)
+            for key, means in found.items()
+        ]
+        return pd.DataFrame(rows).dropna(subset="control") if rows else None
 
     def _estimates(self, analysis: Fitted) -> pd.DataFrame:
         fit, model, periods = analysis.fit, analysis.fit._model, np.asarray(self.plan.return_periods, dtype=float)
@@ -138,7 +159,9 @@ class Study(Generic[AnyAnalysis]):
         errors = xr.Dataset() if isinstance(fit, CorrectedFit) else fit.standard_errors
         sandwich = [np.full(len(labels) - len(trends) * len(regions), np.nan)]
         sandwich += [np.ravel(errors.get(name, np.nan)) for name in trends]
-        low, high = interval_of(analysis.bootstrap, measure)
+        low, high = interval_of(
+            analysis.bootstrap, measure, positive=labels.quantity.isin([*POSITIVE, RETURN_LEVEL]).to_numpy()
+        )
         bands = quantiles_of_known(measure(analysis.bootstrap._parameters), [share / 100 for share in PERCENTILES])
         values = {"estimate": measure(fit._parameters)[0], "low": low, "high": high}
         table = labels.assign(**values, sandwich_se=np.concatenate(sandwich), **dict(zip(BANDS, bands, strict=True)))

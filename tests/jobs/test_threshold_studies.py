@@ -49,7 +49,11 @@ def test_a_pot_study_corrects_a_model_and_finds_its_known_change(cli):
     lives = pd.read_csv("out/design_lives.csv").query("name == 'model, corrected' and life == '2001-2030'").dropna()
     assert len(lives) == 6
     assert ((lives.change_low < truth) & (truth < lives.change_high)).all()
-    np.testing.assert_allclose(pd.read_csv("out/changes.csv").query("return_period == 50").change[::2], truth, atol=3)
+    changes = pd.read_csv("out/changes.csv").query("not per_degree")
+    np.testing.assert_allclose(changes.query("quantity == 'threshold'").change, truth, atol=3)
+    # The dispersion's trend was dropped from the levels, but its uncertainty stays in the changes.
+    assert (changes.query("quantity == 'dispersion'").eval("low < 0 < high")).all()
+    assert changes.query("return_period == 50").eval(f"low < {truth} < high").all()
     assert "no positive threshold" in pd.read_csv("out/site_checks.csv").left_out[3]
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert ("<script>" in page, "no design life level is given for 2101 to 2150" in page) == (False, True)

@@ -86,5 +86,5 @@ def test_names_stay_text_and_gaps_are_explained_but_not_counted(cli, small):
 def test_a_season_without_rain_is_reported_as_not_judged(cli, small):
     record = small[["pr"]].where(small.time.dt.month.isin([11, 12, 1, 2]), 0)
     page = report_of(cli, record, "evaluation.durations=[1]", "evaluation.seasons=[JJA]").read_text(encoding="utf-8")
-    assert "The extremes could not be judged" in page
+    assert "The extremes cannot be judged" in page
     assert "has 0 positive maxima" in page

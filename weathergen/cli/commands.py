@@ -14,13 +14,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from weathergen._version import __version__
+from weathergen.cli.design_levels import design_level_lines
 from weathergen.cli.inspection import inspection_lines
 from weathergen.cli.terminal import Terminal, job_in_terminal
 from weathergen.config.starter import STARTER, write_starter
 from weathergen.io.exports import FORMATS
 
 if TYPE_CHECKING:
-    from evaluation.comparison.verdict import Verdict
+    from evaluation.comparison.assessment import Assessment
     from weathergen.config.file import Config
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -75,8 +76,8 @@ def run(
             from weathergen.jobs.run import run_job
 
         settings = [*(settings or []), *["evaluation.jackknife=true"] * jackknife]
-        verdict = run_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
-    _print_verdict(verdict, folder)
+        assessment = run_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    _print_assessment(assessment, folder)
 
 
 @app.command()
@@ -134,8 +135,8 @@ def evaluate(
         with _collector_paused():
             from weathergen.jobs.evaluate import evaluate_job
 
-        verdict = evaluate_job(observed, synthetic, settings or [], folder, overwrite, terminal)
-    _print_verdict(verdict, folder)
+        assessment = evaluate_job(observed, synthetic, settings or [], folder, overwrite, terminal)
+    _print_assessment(assessment, folder)
 
 
 @app.command()
@@ -318,8 +319,10 @@ def _load(
     return config
 
 
-def _print_verdict(verdict: "Verdict", folder: Path) -> None:
-    print(verdict.headline)
+def _print_assessment(assessment: "Assessment", folder: Path) -> None:
+    print(assessment.verdict.headline)
+    for line in design_level_lines(assessment):
+        print(line)
     _print_report(folder)
 
 

@@ -23,7 +23,7 @@ def inspection_lines(summary: Mapping[str, Any]) -> Iterator[str]:
             longest = "".join(f"{gap['days']} from {gap['first']}" for gap in own.get("longest_gaps", [])[:1])
             rows.append(
                 (
-                    _printable(site),
+                    printable(site),
                     name,
                     str(own["valid"]),
                     str(own["missing"]),
@@ -48,9 +48,9 @@ def inspection_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"\nSuspect values: {sum(own['suspect'] for _, _, own in suspects) or 'none'}"
     for site, name, own in suspects[:_MOST_SITES]:
         yield from (
-            f"  {_printable(site)}, {name}, {one['date']}: {one['value']:g}, {one['why']}" for one in own["suspects"]
+            f"  {printable(site)}, {name}, {one['date']}: {one['value']:g}, {one['why']}" for one in own["suspects"]
         )
 
 
-def _printable(name: str) -> str:
+def printable(name: str) -> str:
     return name if name.isprintable() else ascii(name)

@@ -34,7 +34,7 @@ Regional = Literal["location_trend", "dispersion", "dispersion_trend", "shape", 
 
 _TRENDS = {"gev": PARTS, "pot": TRENDS, "point_process": ("location",)}
 _KEYS_OF = {
-    ("gev",): "windows shared test level drop_failing resolution factor ensemble",
+    ("gev",): "windows shared test level drop_failing resolution factor ensemble common_location",
     ("pot",): "separation drop_insignificant correction correct_to design_lives risks slice_years",
     ("point_process",): "harmonics posterior steps max_distance",
     ("gev", "pot"): "durations trends future warming samples",
@@ -52,6 +52,7 @@ class Treatment(Options):
     trends: tuple[Literal[Trend, "threshold", "site_thresholds"], ...] | None = None
     regions: dict[str, Texts] | None = None
     area_average: bool = False
+    common_location: bool = False
     quantile: Probability | None = None
     separation: Annotated[int, WHOLE, Field(ge=0, le=90)] | None = None
 

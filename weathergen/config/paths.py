@@ -10,7 +10,7 @@ from weathergen.io.sources import FILE_KEYS
 _PATHS = {
     "input": (*FILE_KEYS, "extra", "model"),
     "simulation": ("circulation",),
-    "evaluation": ("covariate",),
+    "evaluation": ("covariate", "catchments"),
     "extremes": ("covariate",),
 }
 

@@ -43,6 +43,7 @@ class EvaluationOptions(Options):
     samples: Annotated[int, WHOLE] = Field(SAMPLES, ge=20, le=100_000)
     jackknife: bool = False
     jackknife_blocks: Annotated[int, WHOLE] = Field(JACKKNIFE_BLOCKS, ge=3, le=200)
+    catchments: str | None = Field(None, min_length=1)
     covariate: Covariate | None = None
     reference_period: Period | None = None
     trends: tuple[Trend, ...] = Field(("location",), min_length=1)

@@ -3,22 +3,25 @@
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple, Self
 
 import xarray as xr
 
-from evaluation.comparison.assessment import assess, steps_of
+from evaluation.comparison.assessment import Assessment, assess, steps_of
 from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference
-from evaluation.comparison.verdict import Verdict
 from evaluation.extremes.covariates import covariate_in
 from weathergen.config.file import Config, is_configuration
 from weathergen.config.overrides import evaluation_settings
 from weathergen.config.sections import EvaluationOptions
-from weathergen.errors import InputWarning
+from weathergen.errors import InputError, InputWarning, listed
 from weathergen.generator.model import Model
+from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.common_snow import with_common_snow_rule
 from weathergen.hydrology.snow import SnowOptions
 from weathergen.io.csv_output import write_table
+from weathergen.io.readers.catchments import weights_in
 from weathergen.io.readers.covariate import read_covariate_source
+from weathergen.io.sources import matching_files
 from weathergen.jobs.inputs import Inputs, read_series
 from weathergen.runs import results
 from weathergen.runs.progress import Progress
@@ -28,7 +31,7 @@ from weathergen.validation.jackknife import PERIODS, jackknife
 
 def evaluate_job(
     observed: Path, synthetic: Path, overrides: Sequence[str], folder: Path, overwrite: bool, progress: Progress
-) -> Verdict:
+) -> Assessment:
     """Each series is what `read_series` takes."""
     out = Output(folder, results.EVALUATION_FILES, overwrite)
     out.check()
@@ -39,7 +42,7 @@ def evaluate_job(
     else:
         options, snow = evaluation_settings(overrides)
         record, home = read_series(observed), Path()
-    reference = reference_climate(options, home, record)
+    yardsticks = Yardsticks.read(options, home, record)
     if options.jackknife:
         warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
     with (
@@ -50,10 +53,21 @@ def evaluate_job(
             warnings.warn(
                 f"{observed} is synthetic, but is taken as the record, which comes first", InputWarning, stacklevel=2
             )
-        return write_evaluation(record, series, options, reference, snow, None, staging, progress)
+        return write_evaluation(record, series, options, yardsticks, snow, None, staging, progress)
 
 
-def reference_climate(options: EvaluationOptions, folder: Path, record: xr.Dataset) -> Reference | None:
+class Yardsticks(NamedTuple):
+    """What the files of [evaluation] hold: the climate to compare at, and the weights (catchment, site)."""
+
+    reference: Reference | None
+    catchments: xr.DataArray | None
+
+    @classmethod
+    def read(cls, options: EvaluationOptions, folder: Path, record: xr.Dataset) -> Self:
+        return cls(_reference_climate(options, folder, record), _catchments(options, folder, record))
+
+
+def _reference_climate(options: EvaluationOptions, folder: Path, record: xr.Dataset) -> Reference | None:
     if options.covariate is None or options.reference_period is None:
         return None
     reference = Reference(
@@ -64,22 +78,32 @@ def reference_climate(options: EvaluationOptions, folder: Path, record: xr.Datas
     return reference
 
 
+def _catchments(options: EvaluationOptions, folder: Path, record: xr.Dataset) -> xr.DataArray | None:
+    if options.catchments is None:
+        return None
+    path, *more = matching_files((options.catchments,), "evaluation.catchments", folder)
+    if more:
+        raise InputError(f"evaluation.catchments: one file is needed, not {listed([path, *more])}")
+    means = Means.of(record, weights_in(path, record), 0)
+    return xr.DataArray(means.weights.toarray(), {"catchment": means.places.site.values, "site": record.site.values})
+
+
 def write_evaluation(
     record: xr.Dataset,
     series: xr.Dataset,
     options: EvaluationOptions,
-    reference: Reference | None,
+    yardsticks: Yardsticks,
     snow: SnowOptions | None,
     model: Model | None,
     staging: Path,
     progress: Progress,
-) -> Verdict:
+) -> Assessment:
     from weathergen.reports.evaluation import (
         render_report,  # matplotlib is slow to import, and `generate_job` needs none
     )
 
     matched = MatchedSeries.of(
-        *with_common_snow_rule(record, series, snow), options.durations, options.seasons, reference
+        *with_common_snow_rule(record, series, snow), options.durations, options.seasons, *yardsticks
     )
     advance = progress.stage("Comparing with the record", steps_of(matched))
     assessment = assess(matched, options.return_periods, options.samples, 1, lambda: advance(1))
@@ -104,4 +128,4 @@ def write_evaluation(
     page = render_report(assessment, attributes, model, uncertainty, progress.warnings)
     (staging / results.REPORT).write_text(page, encoding="utf-8")
     advance(1)
-    return assessment.verdict
+    return assessment

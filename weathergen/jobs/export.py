@@ -21,11 +21,11 @@ from weathergen.generator.source_dates import OtherRecord, with_rule_of_run
 from weathergen.hydrology.catchments import LAPSE_RATE, Means
 from weathergen.hydrology.forcing import Forcing
 from weathergen.hydrology.snow import with_own_rule
-from weathergen.hydrology.thiessen import nearest_sites, thiessen_weights
+from weathergen.hydrology.thiessen import nearest_sites
 from weathergen.io.csv_output import write_table
 from weathergen.io.exports import format_named
 from weathergen.io.exports.common import Block, Format, blocks_of, file_names
-from weathergen.io.readers.catchments import read_grid, read_outlines, read_weights
+from weathergen.io.readers.catchments import read_grid, weights_in
 from weathergen.io.readers.daily import site_coordinates
 from weathergen.io.sources import AnyPath, Sources
 from weathergen.runs.results import Output
@@ -131,9 +131,7 @@ def _means(places: xr.Dataset, catchments: Any, grid: AnyPath | None, lapse_rate
         return None
     else:
         if not isinstance(catchments, xr.DataArray | Mapping):
-            path = Path(catchments).expanduser()
-            outlines = path.suffix.lower() in (".geojson", ".json")
-            catchments = thiessen_weights(places, read_outlines(path)) if outlines else read_weights(path)
+            catchments = weights_in(Path(catchments).expanduser(), places)
         means, note = Means.of(places, catchments, lapse_rate), "Values are means over catchments"
     return means, note + f", with temperature falling {lapse_rate:g} degC per km to its elevation" * bool(
         means.warming.any()

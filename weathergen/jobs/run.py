@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.matching import FEWEST_YEARS, ComparedSeries, require_comparable_size
-from evaluation.comparison.verdict import Verdict
 from weathergen.config.file import Config
 from weathergen.errors import InputError
 from weathergen.io.stores.series_reading import open_synthetic
-from weathergen.jobs.evaluate import reference_climate, write_evaluation
+from weathergen.jobs.evaluate import Yardsticks, write_evaluation
 from weathergen.jobs.generate import (
     generation_output,
     plan_generation,
@@ -20,7 +20,7 @@ from weathergen.runs.progress import Progress
 from weathergen.validation.jackknife import year_blocks
 
 
-def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Verdict:
+def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Assessment:
     out, inputs, sections = generation_output(config, folder, overwrite), Inputs(config), config.sections
     record = inputs.read_record()
     destination, options = series_path(config, record, folder), sections.evaluation
@@ -33,7 +33,7 @@ def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -
     require_comparable_size((sections.simulation.years or 1) * sections.simulation.members, record.sizes["site"])
     if options.jackknife and sections.simulation.circulation:
         raise InputError("the jackknife is of the record's own climate, so it cannot go with simulation.circulation")
-    reference = reference_climate(options, config.folder, record)
+    yardsticks = Yardsticks.read(options, config.folder, record)
     with cluster(sections.cluster.scheduler):
         model, generation = plan_generation(inputs, record, folder)
         require_comparable_size(generation.run.years * generation.run.members, record.sizes["site"])
@@ -42,6 +42,6 @@ def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -
         with generation.published(out, destination.name, progress) as (written, staging):
             # What is judged is the file that the user gets.
             with open_synthetic(written) as series:
-                verdict = write_evaluation(record, series, options, reference, None, model, staging, progress)
+                assessment = write_evaluation(record, series, options, yardsticks, None, model, staging, progress)
             write_configuration(generation, staging)
-    return verdict
+    return assessment

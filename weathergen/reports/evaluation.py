@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 
 from evaluation.comparison.assessment import Assessment
-from evaluation.comparison.matching import AREAL, REGIONAL, SITE, Case
-from evaluation.comparison.verdict import JUDGED_PERIODS
+from evaluation.comparison.matching import AREAL, CASE_KEY, CATCHMENT, REGIONAL, Case
+from evaluation.comparison.verdict import JUDGED_PERIODS, p_text
+from evaluation.extremes.single_series import PRIOR_TEXT
 from evaluation.plots import extremes, weather
-from evaluation.plots.style import season_text
+from evaluation.plots.maps import site_map
+from evaluation.plots.style import Picture, season_text
 from weathergen.generator.model import Model, unused_days
+from weathergen.reports.calendar_days import calendar_day_cycles
 from weathergen.reports.pages import template
 
 _CYCLES = {
     "pr total": "Precipitation, mm a month",
-    "wet share": "Share of wet days",
+    "wet share": "Share of days with 1 mm or more",
     "pr monthly sd": "Spread of monthly totals, mm",
     "tas mean": "Temperature, °C",
     "tas daily sd": "Spread of daily temperature, °C",
@@ -48,14 +51,19 @@ def render_report(
         settings=_settings(attributes),
         uncertainty=uncertainty,
         failing={
-            case: list(rows.site[rows.fails])
-            for case, rows in assessment.extremes.goodness_of_fit.groupby(list(Case._fields))
+            case: list(rows.site[rows.fails]) for case, rows in assessment.extremes.goodness_of_fit.groupby(CASE_KEY)
         },
         scopes={scope: _scope_text(scope, len(assessment.sites)) for scope in scopes},
+        places=[
+            *((scope, _scope_text(scope, len(assessment.sites)), "") for scope in scopes),
+            *((CATCHMENT, name, name) for name in assessment.verdict.catchments),
+        ],
         case=Case,
-        figures=_figures(assessment, scopes),
+        figures=_figures(assessment, scopes, model),
+        prior=PRIOR_TEXT,
+        p_text=p_text,
         levels=levels[
-            (levels.scope != SITE) & levels.return_period.isin([*JUDGED_PERIODS, levels.return_period.max()])
+            levels.scope.isin(scopes) & levels.return_period.isin([*JUDGED_PERIODS, levels.return_period.max()])
         ],
         scores={group: _score_rows(rows) for group, rows in assessment.scorecard.groupby("group", sort=False)},
         quality=_quality(assessment, model),
@@ -77,7 +85,7 @@ def _scope_text(scope: str, sites: int) -> str:
     return "Areal mean" if scope == AREAL else "At the sites" if sites > 1 else "At the site"
 
 
-def _figures(a: Assessment, scopes: list[str]) -> dict[str, bytes]:
+def _figures(a: Assessment, scopes: list[str], model: Model | None) -> dict[str, Picture]:
     figures = {scope: extremes.return_levels(a, scope) for scope in scopes}
     labels = {REGIONAL: "mean of the sites" if len(a.sites) > 1 else season_text(a.seasons[0]), AREAL: "areal mean"}
     titled = [
@@ -91,6 +99,10 @@ def _figures(a: Assessment, scopes: list[str]) -> dict[str, bytes]:
     if len(a.sites) > 1:
         figures["site levels"] = extremes.site_levels(a, max(JUDGED_PERIODS))
         figures["site curves"] = extremes.gumbel_plots(list(a.site_curves.items()), len(a.site_curves))
+    if len(placed := a.places.dropna(subset=["lat", "lon"])) > 1:
+        figures["map"] = site_map(placed)
+    if model and (cycles := calendar_day_cycles(model)):
+        figures["calendar days"] = weather.calendar_days(cycles)
     if a.snow_curves:
         figures["snow"] = weather.seasonal_cycles(a.cycles, _SNOW)
         figures["melt"] = extremes.gumbel_plots(

@@ -18,7 +18,7 @@ def template(name: str) -> Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"number": _number, "season": season_text}
-    environment.filters["png"] = lambda png: "data:image/png;base64," + b64encode(png).decode()
+    environment.filters["png"] = lambda picture: "data:image/png;base64," + b64encode(picture.png).decode()
     return environment.get_template(name, globals={"version": __version__})
 
 

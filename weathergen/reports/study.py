@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from evaluation.extremes.changes import RETURN_LEVEL
+from evaluation.extremes.single_series import PRIOR_TEXT
 from evaluation.plots import checks, peaks, process
 from evaluation.plots import study as plots
 from evaluation.plots.study import CASE_KEY
+from evaluation.plots.style import Picture
 from evaluation.study import gev_findings, pot_study
 from evaluation.study.gev_analysis import GevAnalysis
 from evaluation.study.gev_study import GevStudy
@@ -48,9 +51,18 @@ def _side_by_side(study: Study, model: str, index: str) -> dict[str, Any]:
         titles = {index: f"{index.capitalize()}, %", "dispersion": "Dispersion, %", "shape": "Shape, difference"}
         figures["changes"] = plots.boxes(changes[~changes.per_degree], "change", titles, True)
         figures["quantile changes"] = plots.quantile_changes(changes)
+    used = {
+        (one.subject.name, one.subject.season): one.subject.covariate.sel(year=np.unique(one.fit._row_years))
+        for one in study.analyses
+        if one.subject.covariate is not None and not isinstance(one, Correction)
+    }
+    if used:
+        figures["covariates"] = plots.covariates(used)
     periods = study.plan.return_periods
     return {
         "index": index,
+        "means": study.seasonal_means,
+        "prior": PRIOR_TEXT if any(one.bootstrap.uses_prior for one in study.analyses) else None,
         "estimates": _by_case(study.estimates),
         "changes": None if changes is None else {per: _by_case(rows) for per, rows in changes.groupby("per_degree")},
         "trends": [name for name in study.estimates.quantity.unique() if name.endswith("_trend")],
@@ -72,6 +84,10 @@ def _of_gev(study: GevStudy, analysis: GevAnalysis) -> dict[str, Any]:
     figures = {"test": checks.anderson_darling(sites), "residuals": checks.residuals(analysis.patterns)}
     if len(placed := sites.dropna(subset=["lat", "lon", "stationary_dispersion"])) > 1:
         figures["map"] = checks.dispersion_map(placed)
+    if len(placed := sites.dropna(subset=["lat", "lon"])) > 1:
+        figures["test maps"] = checks.anderson_darling_maps(placed)
+    if analysis.subject.months is not None:
+        figures["months"] = checks.months(analysis.subject.months)
     if sites.elevation[~sites.dropped].count() > 1:
         figures["altitude"] = checks.against_altitude(sites)
     found = " ".join(filter(None, (gev_findings.trends_of(study, analysis), gev_findings.differences_in(analysis))))
@@ -84,7 +100,7 @@ def _of_pot(study: PotStudy, analysis: PotAnalysis) -> dict[str, Any]:
     figures = {
         "through time": peaks.through_time(analysis, correction, period),
         "choice": peaks.threshold_choice(analysis.choice),
-        "fit": peaks.exponential_residuals(analysis.fit.residuals()),
+        "fit": peaks.exponential_residuals(analysis.fit.residuals(), analysis.residuals),
         "residuals": checks.residuals(analysis.patterns),
     }
     if len(placed := analysis.sites.dropna(subset=["lat", "lon", "threshold"])) > 1:
@@ -105,11 +121,16 @@ def _of_process(analysis: ProcessAnalysis) -> dict[str, Any]:
         figures["chains"] = process.chains(analysis)
         if analysis.posterior.summary.sizes["site"] > len(analysis.shown):
             figures["comparison"] = process.against_likelihood(analysis.posterior.summary)
+            if len(placed) > 1:
+                figures["posterior maps"] = process.posterior_maps(placed, analysis.posterior.summary)
     return _described(analysis, analysis.findings(), analysis.doubts(), figures)
 
 
 def _described(
-    analysis: GevAnalysis | PotAnalysis | ProcessAnalysis, found: str, doubts: Iterable[str], figures: dict[str, bytes]
+    analysis: GevAnalysis | PotAnalysis | ProcessAnalysis,
+    found: str,
+    doubts: Iterable[str],
+    figures: dict[str, Picture],
 ) -> dict[str, Any]:
     fit = analysis.fit
     return {

@@ -18,6 +18,7 @@ from evaluation.extremes.maxima.blocks import years_by_site
 from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA
 from evaluation.extremes.results import RegionalFit, fit_model, warn_of_cautions
 
+OUTLIER = "lies far beyond the fit, and pulls it along; look for an outlier"
 _MOST_NEGATIVE = 0.04  # a GEV reaches just below zero, so samples drawn from one do now and then
 _RAREST_PLAUSIBLE = 1e-4
 
@@ -29,6 +30,7 @@ def fit_regional_gev(
     trends: Collection[str] = PARTS,
     regions: Regions | None = None,
     shared: Shared = (),
+    common_location: bool = False,
 ) -> "GevFit":
     """Fit a GEV with a `location` for each site, and one `dispersion` (scale / location) and `shape` for all.
 
@@ -38,10 +40,14 @@ def fit_regional_gev(
 
     With a `covariate` x over year, the location grows by exp(`location_trend` x), the dispersion by
     exp(`dispersion_trend` x), and the shape by `shape_trend` x. Those not named in `trends` are fixed at zero.
+    If some maxima are zero, the log odds of `dry_share` then also grow by `dry_share_trend` x.
 
     `regions` maps names to lists of sites, or is an array over site; each region has its own regional parameters.
     `shared` names those that all regions have in common, or maps each to the regions that do. An intercept is
     shared at the mean of the covariate.
+
+    With `common_location`, all sites of a region have one location, as Hanel & Buishand (2010) take for a short record
+    of a flat country. A site then needs only two maxima.
     """
     if isinstance(maxima, xr.DataArray) and "year" in maxima.indexes and maxima.indexes["year"].is_unique:
         maxima = maxima.sortby("year")  # fits of the same years must resample them alike
@@ -53,9 +59,11 @@ def fit_regional_gev(
         if trends and trends is not PARTS:
             warnings.warn("trends need a covariate; this fit has none", FitWarning, stacklevel=2)
         used = np.isfinite(values).any(axis=1)
-        return warn_of_cautions(_fitted(RegionalGEV(values[used], sites, design), years[used], None))
+        return warn_of_cautions(
+            _fitted(RegionalGEV(values[used], sites, design, common_location=common_location), years[used], None)
+        )
     used = np.tile(np.isfinite(values).any(axis=1).reshape(members, -1).any(axis=0), members)
-    model = RegionalGEV(values[used], sites, design, covariate_in(covariate, years[used]), members)
+    model = RegionalGEV(values[used], sites, design, covariate_in(covariate, years[used]), members, common_location)
     return warn_of_cautions(_fitted(model, years[used], covariate))
 
 
@@ -104,13 +112,13 @@ def fit_gev(
     return _fitted(model, rows, xr.DataArray(covariate, {"year": np.arange(len(values))}))
 
 
-def unfit_sites(values: np.ndarray, sites: np.ndarray) -> dict[str, str]:
+def unfit_sites(values: np.ndarray, sites: np.ndarray, common_location: bool = False) -> dict[str, str]:
     """Why each site that cannot take part in a fit of maxima (year, site) cannot."""
-    causes = {}
+    causes, fewest = {}, 2 if common_location and (values > 0).sum() >= FEWEST_MAXIMA else FEWEST_MAXIMA
     for site, column in zip(sites, values.T, strict=True):
         positive = column[column > 0]
-        if len(positive) < FEWEST_MAXIMA:
-            causes[site] = f"has {len(positive)} positive maxima, and a fit needs at least {FEWEST_MAXIMA}"
+        if len(positive) < fewest:
+            causes[site] = f"has {len(positive)} positive maxima, and a fit needs at least {fewest}"
         elif (column < -np.median(positive) / 2).any() or (column < 0).sum() > _MOST_NEGATIVE * len(positive):
             causes[site] = "has a negative maximum, but the index-flood model is for positive amounts"
         elif np.ptp(positive) <= 1e-12 * positive.max():
@@ -119,7 +127,7 @@ def unfit_sites(values: np.ndarray, sites: np.ndarray) -> dict[str, str]:
 
 
 def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | None) -> GevFit:
-    for site, cause in unfit_sites(model.maxima, model.sites).items():
+    for site, cause in unfit_sites(model.maxima, model.sites, model.common_location).items():
         raise FitError(f"site '{site}' {cause}")
     if model.covariate is not None:
         require_spread(model.covariate)
@@ -132,9 +140,12 @@ def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | Non
     parameters, cautions = fit_model(model, [caution] * (dry > 0) + negative)
     if not (np.isfinite(parameters["location"]) & (parameters["location"] > 1e-200)).all():
         raise FitError("the parameters at a covariate of 0 are beyond all bounds; subtract the covariate's mean")
+    shares = parameters["dry_share"][0, (model.maxima == 0).any(axis=0)]
+    if not ((shares > 1e-200) & (shares < 1 - 1e-9)).all():
+        raise FitError("the dry share at a covariate of 0 is beyond all bounds; subtract the covariate's mean")
     residuals = model.residuals(parameters)
     row, column = np.unravel_index(np.nanargmax(residuals), residuals.shape)
     if np.isfinite(residuals).sum() * np.exp(-residuals[row, column]) < _RAREST_PLAUSIBLE:
         value, site = model.maxima[row, column], model.sites[column]
-        cautions += (f"{value:g} at site '{site}' lies far beyond the fit, and pulls it along; look for an outlier",)
+        cautions += (f"{value:g} at site '{site}' {OUTLIER}",)
     return GevFit(model, parameters, cautions, years, covariate, {})

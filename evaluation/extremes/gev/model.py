@@ -16,13 +16,16 @@ from evaluation.arrays import counts_of, ratio
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import wanted_covariate
 from evaluation.extremes.gev.design import PARTS, SLOTS, Design
+from evaluation.extremes.gev.dry_blocks import fit_dry_trend, gumbel_of, moved_share, overall_quantiles
 from evaluation.extremes.gev.kernels import add_maxima
 from evaluation.extremes.likelihood import Derivatives, zero_derivatives
 from evaluation.extremes.model import Parameters, growth_curve, log_rarity, times_drawn
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.resampling import source_rows
+from evaluation.extremes.single_series import draw_posterior
 
 _VALUES_AT_ONCE = 2_000_000
+_BY_SITE = ("location", "dry_share")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class RegionalGEV:
     design: Design
     covariate: np.ndarray | None = None
     members: int = 1
+    common_location: bool = False
+    """Whether the sites of a region share their location too."""
     index = "location"
 
     @property
@@ -46,7 +51,8 @@ class RegionalGEV:
 
     @property
     def free(self) -> list[str]:
-        return [name for name, slot in SLOTS.items() if self.design.columns[0, *slot] >= 0]
+        free = [name for name, slot in SLOTS.items() if self.design.columns[0, *slot] >= 0]
+        return free + ["dry_share_trend"] * self._dries
 
     @property
     def years(self) -> int:
@@ -71,18 +77,51 @@ class RegionalGEV:
         weights = np.tile(weights, self.members)
         drawn = times_drawn(first_years, weights, len(self.maxima))
         counts = [csr_array(drawn) @ kind for kind in self._kinds]
-        return self._fit(self._table, np.zeros(len(weights), dtype=np.int64), first_years, weights, near, *counts)
+        found = self._fit(self._table, np.zeros(len(weights), dtype=np.int64), first_years, weights, near, *counts)
+        return found | self._dry_trend(*(drawn[..., None] * kind for kind in self._kinds)) if self._dries else found
 
     def resample(self, drawn: np.ndarray, near: Parameters) -> Parameters:
         if self.covariate is None:
             return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
         return self.refit(self.residuals(near), near, drawn)
 
+    def posterior(self, estimate: Parameters, refits: Parameters, rng: np.random.Generator) -> Parameters | None:
+        columns = self.design.columns
+        if len(self.sites) > len(columns) or self.design.free < (columns >= 0).sum():
+            return None
+        # Each region is one series, and shares nothing with the others.
+        found = {name: values.copy() for name, values in refits.items()}
+        for site, region in enumerate(self.design.region_of_site.tolist()):
+            places = {
+                name: (slice(None), site if name in _BY_SITE else region)[: values.ndim]
+                for name, values in found.items()
+            }
+            own = {name: estimate[name][at].reshape((1, 1) if name in _BY_SITE else 1) for name, at in places.items()}
+            for name, values in self.alone(site, estimate)._draws(own, rng).items():
+                found[name][places[name]] = values.ravel()
+        return found
+
+    def _draws(self, estimate: Parameters, rng: np.random.Generator) -> Parameters:
+        """From the posterior of a model of one site."""
+
+        def objective(points: np.ndarray) -> Derivatives:
+            zeros = np.zeros(len(points), dtype=np.int64)
+            return self._derivatives(points, self._table, zeros, zeros, np.ones((len(points), len(self.maxima))))
+
+        optimum, (centre, spread) = self._vector(estimate), self._scaling
+        slots = self.design.slots(np.eye(len(optimum))[:, 1:])[:, 0, 2]
+        ends = (np.array(self.covariate_range or (0.0, 0.0)) - centre) / spread
+        found = self._logarithms(draw_posterior(objective, optimum, slots[:, :1] + slots[:, 1:] * ends, rng))
+        return found | {name: np.exp(found[name]) for name in PARTS[:2]}
+
     def refit(self, residuals: np.ndarray, parameters: Parameters, drawn: np.ndarray) -> Parameters:
         """Fit to the Gumbel `residuals` of the years `drawn` (sample, year), put back with `parameters`."""
-        parts = []
+        parts, shares = [], self._dry_shares(parameters) if self._dries else None
+        if shares is not None:
+            residuals = overall_quantiles(residuals, shares, np.random.default_rng(drawn[0]))
         for part in np.array_split(drawn, min(len(drawn), -(-len(drawn) * residuals.size // _VALUES_AT_ONCE))):
             samples = self.redrawn(residuals, part)
+            samples = samples if shares is None else gumbel_of(samples, shares)
             parts.append(self.fit_to(self.values_of(samples, parameters), np.isneginf(samples), parameters))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
@@ -90,7 +129,8 @@ class RegionalGEV:
         """Fit to other maxima (sample, row, site), which are NaN where missing or `dry`."""
         whole = np.zeros(len(values), dtype=np.int64), np.ones(values.shape[:2])
         counts = np.isfinite(values).sum(axis=1), dry.sum(axis=1)
-        return self._fit(values.take(self._order, axis=2), np.arange(len(values)), *whole, near, *counts)
+        found = self._fit(values.take(self._order, axis=2), np.arange(len(values)), *whole, near, *counts)
+        return found | self._dry_trend(np.isfinite(values), dry) if self._dries else found
 
     def redrawn(self, residuals: np.ndarray, drawn: np.ndarray) -> np.ndarray:
         """The residuals (sample, row, site) of the years `drawn` (sample, year): the same years in every member."""
@@ -117,8 +157,11 @@ class RegionalGEV:
 
     def maxima_at(self, parameters: Parameters, covariate: float | None) -> np.ndarray:
         """The maxima (row, site) as they would have been at one value of the covariate."""
-        values = replace(self, covariate=None).values_of(self.residuals(parameters), self.at(parameters, covariate))[0]
-        return np.where(self.maxima == 0, 0, values)
+        residuals, climate = self.residuals(parameters), self.at(parameters, covariate)
+        if self._dries:
+            quantiles = overall_quantiles(residuals, self._dry_shares(parameters), np.random.default_rng(0))
+            residuals = gumbel_of(quantiles, climate["dry_share"])
+        return np.where(np.isneginf(residuals), 0, replace(self, covariate=None).values_of(residuals, climate)[0])
 
     def log_likelihood(self, parameters: Parameters) -> float:
         return -float(self._whole(parameters).value[0])
@@ -137,7 +180,7 @@ class RegionalGEV:
     def labelled(self, parameters: Parameters) -> xr.Dataset:
         regional = ("sample",) if self.design.regions is None else ("sample", "region")
         fields = {
-            name: (regional if name in SLOTS else ("sample", "site"), values.copy())
+            name: (("sample", "site") if name in _BY_SITE else regional, values.copy())
             for name, values in parameters.items()
         }
         coords: dict[str, object] = {"site": self.sites}
@@ -152,6 +195,9 @@ class RegionalGEV:
         value = wanted_covariate(self.covariate_range, covariate)
         if value is None:
             return parameters
+        if "dry_share_trend" in parameters:
+            change = self.by_site(parameters["dry_share_trend"]) * value
+            parameters = parameters | {"dry_share": moved_share(parameters["dry_share"], change)}
         return parameters | {
             "location": parameters["location"] * np.exp(self.by_site(parameters["location_trend"]) * value),
             "dispersion": parameters["dispersion"] * np.exp(parameters["dispersion_trend"] * value),
@@ -177,7 +223,7 @@ class RegionalGEV:
 
     def centred(self, parameters: Parameters) -> Parameters:
         slots = self.centred_slots(parameters)
-        return {name: slots[..., *SLOTS[name]] for name in self.free}
+        return {name: slots[..., *SLOTS[name]] for name in self.free if name in SLOTS}
 
     def by_site(self, regional: np.ndarray) -> np.ndarray:
         return regional[:, None] if regional.ndim == 1 else regional[:, self.design.region_of_site]
@@ -210,20 +256,38 @@ class RegionalGEV:
             EXACT if near is None else FOR_SAMPLES,
         )
         found = self._logarithms(minima)
-        location = np.where(wet > 0, np.exp(found["location"]), np.nan)
+        location = np.where((wet > 0) | self.common_location, np.exp(found["location"]), np.nan)
         return found | {
             "location": location,
             "dispersion": np.exp(found["dispersion"]),
             "dry_share": ratio(dry, wet + dry),
         }
 
+    @cached_property
+    def _dries(self) -> bool:
+        """Whether the share of dry blocks has a trend, which it has along with any other."""
+        return bool(self.covariate is not None and (self.design.columns[..., 1] >= 0).any() and self._kinds[1].any())
+
+    def _dry_trend(self, wet: np.ndarray, dry: np.ndarray) -> Parameters:
+        """From the counts of each kind of block over (sample, row, site)."""
+        assert self.covariate is not None
+        shares, trends = fit_dry_trend(dry * 1.0, dry * 1.0 + wet, self.covariate, self.design.region_of_site)
+        return {"dry_share": shares, "dry_share_trend": trends[:, 0] if self.design.regions is None else trends}
+
+    def _dry_shares(self, parameters: Parameters) -> np.ndarray:
+        """Of one sample, over (row, site)."""
+        assert self.covariate is not None
+        return moved_share(
+            parameters["dry_share"], self.by_site(parameters["dry_share_trend"]) * self.covariate[:, None]
+        )
+
     def _rows_of(self, drawn: np.ndarray) -> np.ndarray:
         return (drawn[:, None] + self.years * np.arange(self.members)[:, None]).reshape(len(drawn), -1)
 
     def _logarithms(self, vectors: np.ndarray) -> Parameters:
         """From the optimiser's vectors to the parameters at a covariate of 0, location and dispersion still as logs."""
-        (centre, spread), sites = self._scaling, len(self.sites)
-        slots = self.design.slots(vectors[:, sites:])
+        centre, spread = self._scaling
+        slots = self.design.slots(vectors[:, len(self._first_sites) :])
         slots[..., 1] /= spread
         slots[..., 0] -= slots[..., 1] * centre
         slots[np.isnan(vectors[:, 0])] = np.nan
@@ -231,12 +295,14 @@ class RegionalGEV:
         found = {
             name: regional[..., *slot] for name, slot in SLOTS.items() if self.covariate is not None or not slot[1]
         }
-        return {"location": vectors[:, np.argsort(self._order)] + slots[:, self.design.region_of_site, 0, 0], **found}
+        locations = vectors[:, self._location_of[np.argsort(self._order)]]
+        return {"location": locations + slots[:, self.design.region_of_site, 0, 0], **found}
 
     def _vector(self, parameters: Parameters) -> np.ndarray:
         centred = self.at(parameters, None if self.covariate is None else self._scaling[0])
         return np.append(
-            np.log(centred["location"][0, self._order]), self.design.free_of(self.centred_slots(parameters)[0])
+            np.log(centred["location"][0, self._order[self._first_sites]]),
+            self.design.free_of(self.centred_slots(parameters)[0]),
         )
 
     def _fields(self, parameters: Parameters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -262,6 +328,16 @@ class RegionalGEV:
         return np.argsort(self.design.region_of_site, kind="stable")
 
     @cached_property
+    def _location_of(self) -> np.ndarray:
+        """For each site in `_order`, the number of its location among the optimiser's."""
+        return self.design.region_of_site[self._order] if self.common_location else np.arange(len(self.sites))
+
+    @cached_property
+    def _first_sites(self) -> np.ndarray:
+        """Where in `_order` the sites of each location begin."""
+        return np.flatnonzero(np.diff(self._location_of, prepend=-1))
+
+    @cached_property
     def _table(self) -> np.ndarray:
         return np.ascontiguousarray(np.where(self.maxima != 0, self.maxima, np.nan)[None, :, self._order])
 
@@ -274,7 +350,9 @@ class RegionalGEV:
         """From quantiles, which an outlier does not move. All positive values are in the support of each."""
         ranked, counts = np.sort(self._table[0], axis=0), self._kinds[0].sum(axis=0)[self._order]
         locations = ranked[(counts * np.exp(-1)).astype(int), np.arange(len(counts))]
-        scaled = (ranked / locations)[np.isfinite(ranked)]
+        if self.common_location:
+            locations = np.array([np.nanmedian(own) for own in np.split(locations, self._first_sites[1:])])
+        scaled = (ranked / locations[self._location_of])[np.isfinite(ranked)]
         dispersion, widest_drop = (np.ptp(np.quantile(scaled, [0.25, 0.75])) or np.ptp(scaled)) / 1.57, 1 - scaled.min()
         starts = []
         for spread, shape in (
@@ -299,7 +377,7 @@ class RegionalGEV:
         covariate = np.zeros(len(self.maxima)) if self.covariate is None else (self.covariate - centre) / spread
         region_starts = np.append(0, np.bincount(design.region_of_site).cumsum())
         out = zero_derivatives(len(points), sites, design.free)
-        regional = design.slots(points[:, sites:])
+        regional = design.slots(points[:, len(self._first_sites) :])
         add_maxima(
             values,
             tables,
@@ -307,9 +385,15 @@ class RegionalGEV:
             region_starts,
             first_years,
             weights,
-            points[:, :sites].copy(),
+            points.take(self._location_of, axis=1),
             regional,
             design.columns,
             out,
         )
-        return out
+        if not self.common_location:
+            return out
+        own, diagonal, border = (
+            np.add.reduceat(part, self._first_sites, axis=1)
+            for part in (out.gradient[:, :sites], out.diagonal, out.border)
+        )
+        return out._replace(gradient=np.hstack([own, out.gradient[:, sites:]]), diagonal=diagonal, border=border)

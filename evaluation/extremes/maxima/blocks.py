@@ -73,7 +73,7 @@ def maxima_of(
         days = members[member].read(first, max(batch.ends[-1] + length - 1 for length, batch in batches if len(batch)))
         for (length, batch), own, values in zip(batches, rows, found, strict=True):
             edges = (batch.starts - first, batch.ends - first)
-            largest, at_least, missing = largest_totals(days, *edges, length, length if fixed else 1)
+            largest, at_least, missing, _ = largest_totals(days, *edges, length, length if fixed else 1)
             hidden = (at_least > largest * (1 + 1e-9)) & (largest >= 0)
             sparse = missing > most_missing * (batch.ends - batch.starts)[:, None]
             values[member, own] = np.where(sparse | hidden | (largest == -np.inf), np.nan, largest)
@@ -81,6 +81,21 @@ def maxima_of(
     years, step = np.unique(np.concatenate([blocks.years for _, blocks in cases])), members[0].years_at_once
     list(on_threads(fill, product(range(len(members)), [years[at : at + step] for at in range(0, len(years), step)])))
     return found
+
+
+def months_of_maxima(data: xr.DataArray, maxima: xr.DataArray, windows: str) -> np.ndarray:
+    """The share of the positive `maxima`, as `block_maxima` gave them, that start in each calendar month."""
+    members, season, counts = Daily.members(data, sub_daily=True), Season.named(maxima.attrs["season"]), np.zeros(12)
+    length, blocks = hours_of(maxima.attrs["duration"]) * members[0].steps // 24, members[0].blocks(season)
+    for daily, own in zip(members, years_by_site(maxima).reshape(len(members), len(blocks), -1), strict=True):
+        for batch in daily.batches(blocks):
+            first, stride = batch.starts[0], length if windows == "fixed" else 1
+            days = daily.read(first, batch.ends[-1] + length - 1)
+            starts = first + largest_totals(days, batch.starts - first, batch.ends - first, length, stride)[3]
+            months = (starts[..., None] >= daily.month_edges(batch, season)[:, None, 1:]).sum(axis=-1)
+            counted = own[np.isin(blocks.years, batch.years)] > 0
+            counts += np.bincount((months[counted] + season.months_from_new_year) % 12, minlength=12)
+    return counts / max(counts.sum(), 1)
 
 
 def window_factor(data: xr.DataArray, *, duration: int | str = 1, season: str | None = None) -> xr.DataArray:

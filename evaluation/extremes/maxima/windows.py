@@ -7,13 +7,13 @@ from evaluation.compiled import compiled
 
 @compiled(error_model="numpy")
 def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, duration: int, stride: int) -> np.ndarray:
-    """Over (3, block, site), of the windows in `values` (day, site) that start in each block, `stride` apart.
+    """Over (4, block, site), of the windows in `values` (day, site) that start in each block, `stride` apart.
 
     First the largest total of a complete window, then the largest sum of the observed days of one with a gap,
-    and last the number of missing days in the block.
+    the number of missing days in the block, and last the day on which the largest complete window starts.
     """
     sites = values.shape[1]
-    found, total, gaps = np.full((3, len(starts), sites), -np.inf), np.empty(sites), np.empty(sites)
+    found, total, gaps = np.full((4, len(starts), sites), -np.inf), np.empty(sites), np.empty(sites)
     best = np.empty(sites, np.int64)
     for block in range(len(starts)):
         complete, with_gap, missing = found[0, block], found[1, block], found[2, block]
@@ -40,6 +40,7 @@ def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, dur
                 total[site] -= 0.0 if lacking else leaving[site]
                 gaps[site] -= lacking
         for site in range(sites):
+            found[3, block, site] = best[site]
             # Summed afresh, since a running total gathers rounding errors.
             complete[site] = 0.0 if best[site] >= 0 else -np.inf
             for day in range(best[site], best[site] + duration * (best[site] >= 0)):

@@ -127,6 +127,13 @@ class CorrectedPOT(OneRegion):
         draws = [rng.integers(fit._model.years, size=(len(drawn), fit._model.years)) for fit in fits]
         return self.joined(*(fit._model.resample(own, fit._parameters) for fit, own in zip(fits, draws, strict=True)))
 
+    def posterior(self, estimate: Parameters, refits: Parameters, rng: np.random.Generator) -> Parameters | None:
+        model, observed = (
+            fit._model.posterior(fit._parameters, _of_side(refits, side), rng)
+            for side, fit in zip(_SIDES, (self.model, self.observed), strict=True)
+        )
+        return self.joined(model, observed) if model and observed else None
+
     def at(self, parameters: Parameters, covariate: float | None) -> Parameters:
         return self.model._model.at(parameters, covariate)
 
@@ -160,7 +167,7 @@ class CorrectedPOT(OneRegion):
         """Each side's parameters in each year of the control period."""
         found = []
         for side, fit, values in zip(_SIDES, (self.model, self.observed), self.control, strict=True):
-            own = {name.removeprefix(side): part for name, part in both.items() if name.startswith(side)}
+            own = _of_side(both, side)
             found.append([fit._model.at(own, value) for value in values])
         return found
 
@@ -177,6 +184,10 @@ class CorrectedFit(RegionalFit):
 
     def __repr__(self) -> str:
         return f"<{self._model.model!r} corrected by {self._model.method}>"
+
+
+def _of_side(both: Parameters, side: str) -> Parameters:
+    return {name.removeprefix(side): part for name, part in both.items() if name.startswith(side)}
 
 
 def _require_alike(model: PotFit, observed: PotFit) -> None:

@@ -15,6 +15,7 @@ from evaluation.extremes.maxima.blocks import MOST_MISSING
 from evaluation.extremes.pot import significance
 from evaluation.extremes.pot.model import BY_SITE, COMMON, TRENDS, RegionalPOT, Thresholds, shares_of
 from evaluation.extremes.pot.peaks import Peaks, find_peaks
+from evaluation.extremes.pot.short_gaps import LONGEST_GAP
 from evaluation.extremes.results import (
     RegionalFit,
     fit_model,
@@ -25,9 +26,11 @@ from evaluation.extremes.results import (
     unfit_site_cautions,
     warn_of_cautions,
 )
+from evaluation.extremes.rounding import between_steps
 
 DEFAULT_QUANTILE = 0.975
 DEFAULT_TRENDS = (COMMON, "dispersion")
+_NOTABLY_FILLED = 0.01
 _MOST_RATE_DRIFT = 2.6  # standard errors
 
 
@@ -47,6 +50,7 @@ def fit_regional_pot(
     Each `duration`-day total that is not the largest within `separation` days (by default the duration) becomes zero.
     A site's `threshold` is given, or is the `quantile` (by default 0.975) of that series within the season.
     Only peaks strictly above it count, both in the fit and in the site's `rate` of peaks per season.
+    Where values are coarsely rounded, the threshold is put halfway between two of their steps.
     The T-year level is the one that is exceeded once in T seasons on average; it is NaN below the threshold.
 
     With a `covariate` x over year, the thresholds are multiplied by 1 + `threshold_trend` x, and `dispersion_trend` x
@@ -129,11 +133,20 @@ def fit_pot(
         # The stub of a winter at either end of a record has no seasonal mean of its own.
         whole = peaks.observed.max(axis=1) >= (1 - MOST_MISSING) * peaks.block_days
         peaks = peaks.in_years(whole | np.isfinite(values_in(covariate, peaks.labels)) | ~whole.any())
+        # A threshold with a trend cannot stay halfway between two steps.
+        peaks = peaks.unrounded()
+    if isinstance(rule, Thresholds) and peaks.steps is not None:
+        rule = rule._replace(levels=np.where(rule.levels > 0, between_steps(rule.levels, peaks.steps), rule.levels))
     model = _model_of(peaks, rule, covariate, trends)
     causes = model.unfit_sites()
     cautions = unfit_site_cautions(causes, peaks.sites) + months_lacking(peaks.months, peaks.sites)[1]
     if peaks.kind[1] == 1:  # of longer totals, a few gaps hide many
         cautions += mostly_missing(peaks.observed, peaks.block_days)
+    if peaks.filled_share > _NOTABLY_FILLED:
+        cautions.append(
+            f"{peaks.filled_share:.0%} of the days are missing in gaps of up to {LONGEST_GAP} days; "
+            "within the totals, similar observed days stand in for them"
+        )
     if causes:
         model = _model_of(peaks.blanked(np.isin(peaks.sites, list(causes))), rule, covariate, trends)
     if COMMON in model.trends and np.isnan(model.thresholds(*model.whole).trends).any():

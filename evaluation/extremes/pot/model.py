@@ -19,6 +19,8 @@ from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, c
 from evaluation.extremes.pot.peaks import Peaks
 from evaluation.extremes.resampling import source_rows
 from evaluation.extremes.results import months_lacking
+from evaluation.extremes.rounding import between_steps
+from evaluation.extremes.single_series import draw_posterior
 
 COMMON, BY_SITE = "threshold", "site_thresholds"
 TRENDS = (COMMON, BY_SITE, "dispersion", "shape")
@@ -133,6 +135,8 @@ class RegionalPOT(OneRegion):
             regress_thresholds(
                 self._observations, first_years, weights, self.rule, limits, halvings, together, levels, trends
             )
+        if self.peaks.steps is not None:
+            levels = np.where(levels > 0, between_steps(levels, self.peaks.steps), levels)
         at_a_limit = np.abs(trends[..., None] - limits).min(axis=-1) < 1e-4 * np.ptp(limits)
         found = (levels > 0) & ~at_a_limit
         return Thresholds(np.where(found, levels, np.nan), np.where(at_a_limit, np.nan, trends))
@@ -169,6 +173,26 @@ class RegionalPOT(OneRegion):
             peaks = replace(moved.peaks, values=thresholds[years, moved.peaks.columns] * (1 + shares))
             parts.append(replace(moved, peaks=peaks).estimate(*runs, near))
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def posterior(self, estimate: Parameters, refits: Parameters, rng: np.random.Generator) -> Parameters | None:
+        if len(self.sites) > 1:
+            return None
+        optimum, x = self._vector(estimate), self._observations.covariate
+        slots = self._slots(np.eye(len(optimum)))
+        to_shapes = slots[:, 2:3] + slots[:, 3:] * np.array([x.min(), x.max()])
+
+        def objective(points: np.ndarray) -> Derivatives:
+            thresholds = Thresholds(*(np.repeat(part, len(points), axis=0) for part in self._thresholds_of(estimate)))
+            return self._derivatives(
+                points, thresholds, np.zeros(len(points), np.int64), np.ones((len(points), self.years))
+            )
+
+        found = refits | self._regional(draw_posterior(objective, optimum, to_shapes, rng))
+        # The draws are of the excesses over the fitted threshold. Above a refit's own, the scale grows with the shape.
+        rise = (self._thresholds_of(refits).levels / self._thresholds_of(estimate).levels)[:, 0]
+        centred = self.at(found, None if self.covariate is None else self._scaling[0])
+        factor = (1 + centred["shape"] * (rise - 1) / centred["dispersion"]).clip(0.1) / rise
+        return found | {name: found[name] * factor for name in found.keys() & {"dispersion", "dispersion_trend"}}
 
     def redrawn(self, values: np.ndarray, drawn: np.ndarray) -> Iterator[tuple[Self, tuple[np.ndarray, np.ndarray]]]:
         """Models that hold samples of the years `drawn` one after another, with their first years and weights.

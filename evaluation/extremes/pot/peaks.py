@@ -10,10 +10,14 @@ import xarray as xr
 from evaluation.compiled import compiled
 from evaluation.daily import Blocks, Daily, by_block, window_totals
 from evaluation.errors import DataError, require_count
+from evaluation.extremes.pot.short_gaps import read_filled
+from evaluation.extremes.rounding import rounding_of, unrounded
 from evaluation.seasons import Season
 from evaluation.workers import on_threads
 
 _TRIAL_SITE_YEARS = 50_000
+_LARGE_SHARE = 0.03
+"""Rounding is judged on so many peaks a day."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,10 @@ class Peaks:
     months: np.ndarray | None = None
     """Which of the season's months (month, site) have any data. `block_days` are of those that some site has."""
     separation: int = 1
+    steps: np.ndarray | None = None
+    """Over (site): what its values are all rounded to, or 0."""
+    filled_share: float = 0.0
+    """The share of the days that were missing, and that similar days stand in for."""
 
     def where(self, kept: np.ndarray) -> "Peaks":
         if kept.all():
@@ -47,7 +55,10 @@ class Peaks:
         own = self.where(kept[self.columns])
         columns = (kept.cumsum() - 1)[own.columns]
         months = None if self.months is None else self.months[:, kept]
-        return replace(own, columns=columns, observed=self.observed[:, kept], sites=self.sites[kept], months=months)
+        steps = None if self.steps is None else self.steps[kept]
+        return replace(
+            own, columns=columns, observed=self.observed[:, kept], sites=self.sites[kept], months=months, steps=steps
+        )
 
     def in_years(self, kept: np.ndarray) -> "Peaks":
         """Those of the blocks for which `kept` is true."""
@@ -66,13 +77,35 @@ class Peaks:
 
     def lowest_of_the_largest(self, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Each site's `counts`-th largest of `sizes`, or minus infinity if it has fewer."""
-        by_site = np.argsort(self.columns.astype(np.min_scalar_type(len(self.sites))), kind="stable")
-        bounds = np.append(0, np.bincount(self.columns, minlength=len(self.sites)).cumsum())
         lowest = np.full(len(self.sites), -np.inf)
-        for column in np.flatnonzero(np.diff(bounds) >= counts):
-            own = sizes[by_site[bounds[column] : bounds[column + 1]]]
-            lowest[column] = np.partition(own, -counts[column])[-counts[column]]
+        for column, rows in enumerate(self._rows_by_site()):
+            if len(rows) >= counts[column]:
+                lowest[column] = np.partition(sizes[rows], -counts[column])[-counts[column]]
         return lowest
+
+    def with_steps(self) -> "Peaks":
+        """With the sites' `steps`. Where only some values are rounded, no threshold suits all, so those are spread."""
+        steps, partly = np.zeros((2, len(self.sites)))
+        for column, rows in enumerate(self._rows_by_site()):
+            values = self.values[rows]
+            days = self.observed[:, column].sum()
+            least = np.quantile(values, max(0, 1 - _LARGE_SHARE * days / len(values))) if len(values) else 0
+            step, whole = rounding_of(values[values >= least])
+            (steps if whole else partly)[column] = step
+        return replace(replace(self, steps=partly).unrounded(), steps=steps)
+
+    def unrounded(self) -> "Peaks":
+        """With each rounded value moved to some place among those that round to it."""
+        if self.steps is None or not self.steps.any():
+            return self
+        values = self.values.copy()
+        for rows, step in zip(self._rows_by_site(), self.steps, strict=True):
+            values[rows] = unrounded(values[rows], step) if step else values[rows]
+        return replace(self, values=values, steps=None)
+
+    def _rows_by_site(self) -> list[np.ndarray]:
+        order = np.argsort(self.columns.astype(np.min_scalar_type(len(self.sites))), kind="stable")
+        return np.split(order, np.bincount(self.columns, minlength=len(self.sites)).cumsum()[:-1])
 
 
 def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation: int) -> Peaks:
@@ -113,7 +146,9 @@ def peaks_of(
     def scan(work: tuple[int, Blocks]) -> tuple[np.ndarray, ...]:
         member, batch = work
         first, length = batch.starts[0], batch.ends[-1] - batch.starts[0]
-        totals = window_totals(members[member].read(first - margin, first + length + margin + duration - 1), duration)
+        daily, stood_in = read_filled(members[member], first - margin, first + length + margin + duration - 1, duration)
+        totals = window_totals(daily, duration)
+        filled = by_block(np.add, stood_in[margin : margin + length], batch, dtype=int).sum() if stood_in.any() else 0
         known = np.isfinite(totals)
         if known.all():
             observed = np.repeat((batch.ends - batch.starts)[:, None], sites, axis=1)
@@ -133,10 +168,11 @@ def peaks_of(
             years[kept].astype(np.int32),
             columns[kept].astype(np.int32),
             observed,
+            np.array([filled]),
         )
 
     scanned = on_threads(scan, product(range(len(members)), members[0].batches(blocks)))
-    values, years, columns, days_seen = map(np.concatenate, zip(*scanned, strict=True))
+    values, years, columns, days_seen, filled = map(np.concatenate, zip(*scanned, strict=True))
     # Blocks in which nothing was observed are no years to resample.
     seen = days_seen.any(axis=1)
     block_days = float(np.mean(blocks.ends - blocks.starts))
@@ -154,7 +190,8 @@ def peaks_of(
         kind,
         seen_months,
         separation,
-    )
+        filled_share=float(filled.sum() / max(days_seen.sum(), 1)),
+    ).with_steps()
 
 
 @compiled()

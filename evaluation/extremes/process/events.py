@@ -11,6 +11,7 @@ from evaluation.compiled import compiled
 from evaluation.daily import Daily
 from evaluation.errors import DataError
 from evaluation.extremes.covariates import values_in
+from evaluation.extremes.rounding import between_steps, rounding_of, unrounded
 from evaluation.seasons import Season
 
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
@@ -81,6 +82,11 @@ class Events:
                 if len(values):
                     thresholds[site] = rule[site] if isinstance(rule, np.ndarray) else _quantile(values, rule)
                     means[site] = total / len(values)
+                    step, whole = rounding_of(values[values > thresholds[site]])
+                    if whole and thresholds[site] > 0:
+                        thresholds[site] = between_steps(thresholds[site], np.array(step))
+                    elif step:
+                        series = unrounded(series.ravel(), step).reshape(series.shape)
                 found = [cluster_peaks(one, thresholds[site], decluster) for one in series]
                 found = [own[inside[own]] for own in found]
                 peaks.append((np.concatenate(found), np.concatenate([series[m, own] for m, own in enumerate(found)])))

@@ -13,6 +13,7 @@ from scipy.special import ndtr, stdtr
 from evaluation.arrays import ratio
 from evaluation.errors import DataError, FitError, require_count
 from evaluation.extremes.covariates import covariate_in, require_spread, values_in
+from evaluation.extremes.intervals import skewed_t_factors
 from evaluation.extremes.model import Parameters
 from evaluation.extremes.pot.fit import require_quantile, thresholds_at
 from evaluation.extremes.process.events import Events
@@ -179,14 +180,15 @@ class PointProcessFit(RegionalFit):
         chain = (steps, burn_in, chains, scale_prior, at_prior, seed)
         return sample_posterior(self._model, self._parameters, roots, errors, columns, *chain)
 
-    def _level_errors(self, periods: np.ndarray, covariate: float | None) -> np.ndarray:
-        """Sandwich errors (period, site) of the logarithms of the return levels."""
+    def _level_factors(self, periods: np.ndarray, covariate: float | None) -> np.ndarray:
+        """The 95% limits (2, period, site) over the return levels, from the sandwich errors of their logarithms."""
         model = self._model
 
         def measure(parameters: Parameters) -> Parameters:
             return {"levels": np.log(model.levels(model.at(parameters, covariate), periods))}
 
-        return model.errors(self._parameters, self._curvature.sandwich, measure)["levels"][0]
+        errors = model.errors(self._parameters, self._curvature.sandwich, measure)["levels"][0]
+        return skewed_t_factors(errors, np.count_nonzero(model.events.days_seen, axis=1), 0.95)
 
     @cached_property
     def _covariate(self) -> xr.DataArray | None:

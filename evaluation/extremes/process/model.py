@@ -131,6 +131,9 @@ class PointProcess(OneRegion):
         """Each year keeps its own time and its gaps."""
         return self.estimate(np.zeros(len(drawn), dtype=np.int64), counts_of(drawn, self.years), near)
 
+    def posterior(self, estimate: Parameters, refits: Parameters, rng: np.random.Generator) -> None:
+        """Hundreds of peaks bound the shape without a prior."""
+
     def problem(self, site: int, years: np.ndarray | None = None, *, exact: bool = False) -> Problem:
         """One site's terms, with each of the events' `years` taken so many times."""
         events, own = self.events, self.events.of_site(site)

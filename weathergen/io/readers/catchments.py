@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from weathergen.errors import InputError
+from weathergen.hydrology.thiessen import thiessen_weights
 from weathergen.io.netcdf_files import is_netcdf, open_undecoded
 from weathergen.io.readers.parsing.text import read_text
 from weathergen.io.readers.tables.coordinates import SITE_COLUMNS, checked_coordinate, coordinate_named
@@ -19,6 +20,13 @@ from weathergen.io.readers.tables.sheet import Row, clean_cell, normalised_name,
 _CATCHMENT = ("catchment", "basin", "subbasin")
 _AXES = (("lat", "latitude", "y"), ("lon", "longitude", "x"))
 _HEIGHTS = ("wflow_dem", "land_elevation", "orog", "elevation")
+
+
+def weights_in(path: Path, places: xr.Dataset) -> xr.DataArray:
+    """Over (catchment, site), from a table of them or from the Thiessen areas of `places` within outlines."""
+    if path.suffix.lower() in (".geojson", ".json"):
+        return thiessen_weights(places, read_outlines(path))
+    return read_weights(path)
 
 
 def read_weights(path: Path) -> xr.DataArray:

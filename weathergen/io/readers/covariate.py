@@ -15,6 +15,7 @@ from evaluation.seasons import MONTHS, Season
 from weathergen.core.dates import dates_of
 from weathergen.errors import InputError, listed, suggestion
 from weathergen.io.netcdf_files import decode_days, is_netcdf, open_undecoded
+from weathergen.io.readers.parsing.cell_areas import cell_areas
 from weathergen.io.readers.tables.numbers import is_text, number
 from weathergen.io.readers.tables.sheet import Row, clean_cell, read_sheet
 from weathergen.io.sources import AnyPath, CovariateSource, matching_files
@@ -22,6 +23,8 @@ from weathergen.io.sources import AnyPath, CovariateSource, matching_files
 _STAMP = re.compile(r"(\d{4})(?:\.0|[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
 _MISSING_CODES = (-99.99, -99.9, -999.0, -999.9, -9999.0)
 _WHOLE_YEAR = 0
+_LEAST_OF_A_MONTH = 0.75
+"""The share of a usual month's values that make a month complete."""
 _TIME_YEARS = np.arange(1, 10_000)
 
 
@@ -50,12 +53,15 @@ def read_covariate(
     A table has a column of years, months or dates and one of values, or else a column for each month.
     `variable` names the column or NetCDF variable. `select` picks labels along a NetCDF variable's other dimensions;
     the series of a list of labels are joined, such as a historical run and its scenario. `average` takes the mean
-    over all columns or grid boxes, each about its own mean, so that a gap at a cold site does not pass for a warm year.
+    over all columns, or over all grid boxes by their area. Each is taken about its own mean, so that a gap at a cold
+    site does not pass for a warm year. A month of daily values needs three quarters of them.
     """
     file, months = Path(path).expanduser(), Season.named(season)
-    rows = (
-        _from_netcdf(file, variable, select or {}, average) if is_netcdf(file) else _from_table(file, variable, average)
-    )
+    if is_netcdf(file):
+        rows, areas = _from_netcdf(file, variable, select or {}, average)
+    else:
+        rows = _from_table(file, variable, average)
+        areas = np.ones(rows.shape[1])
     values = rows.where(np.isfinite(rows) & ~rows.isin(_MISSING_CODES)).dropna(how="all")
     if len(values) < 2:
         raise InputError(f"{file} has no series of the covariate")
@@ -65,15 +71,22 @@ def read_covariate(
         repeats = values.groupby(["year", "month"]).size()
         for year, _ in repeats.index[(repeats > 1) & (repeats.median() < 20)][:1]:
             raise InputError(f"{file} has two values of the covariate for one time in {year}")
-        monthly = values.groupby(["year", "month"]).mean()
+        by_month, usual = values.groupby(["year", "month"]), rows.groupby(["year", "month"]).size().median()
+        monthly = by_month.mean().where(by_month.count() >= _LEAST_OF_A_MONTH * usual)
         numbers = np.array(monthly.index.tolist()) @ [12, 1] - 1
         year, place = np.divmod(numbers - months.months_from_new_year, 12)
         inside = monthly[place < months.months].groupby(year[place < months.months])
         means = inside.mean().where(inside.count() == months.months).dropna(how="all")
         if means.empty:
             raise InputError(f"{file} has no year with all months of the season {season or 'year'}")
-    mean = (means - means.mean()).mean(axis=1) + means.mean().mean() if average else means[0]
+    own = means.mean()
+    mean = _by_area(means - own, areas) + _by_area(own.to_frame().T, areas).item() if average else means[0]
     return xr.DataArray(mean.to_numpy(), {"year": mean.index.to_numpy()}, name="covariate")
+
+
+def _by_area(table: pd.DataFrame, areas: np.ndarray) -> pd.Series:
+    """The weighted mean of each row's known values."""
+    return (table * areas).sum(axis=1) / (table.notna() * areas).sum(axis=1)
 
 
 def _by_month(years: ArrayLike, months: ArrayLike, values: np.ndarray) -> pd.DataFrame:
@@ -133,7 +146,10 @@ def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame
     return _by_month(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2:])
 
 
-def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any], average: bool) -> pd.DataFrame:
+def _from_netcdf(
+    path: Path, variable: str | None, select: Mapping[str, Any], average: bool
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """The series, and the area that each stands for."""
     with open_undecoded(path) as dataset:
         axis = next((name for name in ("time", "year") if name in dataset.dims and name in dataset), None)
         if axis is None:
@@ -161,8 +177,9 @@ def _from_netcdf(path: Path, variable: str | None, select: Mapping[str, Any], av
                 "or 'average' take the mean"
             )
         values = field.transpose(axis, ...).values.reshape(field.sizes[axis], -1).astype(float)
+        areas = cell_areas(dataset, field.isel({axis: 0}, drop=True)).ravel()
         if axis == "year":
-            return _by_month(dataset.year.values.astype(int), _WHOLE_YEAR, values)
+            return _by_month(dataset.year.values.astype(int), _WHOLE_YEAR, values), areas
         starts = dataset[bounds].transpose(axis, ...).values.min(axis=1) if bounds in dataset else None
         dates = xr.DataArray(dates_of(*decode_days(dataset[axis], path, starts))).dt
-        return _by_month(dates.year.values, dates.month.values, values)
+        return _by_month(dates.year.values, dates.month.values, values), areas

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from weathergen.core.dates import Axis, day_numbers
+from weathergen.core.dates import GREGORIAN, Axis, day_numbers
 from weathergen.core.variables import CIRCULATION, VARIABLES
 from weathergen.errors import InputError, InputWarning, suggestion
 from weathergen.io.netcdf_files import is_netcdf, is_zarr
+from weathergen.io.readers.annual_maxima import read_annual_maxima
 from weathergen.io.readers.checks.plausibility import check_units, impossible
 from weathergen.io.readers.checks.shifted_days import warn_of_shifted_days
 from weathergen.io.readers.file_reader import FileReader
 from weathergen.io.readers.parsing.series import Series, variable_named
-from weathergen.io.sources import File, matching_files
+from weathergen.io.sources import File, Sources, matching_files
 from weathergen.io.stores.series_reading import is_synthetic, open_synthetic
 
 Summary = dict[str, Any]
@@ -35,6 +37,8 @@ def inspect(options: File, variable: str | None = None) -> Summary:
         return _of_synthetic(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file in it")
+    if (maxima := read_annual_maxima(Sources(precipitation=(options,)), None, "FILE")) is not None:
+        return _of_annual_maxima(maxima)
     names = [variable] if variable else reader.variables(path, options)
     if len(names) > 1 and (options.column or options.units):
         raise InputError(f"{path} has {', '.join(names)}; say with --variable which one the settings are for")
@@ -137,6 +141,19 @@ def _doubtful(name: str, values: np.ndarray) -> Iterator[tuple[int, str]]:
         jumps = np.stack([values[1:-1] - values[:-2], values[1:-1] - values[2:]])
         spikes = np.flatnonzero((jumps > 20).all(axis=0) | (jumps < -20).all(axis=0)) + 1
         yield from ((day, "over 20 degC from both neighbouring days") for day in spikes.tolist())
+
+
+def _of_annual_maxima(maxima: xr.DataArray) -> Summary:
+    durations, years = maxima.duration.values.tolist(), maxima.year.values
+    sites: dict[str, Summary] = {str(site): {} for site in maxima.site.values}
+    for duration, by_site in zip(durations, maxima.values.swapaxes(1, 2), strict=True):
+        for own, values in zip(sites.values(), by_site, strict=True):
+            if len(known := values[np.isfinite(values)]):
+                counts = _totals("", len(known), len(years), known.sum(), known.min(), known.max())
+                own[f"pr, {duration}" if len(durations) > 1 else "pr"] = counts
+    notes = ["annual maxima in mm, which only `weathergen extremes` takes", *filter(None, [", ".join(durations)])]
+    span = {"first": str(years[0]), "last": str(years[-1]), "calendar": GREGORIAN}
+    return {**span, "notes": {"pr": notes}, "sites": sites, "coordinates": {}}
 
 
 def _of_synthetic(path: Path) -> Summary:

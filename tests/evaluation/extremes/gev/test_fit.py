@@ -124,7 +124,7 @@ def test_intervals_match_scipys_bias_corrected_and_accelerated_ones():
     samples = SimpleNamespace(bootstrap_distribution=refits.return_level(50)[:, 0].values)
     widened = 2 * ndtr(t(44).ppf(0.975) * np.sqrt(45 / 44)) - 1
     expected = bootstrap((np.arange(45),), level, n_resamples=0, bootstrap_result=samples, confidence_level=widened)
-    np.testing.assert_allclose(refits.interval(50)[:, 0], expected.confidence_interval, rtol=0.005)
+    np.testing.assert_allclose(refits.interval(50, method="bca")[:, 0], expected.confidence_interval, rtol=0.005)
 
 
 def test_a_bootstrap_sample_is_the_fit_to_its_years():

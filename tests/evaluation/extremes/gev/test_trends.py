@@ -201,12 +201,14 @@ def test_changes_are_ratios_of_period_means_and_an_ensemble_keeps_its_dependence
 def test_hard_cases_with_a_covariate():
     maxima, covariate = trending(10, sites=3)
     outlier, dry = maxima.copy(), maxima.copy()
-    outlier[30, 0], dry[:3, 0] = 1e6, 0
+    outlier[30, 0], dry[[4, 29, 55], 0] = 1e6, 0
     with pytest.warns(FitWarning, match="look for an outlier"):
         fit_regional_gev(outlier, covariate=covariate)
     with pytest.warns(FitWarning, match="3 maxima are zero"):
         fit = fit_regional_gev(dry, covariate=covariate)
-    assert fit.bootstrap(200).parameters.dry_share[:, 0].mean() == pytest.approx(0.05, abs=0.01)
+    refits = fit.bootstrap(200)
+    shares = [refits._model.at(refits._parameters, value)["dry_share"][:, 0] for value in covariate.values]
+    assert np.mean(shares) == pytest.approx(0.05, abs=0.01)
     with pytest.raises(FitError, match="no maximum of the likelihood"):
         fit_regional_gev(maxima.clip(max=maxima.median("year")), covariate=covariate)
 

@@ -40,7 +40,7 @@ def test_english_rain_matches_r(reference):
 def test_peaks_match_brute_force(seed, duration, separation):
     rng = np.random.default_rng(seed)
     values = rng.poisson(0.7, 800).astype(float)
-    values[rng.integers(800, size=10)] = np.nan
+    values[rng.integers(790, size=(6, 1)) + np.arange(4)] = np.nan  # too long for stand-ins
     totals = np.nan_to_num([values[day : day + duration].sum() for day in range(801 - duration)], nan=-1)
     highest = [
         day
@@ -71,7 +71,7 @@ def test_values_at_the_threshold_count_neither_in_the_fit_nor_in_the_rate():
     data[:365] = np.nan
     fit = fit_regional_pot(data, quantile=0.97, separation=0)
     found = fit.parameters
-    assert found.threshold.item() == np.nanquantile(data, 0.97, method="inverted_cdf")
+    assert found.threshold.item() == np.nanquantile(data, 0.97, method="inverted_cdf") + 0.5
     excesses = data.values[data.values > found.threshold.item()] - found.threshold.item()
     assert found.rate.item() == pytest.approx(len(excesses) / 29)
     law = genpareto(found["shape"].item(), scale=(found.dispersion * found.threshold).item())

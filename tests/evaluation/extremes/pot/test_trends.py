@@ -121,7 +121,7 @@ def test_thresholds_have_the_least_loss(seed, digits):
     x, values = rng.normal(size=16), rng.exponential(4, (16, 365, 2)).round(digits)
     values[rng.random(values.shape) < 0.1] = np.nan
     data, covariate = daily(values.reshape(-1, 2), calendar="noleap"), xr.DataArray(x, {"year": 2001 + np.arange(16)})
-    peaks, july = find_peaks(data, 1, "Jul", 0), values[:, 181:212].reshape(-1, 2)
+    peaks, july = replace(find_peaks(data, 1, "Jul", 0), steps=None), values[:, 181:212].reshape(-1, 2)
     fit, z = fit_pot(peaks, 0.9, covariate, ["threshold"]), np.repeat(x, 31)[:, None]
     own, found = fit.site_trends(samples=19).isel(site=0), fit.parameters
     known = np.isfinite(july[:, 0])
@@ -219,7 +219,7 @@ def test_levels_through_time_three_ways(known):
     assert slices[0] == pytest.approx(direct.return_level(50).sel(site="s1").item())
     widths = np.log(found.high / found.low).sel(year=1980)
     assert widths.idxmin() == "regional"
-    low, high = fit.bootstrap(300).interval(50, covariate=covariate.sel(year=1980)).sel(site="s1")
+    low, high = fit.bootstrap(300).interval(50, covariate=covariate.sel(year=1980), method="bca").sel(site="s1")
     assert widths.min() == pytest.approx(np.log(high / low).item(), rel=0.2)
 
 

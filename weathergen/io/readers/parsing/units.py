@@ -1,4 +1,4 @@
-"""From the units that a file states to the ones in `weathergen.variables`."""
+"""From the units that a file states to the ones in `core.variables`."""
 
 import re
 import unicodedata
@@ -67,6 +67,11 @@ def convert(values: np.ndarray, variable: str, units: str | None, place: str, ho
 
 def is_unit(text: str) -> bool:
     return any(_spelling(text.strip("()[]"))[0] in known for known in _CONVERSIONS.values())
+
+
+def is_rate(units: str) -> bool:
+    """Whether units of water have a time in them."""
+    return _spelling(units)[0] in _WATER.keys() - _DEPTHS.keys()
 
 
 def in_tenths(units: str) -> bool:

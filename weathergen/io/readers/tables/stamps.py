@@ -80,7 +80,7 @@ def stamp_of(cell: str, serials: bool = False) -> Stamp | None:
                 return Stamp(year, int(parts["second"]), int(parts["first"]), hour, order, short)
             if "ordinal" in parts:
                 return Stamp(year, 0, int(parts["ordinal"]), hour)
-            if month := int(parts["month"]) or 13 if parts["month"].isdigit() else _month_named(parts["month"]):
+            if month := int(parts["month"]) or 13 if parts["month"].isdigit() else month_named(parts["month"]):
                 return Stamp(year, month, int(parts["day"]), hour, SURE, short)
     if serials and _SERIAL.fullmatch(text):
         moment = _EXCEL_EPOCH + datetime.timedelta(float(text))
@@ -130,7 +130,7 @@ def day_numbers_of(stamps: Sequence[Stamp], lines: Sequence[int], path: Path, op
     return days
 
 
-def _month_named(word: str) -> int | None:
+def month_named(word: str) -> int | None:
     months = [at for at, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())]
     return months[0] if len(months) == 1 else None
 
