@@ -82,33 +82,20 @@ def pot() -> None:
     rng, found, corrected = np.random.default_rng(1), [], []
     level = 15 * (1 + 2 * 0.05) * (1 + (0.4 + 2 * 0.03) * np.expm1(0.1 * np.log(50 * 92 * 0.025)) / 0.1)
     truth = np.array([*TRUTH.values(), level])
-    for seed in range(REGIONS // 2):
+    for _ in range(REGIONS // 2):
         data, covariate = pot_region(rng, 60, 0.8, TRUTH)
         fit = evaluation.fit_regional_pot(data, season="JJA", separation=0, covariate=covariate)
-        refits = fit.bootstrap(400, seed=seed)
-        intervals = refits.parameter_intervals()
-        rows = [[fit.parameters[name], *intervals[name]] for name in TRUTH]
-        found.append([*rows, [fit.return_level(50, covariate=2)[7], *refits.interval(50, covariate=2)[:, 7]]])
+        found.append([*(fit.parameters[name] for name in TRUTH), fit.return_level(50, covariate=2)[7]])
         record = pot_region(rng, 30, 0.8, null | {"dispersion": 0.55, "shape": 0.02}, size=0.8)[0]
         observed = evaluation.fit_regional_pot(record, season="JJA", separation=0)
         periods, control = [2, 50, 1000], covariate[:30]
         fits = [fit, *(evaluation.correct_bias(fit, observed, method=one) for one in ("parameters", "change_factor"))]
         means = [one.return_level(periods, covariate=control).mean("year") for one in fits]
         corrected.append([np.abs(mean / observed.return_level(periods) - 1).max() for mean in means])
-    estimate, low, high = np.array(found, dtype=float).T
-    rows = zip([*TRUTH, "last 50-year level"], truth, estimate, low, high, strict=True)
+    rows = zip([*TRUTH, "last 50-year level"], truth, np.array(found, dtype=float).T, strict=True)
     print_table(
-        ["Quantity", "Truth", "Mean", "Standard deviation", "95% interval covers"],
-        (
-            [
-                name,
-                f"{true:.3g}",
-                f"{own.mean():.3g}",
-                f"{own.std():.2g}",
-                f"{((low < true) & (true < high)).mean():.0%}",
-            ]
-            for name, true, own, low, high in rows
-        ),
+        ["Quantity", "Truth", "Mean", "Standard deviation"],
+        ([name, f"{true:.3g}", f"{own.mean():.3g}", f"{own.std():.2g}"] for name, true, own in rows),
     )
     print_table(
         ["Largest error in the control period", "Uncorrected", "By parameters", "By change factor"],

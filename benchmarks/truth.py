@@ -19,7 +19,7 @@ import weathergen
 
 PERIODS, RECORD_YEARS, RUN_YEARS = np.array([100, 1000]), 30, 4000
 RECORDS = range(1, 73)
-MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 30, 500, range(1, 33)
+MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 100, 500, range(1, 33)
 JACKKNIFE_RECORDS = range(1, 25)
 CLIMATES: dict[str, Callable[[int, int], xr.Dataset]] = {
     "demonstration": lambda years, seed: weathergen.demonstration_record(years=years, seed=seed)[["pr", "tas"]],

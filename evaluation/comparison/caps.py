@@ -11,7 +11,7 @@ from evaluation.extremes.maxima.gumbel import counted_levels, gumbel_fit
 from evaluation.seasons import WHOLE_YEAR
 
 _LIGHTEST_SHAPE, _CHANCE = -0.15, 2e-4
-_FEWEST_ON_TOP = 4
+_FEWEST_ON_TOP, _EQUAL = 4, 0.01
 
 
 class Caps(NamedTuple):
@@ -46,10 +46,13 @@ def _lies_flat(maxima: np.ndarray, record_years: int) -> bool:
     usable = np.isfinite(maxima).mean(axis=0) > 0.5
     if len(maxima) < 10 * record_years or not usable.any():
         return False
-    ranked, scale = np.sort(np.nan_to_num(maxima[:, usable]), axis=0)[::-1], gumbel_fit(maxima[:, usable])[1].mean()
+    ranked, scales = np.sort(np.nan_to_num(maxima[:, usable]), axis=0)[::-1], gumbel_fit(maxima[:, usable])[1]
+    # A high cap is reached by a few years only, but those are all equal.
+    if np.mean(ranked[0] - ranked[2] < _EQUAL * scales) > 1 / 3:
+        return True
     for rarity in (record_years, 2 * record_years, 4 * record_years, 8 * record_years):
         if (count := len(maxima) // rarity) >= _FEWEST_ON_TOP and (ranked[count] > 0).all():
-            usual = scale * rarity**_LIGHTEST_SHAPE * gammaincinv(count, _CHANCE) / count
+            usual = scales.mean() * rarity**_LIGHTEST_SHAPE * gammaincinv(count, _CHANCE) / count
             if (ranked[:count] - ranked[count]).mean() < usual:
                 return True
     return False

@@ -121,7 +121,8 @@ def anderson_darling_maps(sites: pd.DataFrame) -> Figure:
         draw_map(panel, sites, share, f"Over its {kind} critical value")
         mark(panel, sites, share > 1, SYNTHETIC)
     cross = Line2D([], [], marker="+", ls="", color=SYNTHETIC)
-    style.legend(figure, [(cross, "above the critical value")])
+    if (sites.anderson_darling > sites.local_critical).any():
+        style.legend(figure, [(cross, "above the critical value")])
     return figure
 
 

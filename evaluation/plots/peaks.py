@@ -60,7 +60,7 @@ def exponential_residuals(residuals: xr.DataArray, by_fit: Mapping[str, xr.DataA
         if len(means) > 2:
             line = np.polynomial.Polynomial.fit(own.year.values, own.values, 1)
             drawn = in_time.plot(means.index, line(means.index.to_numpy()), color=colour, lw=1.6)[0]
-            entries.append((drawn, f"regression, {label}"))
+            entries.append((drawn, f"regression {label}"))
     in_time.set_title("Their mean in each season")
     in_time.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     style.legend(figure, entries)

@@ -175,7 +175,7 @@ def _regional_band(fit: RegionalFit, bootstrap: Bootstrap, like: xr.Dataset, pla
 def _residuals(full: PotFit, choice: Choice) -> dict[str, xr.DataArray]:
     others = [trend for trend in full._model.trends if trend not in ("dispersion", "shape")]
     if len(others) == len(full._model.trends):
-        return {"the fit": full.residuals()}
+        return {"on the year": full.residuals()}
     without = fit_pot(choice.peaks, choice.quantile, full._covariate, others)
     return {"with trends in the excesses": full.residuals(), "without them": without.residuals()}
 

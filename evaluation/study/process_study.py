@@ -136,7 +136,7 @@ class ProcessStudy:
 
     @property
     def return_levels(self) -> pd.DataFrame:
-        """At the control climate, with 95% intervals from sandwich errors, since thousands of sites are too many to resample."""
+        """At the control climate, with 95% intervals from sandwich errors: a grid is too large to resample."""
         tables, periods = [], list(self.plan.return_periods)
         for one in self.analyses:
             covariate = one.fit.mean_covariate(self.plan.control)

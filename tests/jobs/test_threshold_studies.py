@@ -54,6 +54,11 @@ def test_a_pot_study_corrects_a_model_and_finds_its_known_change(cli):
     # The dispersion's trend was dropped from the levels, but its uncertainty stays in the changes.
     assert (changes.query("quantity == 'dispersion'").eval("low < 0 < high")).all()
     assert changes.query("return_period == 50").eval(f"low < {truth} < high").all()
+    halves = pd.read_csv("out/split_sample.csv")
+    assert (len(halves), halves.eval("low < corrected < high").all()) == (2, True)
+    means, days = pd.read_csv("out/seasonal_means.csv").set_index("name"), model.mean("site")
+    assert means.future["model"] == pytest.approx(days[365 * 50 :].mean().item(), rel=1e-4)
+    assert means.p_value["model"] < 0.01
     assert "no positive threshold" in pd.read_csv("out/site_checks.csv").left_out[3]
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert ("<script>" in page, "no design life level is given for 2101 to 2150" in page) == (False, True)

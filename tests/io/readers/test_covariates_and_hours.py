@@ -89,3 +89,20 @@ def test_bad_hours_are_named(tmp_path, rows, message):
     (tmp_path / "h.csv").write_text("time,a\n" + rows)
     with pytest.raises(InputError, match=message):
         weathergen.read_hourly(tmp_path / "h.csv")
+
+
+def test_a_grid_is_averaged_by_area(tmp_path):
+    lat = np.arange(-87.5, 90, 5)
+    # The mean of sin(lat) squared over a sphere is a third, and over the latitudes a half.
+    field = np.arange(3.0)[:, None, None] * np.sin(np.radians(lat))[:, None] ** 2 * np.ones(4)
+    coords = {"year": [2001, 2002, 2003], "lat": lat, "lon": [0, 90, 180, 270]}
+    xr.DataArray(field, coords, name="tas").to_netcdf(tmp_path / "grid.nc")
+    np.testing.assert_allclose(
+        weathergen.read_covariate(tmp_path / "grid.nc", average=True), [0, 1 / 3, 2 / 3], atol=1e-3
+    )
+
+
+def test_a_month_of_one_day_is_not_complete(tmp_path):
+    days = pd.date_range("2001-01-01", "2003-12-01")
+    pd.Series(days.month, days.rename("date"), name="tas").to_csv(tmp_path / "daily.csv")
+    assert weathergen.read_covariate(tmp_path / "daily.csv").to_series().to_dict() == {2001: 6.5, 2002: 6.5}
