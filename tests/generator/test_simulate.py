@@ -176,7 +176,7 @@ def test_bad_settings_are_named(small, options, message):
         (lambda r: r.assign(pr=r.pr.assign_attrs(units="kg m-2 s-1")), "should be in mm day-1"),
         (lambda r: r.isel(time=[0, 0, 1]), "1981-01-01 twice"),
         (lambda r: r.where(r.time.dt.month.isin([4, 5, 6, 7, 8, 9])), "needs every season"),
-        (lambda r: r.assign(tas=r.tas.where(r.site != "demo_hills")), "tas at site 'demo_hills' has no values"),
+        (lambda r: r.assign(pr=r.pr.where(r.site != "demo_hills")), "pr at site 'demo_hills' has no values"),
     ],
 )
 def test_bad_records_are_named(small, spoil, message):

@@ -209,9 +209,9 @@ def test_zarr_opens_in_plain_xarray_and_a_lost_chunk_is_no_zero(model, tmp_path)
     for chunk in ("pr/0.0", "source_date/0"):
         (tmp_path / "s.zarr" / chunk).unlink()
     with weathergen.read(tmp_path / "s.zarr") as series:
-        assert series.pr.isnull().all()
-        with pytest.raises(InputError, match="dates of 'source_date' are missing"):
-            series.source_date.load()
+        for name in ("pr", "source_date"):
+            with pytest.raises(InputError, match=f"damaged: {name} is not as it was written"):
+                series[name].load()
 
 
 def test_a_file_can_be_open_twice(model, tmp_path):

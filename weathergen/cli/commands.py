@@ -1,6 +1,7 @@
 """The commands. Each imports its job when it is called, so that --help answers at once."""
 
 import gc
+import io
 import json
 import os
 import signal
@@ -235,6 +236,10 @@ def export(
     grid: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Give each cell of this grid its nearest site.")
     ] = None,
+    crs: Annotated[str | None, typer.Option(help="The grid's projection, such as EPSG:32632.")] = None,
+    discharge: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Observed discharge in m3/s, for hbv-light and airgr.")
+    ] = None,
     lapse_rate: Annotated[float, typer.Option(help="The fall of temperature in degC per km.")] = 6.5,
     water: Annotated[
         str, typer.Option(metavar="KIND", help="precipitation, or rain-plus-melt for a model without snow.")
@@ -333,6 +338,10 @@ def _print_report(folder: Path) -> None:
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A console's code page may lack the letters of a site's name.
+            stream.reconfigure(errors="backslashreplace")
     # As an exception, a request to stop lets the job leave its folder in order.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     # The libraries make a million lasting objects, which the collector would otherwise scan again and again.

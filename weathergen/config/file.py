@@ -1,5 +1,6 @@
 """The configuration file, with settings from the command line laid over it."""
 
+import re
 import tomllib
 import warnings
 from collections.abc import Mapping, Sequence
@@ -43,10 +44,7 @@ class Config:
         if file is not None and is_saved_model(file):
             values = {"input": {"model": file.name}}
         elif file is not None:
-            try:
-                values = {"input": {}} | tomllib.loads(read_text(file))
-            except tomllib.TOMLDecodeError as error:
-                raise InputError(f"{file} is not a configuration in TOML: {error}") from None
+            values = {"input": {}} | read_toml(file)
             if generator := section_of(values, "generator"):
                 values["generator"] = with_later_keys(generator)
         changes = with_paths(
@@ -93,6 +91,21 @@ class Config:
         if "tune" not in self.sections.model_fields_set:
             del values["tune"]
         return tomli_w.dumps(with_paths(values, relative))
+
+
+def read_toml(file: Path) -> dict[str, Any]:
+    text = read_text(file)
+    # Within double quotes, the backslash of "data\rain.csv" makes a carriage return.
+    for line, own in enumerate(text.splitlines(), start=1):
+        quoted = re.findall(r"'[^']*'|\"(?:[^\"\\]|\\.)*\"|#.*", own)
+        paths = [one for one in quoted if one[0] == '"' and re.search(r'\.\w+"$|\*|:\\', one)]
+        if any(re.search(r"\\[bfnrt]", one.replace("\\\\", "")) for one in paths):
+            raise InputError(f"{file}, line {line}: write a path with / in place of \\, or put it in single quotes")
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        hint = "; write a path with / in place of \\, or put it in single quotes" * ("\\" in text)
+        raise InputError(f"{file} is not a configuration in TOML: {error}{hint}") from None
 
 
 def is_configuration(path: Path) -> bool:

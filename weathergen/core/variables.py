@@ -58,6 +58,8 @@ COORDINATES = {
     "grid_y": {"long_name": "y in the record's own grid"},
 }
 """Of sites."""
+GRID_AXIS = "grid_axis"
+"""The attribute in which a coordinate of grid boxes keeps its grid's whole axis, in the source's order."""
 DISCHARGE = Variable("discharge", "m3 s-1", "amount", (0, 1e6), "water_volume_transport_in_river_channel")
 """No weather, so never part of a record that is resampled."""
 SOURCE = "source_date"

@@ -18,6 +18,7 @@ from weathergen.core.dates import GREGORIAN
 from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
 from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
+from weathergen.generator.record.network import with_borrowed_weather
 from weathergen.generator.record.observations import Record
 from weathergen.generator.record.pool import build_pool, require_every_season
 from weathergen.generator.run import Run
@@ -136,7 +137,8 @@ def fit(
     options = GeneratorOptions.checked(chosen, "generator").resolved(observed.values)
     snow_options = SnowOptions.checked(snow or {}, "snow")
     snow_options.by_site(observed.sites)
-    pool = build_pool(observed, options)
+    places = {name: np.atleast_1d(record[name].values) for name in ("lat", "lon", "elevation") if name in record.coords}
+    pool = build_pool(with_borrowed_weather(observed, places), options)
     if options.window == "auto":
         options = options.model_copy(update={"window": width_for(pool)})
     resampler = Resampler.of(pool, without_repairs_if_short(options, pool))

@@ -11,9 +11,8 @@ from scipy import sparse
 
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, with_own_rule
+from weathergen.meteorology.borrowing import LAPSE_RATE, TEMPERATURES
 
-LAPSE_RATE = 6.5
-TEMPERATURES = ("tas", "tasmin", "tasmax")
 _DECIMALS = 9  # so that the order of a sum does not decide whether a day at the threshold has snow
 _PLACES = ("lat", "lon", "elevation")
 
@@ -91,6 +90,8 @@ class Means:
             for name in (*_PLACES, *RULE)
             if name in series.coords
         }
+        if "lon" in own:
+            own["lon"] = _mean_longitudes(weights, series.lon.values)
         nowhere = np.full(len(names), np.nan)
         rise = given.get("elevation", nowhere) - own.get("elevation", nowhere)
         unknown = np.isfinite(given.get("elevation", nowhere)) & np.isnan(rise)
@@ -109,3 +110,11 @@ class Means:
         """From (day, site) to (day, catchment)."""
         means = (self.weights @ values.T).T
         return (means + self.warming).round(_DECIMALS) if name in TEMPERATURES else means
+
+
+def _mean_longitudes(weights: sparse.csr_array, lon: np.ndarray) -> np.ndarray:
+    """About each catchment's weightiest site, since 359 and 1 degrees are neighbours."""
+    rows, centres = weights.tocoo(), lon[np.asarray(weights.argmax(axis=1)).ravel()]
+    away = np.bincount(rows.row, rows.data * ((lon[rows.col] - centres[rows.row] + 180) % 360 - 180), len(centres))
+    means = (centres + away).round(_DECIMALS)
+    return means % 360 if (lon > 180).any() else np.where(np.abs(means) > 180, (means + 180) % 360 - 180, means)

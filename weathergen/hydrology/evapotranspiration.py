@@ -44,7 +44,7 @@ def radiation_table(places: xr.Dataset, names: Collection, method: str, latitude
     )
     if not (np.abs(degrees) <= 90).all():
         raise InputError(
-            "evapotranspiration needs each site's latitude in degrees; give a table of sites, or one latitude"
+            "evapotranspiration needs each site's latitude in degrees; give a table (--sites), or one --latitude"
         )
     north, angle = np.radians(degrees), 2 * np.pi * np.arange(1, YEAR + 1)[:, None] / YEAR
     declination = 0.409 * np.sin(angle - 1.39)

@@ -8,15 +8,17 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from weathergen.core.dates import GREGORIAN, Axis, month_starts, new_year
-from weathergen.core.variables import Arrays
-from weathergen.errors import InputError, InputWarning
+from weathergen.core.dates import GREGORIAN, Axis, day_numbers, month_starts, new_year
+from weathergen.core.variables import VARIABLES, Arrays
+from weathergen.errors import InputError, InputWarning, listed
 from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.evapotranspiration import evapotranspiration, radiation_table
 from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, SnowOptions, run_snow
 
 Stretch = tuple[Axis, Arrays]
-_VALUES_AT_ONCE = 1_000_000
+MM_KM2_PER_M3S = 86.4
+"""One m3 s-1 is so many mm a day over one km2."""
+_VALUES_AT_ONCE, _LOST_VALUES = 1_000_000, 30
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,49 @@ class Forcing:
             return arrays
 
         return self._then(read, self.names)
+
+    def undamaged(self) -> Self:
+        """For a synthetic series, which has no gap, no impossible value, and no month at exactly 0 degC."""
+
+        def read(axis: Axis) -> Arrays:
+            arrays = self.read(axis)
+            for name in arrays.keys() & VARIABLES.keys():
+                values, (low, high) = arrays[name], VARIABLES[name].limits
+                # Rescaled days may pass the limits for observations a little.
+                wrong = ~((values >= low - 0.2 * abs(low)) & (values <= 1.5 * high))
+                if name == "tas" and (values == 0).sum() > max(_LOST_VALUES, 0.2 * values.size):
+                    wrong |= values == 0
+                for day, site in np.argwhere(wrong)[:1] if wrong.any() else ():
+                    raise InputError(
+                        f"the series is damaged: {name} is {values[day, site]:g} at '{self.sites[site]}' on "
+                        f"{axis.text(day)}. Generate it again"
+                    )
+            return arrays
+
+        return self._then(read, self.names)
+
+    def with_discharge(self, discharge: xr.DataArray) -> Self:
+        """Adds `discharge` in mm a day, from m3 s-1 over (time, site). Catchments without a gauge have gaps."""
+        gauged = [str(site) for site in discharge.site.values]
+        gauged = self.sites if len(gauged) == len(self.sites) == 1 else gauged
+        if not set(gauged) & set(self.sites):
+            raise InputError(f"the discharge is of {listed(gauged, 4)}, and of none of {listed(self.sites, 4)}")
+        days, _ = day_numbers(discharge.time.values)
+        inside = (days >= self.axis.first) & (days < self.axis.first + self.axis.length)
+        if not inside.any():
+            raise InputError("the discharge has no day in common with the record")
+        areas = np.broadcast_to(self.places.coords.get("area_km2", np.nan), len(self.sites))
+        depths = np.full((self.axis.length, len(self.sites)), np.nan)
+        for at, site in ((at, site) for at, site in enumerate(self.sites) if site in gauged):
+            if not areas[at] > 0:
+                raise InputError(f"discharge in mm needs the area_km2 of '{site}', in the table of sites or catchments")
+            flow = discharge.transpose("time", "site").values[inside, gauged.index(site)]
+            depths[days[inside] - self.axis.first, at] = flow * MM_KM2_PER_M3S / areas[at]
+
+        def read(axis: Axis) -> Arrays:
+            return self.read(axis) | {"discharge": depths[axis.days - self.axis.first]}
+
+        return self._then(read, (*self.names, "discharge"), "The observed discharge is in mm a day over the catchment.")
 
     def with_leap_days(self) -> Self:
         """From no-leap to Gregorian dates. A leap day repeats the drier of its neighbours, so it makes no new storm."""

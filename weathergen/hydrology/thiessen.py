@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from weathergen.core.variables import GRID_AXIS
 from weathergen.errors import InputError, InputWarning
 from weathergen.hydrology.catchments import Means
 
@@ -24,9 +25,7 @@ def thiessen_weights(series: xr.Dataset | xr.DataArray, outlines: Any) -> xr.Dat
     """
     lat, lon = _places(series)
     rows, places = {}, []
-    for name, shape, elevation in _features(getattr(outlines, "__geo_interface__", outlines)):
-        if name in rows:
-            raise InputError(f"two catchments are named '{name}'")
+    for name, (shape, elevation) in _catchments(getattr(outlines, "__geo_interface__", outlines)).items():
         middle = shape.centroid.coords[0]
         flat = shapely.transform(shape.segmentize(0.1), lambda points: _projected(points, middle))  # noqa: B023
         spots, of_site = np.unique(
@@ -42,7 +41,7 @@ def thiessen_weights(series: xr.Dataset | xr.DataArray, outlines: Any) -> xr.Dat
         )
         areas = shapely.area(shapely.intersection(flat, np.array(list(cells), dtype=object)))
         rows[name] = (areas / np.bincount(of_site))[of_site] / flat.area
-        places.append((middle[1], middle[0], flat.area, elevation))
+        places.append((middle[1], middle[0] - 360 * (middle[0] > 180 and lon.max() <= 180), flat.area, elevation))
     by_catchment = zip(("lat", "lon", "area_km2", "elevation"), np.array(places).T, strict=True)
     coords = {
         "catchment": list(rows),
@@ -53,20 +52,24 @@ def thiessen_weights(series: xr.Dataset | xr.DataArray, outlines: Any) -> xr.Dat
 
 
 def nearest_sites(series: xr.Dataset, grid: xr.DataArray, lapse_rate: float) -> Means:
-    """Each cell of a `grid` of elevations (lat, lon) takes the weather of its nearest site."""
+    """Each cell of a `grid` of elevations (y, x), with `lat` and `lon`, takes the weather of its nearest site."""
     lat, lon = _places(series)
-    north, east = (axis.ravel() for axis in np.meshgrid(grid.lat, grid.lon, indexing="ij"))
-    middle = float(east.mean()), float(north.mean())
+    north, east = grid.lat.values.ravel(), grid.lon.values.ravel()
+    middle = float(east[len(east) // 2]), float(north.mean())
     distances, nearest = KDTree(_projected(np.column_stack([lon, lat]), middle)).query(
         _projected(np.column_stack([east, north]), middle)
     )
     if distances.max() > _FAR_KM:
         warnings.warn(f"some cells of the grid are {distances.max():.0f} km from any site", InputWarning, stacklevel=2)
     weights = sparse.csr_array((np.ones(len(north)), nearest, np.arange(len(north) + 1)), (len(north), len(lat)))
-    names = np.array([f"{one:.6g}_{other:.6g}" for one, other in zip(north, east, strict=True)])
-    return Means.with_places(
-        series, weights, names, {"lat": north, "lon": east, "elevation": grid.values.ravel()}, lapse_rate
-    )
+    y, x = (axis.ravel() for axis in np.meshgrid(grid.y, grid.x, indexing="ij"))
+    digits, axes = (9, ("grid_y", "grid_x")) if grid.projected else (6, ("lat", "lon"))
+    names = np.array([f"{one:.{digits}g}_{other:.{digits}g}" for one, other in zip(y, x, strict=True)])
+    given = {"lat": north, "lon": east, "elevation": grid.values.ravel(), axes[0]: y, axes[1]: x}
+    means = Means.with_places(series, weights, names, given, lapse_rate)
+    for name, axis in zip(axes, (grid.y, grid.x), strict=True):
+        means.places[name].attrs[GRID_AXIS] = axis.values.tolist()
+    return means
 
 
 def _places(series: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
@@ -74,6 +77,29 @@ def _places(series: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
     for site in series.site.values[np.isnan(lat + lon)][:1]:
         raise InputError(f"site '{site}' has no latitude and longitude; a table of sites can give them")
     return lat, lon
+
+
+def _catchments(outlines: Mapping[str, Any]) -> dict[str, tuple[Any, float]]:
+    """Features of one name are the parts of one catchment, as where cells of a raster touch at a corner."""
+    found: dict[str, tuple[Any, float]] = {}
+    for name, shape, elevation in _features(outlines):
+        if name in found:
+            other, height = found[name]
+            if shape.intersection(other).area > 1e-6 * shape.area or abs(height - elevation) > 0:
+                raise InputError(f"two catchments are named '{name}'")
+            shape, elevation = shape.union(other), np.fmax(height, elevation)
+        found[name] = shape, elevation
+    return {name: (_in_one_piece(shape), elevation) for name, (shape, elevation) in found.items()}
+
+
+def _in_one_piece(shape: Any) -> Any:
+    """GeoJSON cuts an outline at 180 degrees, and a model's grid may cut it at 0."""
+    west, _, east, _ = shape.bounds
+    if east - west <= 180:
+        return shape
+    turn = [360.0 if east <= 180 else -360.0, 0]
+    moved = shapely.transform(shape, lambda at: at + turn * (at[:, :1] < 0 if east <= 180 else at[:, :1] > 180))
+    return moved.buffer(0)
 
 
 def _features(outlines: Mapping[str, Any]) -> Iterator[tuple[str, Any, float]]:
@@ -88,6 +114,9 @@ def _features(outlines: Mapping[str, Any]) -> Iterator[tuple[str, Any, float]]:
             elevation = float(given.get("elevation", np.nan))
         except (AttributeError, KeyError, TypeError, ValueError, shapely.errors.ShapelyError) as error:
             raise InputError(f"feature {number} of the outlines cannot be read: {error}") from None
+        # A ring that only touches itself keeps its area when it is mended, unlike one that crosses itself.
+        if not shape.is_valid and np.isclose((mended := shape.buffer(0)).area, shape.area, rtol=1e-9, atol=0):
+            shape = mended if np.isclose(shapely.make_valid(shape).area, shape.area, rtol=1e-9, atol=0) else shape
         if not shape.area > 0 or not shape.is_valid:
             raise InputError(
                 f"'{name}' is no valid polygon: {shapely.is_valid_reason(shape) if shape.area else 'it has no area'}"

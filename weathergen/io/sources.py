@@ -50,6 +50,7 @@ def _as_text(value: Any) -> Any:
 
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_list), Field(min_length=1)]
 """One path, glob or name, or a list of them."""
+Codes = Annotated[tuple[float | str, ...], BeforeValidator(_one_or_more)]
 
 
 def _encoding(name: str) -> str:
@@ -70,14 +71,20 @@ class File(Options):
     shift: Annotated[int, WHOLE] | None = Field(None, ge=-2, le=2)
     duplicates: Literal["first", "last", "missing"] | None = None
     hourly: bool | None = None
-    missing: Annotated[tuple[float | str, ...], BeforeValidator(_one_or_more)] | None = None
+    stamps: Literal["start", "end"] | None = None
+    accumulated: bool | None = None
+    day_start: Annotated[int, WHOLE] | None = Field(None, ge=-12, le=23)
+    utc_offset: float | None = Field(None, ge=-14, le=14)
+    plus: Annotated[str, BeforeValidator(_as_text)] | None = None
+    zero: Codes | None = None
+    missing: Codes | None = None
     flagged: Literal["keep", "missing"] | None = None
     date: Annotated[Texts, Field(max_length=3)] | None = None
-    date_order: Literal["day_first", "month_first"] | None = None
+    date_order: Literal["day_first", "month_first", "year_day"] | None = None
     first_year: Annotated[int, WHOLE] | None = Field(None, ge=1)
     calendar: Annotated[str, AfterValidator(calendar_named)] | None = None
-    site: str | None = None
-    header: Annotated[int, WHOLE] | None = Field(None, ge=1)
+    site: Annotated[str, BeforeValidator(_as_text)] | None = None
+    header: Annotated[int, WHOLE] | None = Field(None, ge=0)
     sheet: Annotated[str, BeforeValidator(_as_text)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
@@ -89,11 +96,27 @@ class File(Options):
 
     @property
     def missing_words(self) -> list[str]:
-        return [code.casefold() for code in self.missing or () if isinstance(code, str)]
+        return _words(self.missing)
 
     @property
     def missing_numbers(self) -> list[float]:
-        return [float(code) for code in self.missing or () if re.fullmatch(r"-?\d+(\.\d*)?(e\+?\d+)?", str(code))]
+        return _numbers(self.missing)
+
+    @property
+    def zero_words(self) -> list[str]:
+        return _words(self.zero)
+
+    @property
+    def zero_numbers(self) -> list[float]:
+        return _numbers(self.zero)
+
+
+def _words(codes: tuple[float | str, ...] | None) -> list[str]:
+    return [code.casefold() for code in codes or () if isinstance(code, str)]
+
+
+def _numbers(codes: tuple[float | str, ...] | None) -> list[float]:
+    return [float(code) for code in codes or () if re.fullmatch(r"-?\d+(\.\d*)?(e\+?\d+)?", str(code))]
 
 
 def _as_files(value: Any) -> Any:

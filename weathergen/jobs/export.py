@@ -15,7 +15,7 @@ from pydantic import Field
 from weathergen._version import __version__
 from weathergen.core.dates import GREGORIAN, Axis, day_numbers
 from weathergen.core.options import WHOLE, Options
-from weathergen.core.variables import COORDINATES, Arrays
+from weathergen.core.variables import COORDINATES, SOURCE, Arrays
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.source_dates import OtherRecord, with_rule_of_run
 from weathergen.hydrology.catchments import LAPSE_RATE, Means
@@ -26,7 +26,7 @@ from weathergen.io.csv_output import write_table
 from weathergen.io.exports import format_named
 from weathergen.io.exports.common import Block, Format, blocks_of, file_names
 from weathergen.io.readers.catchments import read_grid, weights_in
-from weathergen.io.readers.daily import site_coordinates
+from weathergen.io.readers.daily import read_discharge, site_coordinates
 from weathergen.io.sources import AnyPath, Sources
 from weathergen.runs.results import Output
 
@@ -58,6 +58,8 @@ def export(
     sites: AnyPath | None = None,
     catchments: AnyPath | xr.DataArray | Mapping[str, Mapping[str, float]] | None = None,
     grid: AnyPath | None = None,
+    crs: str | None = None,
+    discharge: AnyPath | xr.DataArray | None = None,
     lapse_rate: float = LAPSE_RATE,
     water: str = "precipitation",
     pet: str | None = None,
@@ -73,6 +75,8 @@ def export(
     In this order: its source dates are applied `onto` another record; the table `sites` adds coordinates; means are
     taken over `catchments` (weights, a table of them, or GeoJSON outlines) or onto a model's `grid`; `water` may
     become "rain-plus-melt"; and `pet` is computed by "oudin" or "hargreaves" where it is asked for or lacking.
+    `crs` is the projection of a `grid` that does not state it. A record for "hbv-light" or "airgr" may take the
+    observed `discharge` in m3 s-1, from a table with a column for each catchment.
     Each `member`, and each block of `block_years` or of the years that a model's dates allow, has a folder.
     """
     given = {name: value for name, value in locals().items() if name in ExportOptions.model_fields}
@@ -81,15 +85,25 @@ def export(
         raise InputError("the series should be an xarray.Dataset with precipitation, as weathergen.read returns")
     if catchments is not None and grid is not None:
         raise InputError("give catchments or a grid, not both")
+    if crs and grid is None:
+        raise InputError("crs is the projection of a grid, so it needs one")
+    if discharge is not None and (not kind.takes_discharge or SOURCE in series):
+        raise InputError("observed discharge goes with an observed record, in the formats hbv-light and airgr")
     out = Output.of_export(Path(folder).expanduser(), overwrite)
     out.check()
     other = None if onto is None else OtherRecord.of(series, onto)
     places = _places(with_own_rule(series) if onto is None else with_rule_of_run(onto, series), sites)
-    means = _means(places.assign(dict.fromkeys(series.data_vars, 0)), catchments, grid, lapse_rate)
+    means = _means(places.assign(dict.fromkeys(series.data_vars, 0)), catchments, grid, crs, lapse_rate)
     plans = {}
     for label, own in _members(series, options.member).items():
         forcing = _stream(own, places, other)
+        if SOURCE in series and "weathergen_version" in series.attrs:
+            forcing = forcing.undamaged()
         forcing = _for_model(forcing.averaged(*means) if means else forcing, kind, options)
+        if discharge is not None:
+            forcing = forcing.with_discharge(
+                discharge if isinstance(discharge, xr.DataArray) else read_discharge(discharge)
+            )
         plans[label] = blocks_of(forcing, options.block_years, kind.four_digit_years, options.water != "precipitation")
     blocks = [(label, number, block) for label, own in plans.items() for number, block in enumerate(own, start=1)]
     with out.staged() as staging:
@@ -110,7 +124,7 @@ def _places(dataset: xr.Dataset, table: AnyPath | None) -> xr.Dataset:
     }
     places = xr.Dataset(
         coords={
-            name: ("site", np.atleast_1d(one.values))
+            name: ("site", np.atleast_1d(one.values), one.attrs)
             for name, one in own.items()
             if one.dims or "site" not in dataset.dims
         }
@@ -118,13 +132,17 @@ def _places(dataset: xr.Dataset, table: AnyPath | None) -> xr.Dataset:
     names = [str(site) for site in places.coords.get("site", xr.DataArray(["site"])).values]
     known = {name: dict(zip(names, places[name].values, strict=True)) for name in COORDINATES if name in places.coords}
     listed = site_coordinates(known, names, Sources.checked({"sites": table} if table else {}), None)
+    for name in listed.keys() & places.coords.keys():
+        listed[name].attrs = places[name].attrs | listed[name].attrs
     return places.assign_coords({"site": names, **listed})
 
 
-def _means(places: xr.Dataset, catchments: Any, grid: AnyPath | None, lapse_rate: float) -> tuple[Means, str] | None:
+def _means(
+    places: xr.Dataset, catchments: Any, grid: AnyPath | None, crs: str | None, lapse_rate: float
+) -> tuple[Means, str] | None:
     if grid is not None:
         means, note = (
-            nearest_sites(places, read_grid(Path(grid)), lapse_rate),
+            nearest_sites(places, read_grid(Path(grid), crs), lapse_rate),
             "Each cell has its nearest site's weather",
         )
     elif catchments is None:
@@ -163,8 +181,10 @@ def _stream(series: xr.Dataset, places: xr.Dataset, other: OtherRecord | None) -
 
     def read(axis: Axis) -> Arrays:
         days = slice(axis.first - whole.first, axis.first - whole.first + axis.length)
+        # Read even where they are not needed, since damage to them is a sign of more.
+        sources = series.variables[SOURCE].isel(time=days).values if SOURCE in series else np.empty(0)
         if reader:
-            return reader.next_days(axis, series.variables["source_date"].isel(time=days).values)
+            return reader.next_days(axis, sources)
         parts = {name: series.variables[name].isel(time=days).load().transpose("time", ...) for name in names}
         return {name: part.values.reshape(axis.length, -1) for name, part in parts.items()}
 
@@ -188,8 +208,6 @@ def _for_model(forcing: Forcing, kind: Format, options: ExportOptions) -> Forcin
                 f"{kind.title} has a snow routine of its own, which would hold the snow back a second time"
             )
         forcing = forcing.as_rain_plus_melt()
-    if options.pet and kind.takes is not None and "pet" not in (*kind.needs, *kind.takes):
-        raise InputError(f"{kind.title} finds its own evapotranspiration, so --pet has no use")
     if options.pet or ("pet" in kind.needs and "pet" not in forcing.names):
         forcing = forcing.with_pet(options.pet or "oudin", options.latitude)
     if (

@@ -14,7 +14,6 @@ from weathergen.io.readers.daily import read, read_sources, select_sites_and_per
 from weathergen.io.sources import matching_files
 from weathergen.io.stores.saved_model import load_model
 from weathergen.meteorology.artificial import demonstration_record
-from weathergen.runs.results import SERIES
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,6 @@ class Inputs:
 
 def read_series(path: Path) -> xr.Dataset:
     """What a command's argument names: a file, a folder of tables or of results, or a configuration's [input]."""
-    path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
     if not is_configuration(path):
         return read(path)
     inputs = Inputs(Config.load(path))

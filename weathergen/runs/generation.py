@@ -17,9 +17,10 @@ from weathergen.core.variables import SOURCE, Arrays
 from weathergen.errors import require_extra, size_text
 from weathergen.generator.model import Model, outline
 from weathergen.generator.run import Member, Run
+from weathergen.io.stores.checksums import CHECKSUMS, checksum, checksums_text
 from weathergen.io.stores.saved_model import parts_of
 from weathergen.io.stores.series_layout import Layout
-from weathergen.io.stores.series_writing import Place, Store, create_store, opened_store, rewrite_attributes
+from weathergen.io.stores.series_writing import Place, Store, create_store, finish_store, opened_store
 from weathergen.runs.progress import Progress
 from weathergen.runs.results import Output
 from weathergen.runs.resuming import Checkpoint, DiskFull, PartialSeries, open_partial_series, require_disk
@@ -64,7 +65,7 @@ class Generation:
             options.compress,
         )
         # The fitted numbers are part of it, since another machine may round them otherwise.
-        digest = hashlib.sha256(repr((described.to_dict(), options, layout.chunks)).encode())
+        digest = hashlib.sha256(repr((described.to_dict(), options, layout.chunks, CHECKSUMS)).encode())
         for values in parts_of(model)[1].values():
             digest.update(np.ascontiguousarray(values).data)
         return cls(run.only(names), layout, size, digest.hexdigest()[:16])
@@ -81,6 +82,7 @@ class Generation:
                 partial.clear()
                 create_store(partial.series, self.layout)
                 self._write(partial, progress)
+            finish_store(partial.series, self.layout, self._checksums(partial))
             with out.staged({name: partial.series}) as staging:
                 yield partial.series, staging
 
@@ -98,8 +100,6 @@ class Generation:
             intact = partial.series.exists() and self._finished(partial, progress)
             if self.layout.zarr and partial.series.exists() and not intact:
                 intact = self._finished(partial, progress)
-            if intact:
-                rewrite_attributes(partial.series, self.layout)
         except OSError as error:
             if self.layout.zarr or isinstance(error, DiskFull | PermissionError | BlockingIOError):
                 raise
@@ -173,16 +173,15 @@ class Generation:
         for rows, drawn in one_ahead((rows, member.draw(axis)) for rows, axis in stretches):
             member.fill(drawn, made := {name: values[: drawn.axis.length] for name, values in room.items()})
             arrays = {name: made[name] if by_site else made[name].ravel() for name, by_site in names.items()}
-            checkpoint = Checkpoint(
-                rows.stop, _checksum(checkpoint.checksum, arrays.values()), member.state_after(drawn)
-            )
+            sums = [*checkpoint.checksums, list(map(checksum, arrays.values()))]
+            checkpoint = Checkpoint(rows.stop, sums, member.state_after(drawn))
             yield rows, arrays, checkpoint
 
     def _reads_back(self, part: _Part, store: Store, partial: PartialSeries) -> bool:
-        checksum, names = 0, self._names(part)
+        sums, names = [], self._names(part)
         try:
             for rows, _ in self.run.axis.stretches(self.layout.block_days):
-                checksum = _checksum(checksum, [store.read(name, part.place(rows)) for name in names])
+                sums.append([checksum(store.read(name, part.place(rows))) for name in names])
                 if (
                     SOURCE in names
                     and not (store.read("time", {"time": rows}) == np.arange(rows.start, rows.stop)).all()
@@ -190,16 +189,19 @@ class Generation:
                     return False
         except (RuntimeError, ValueError):  # a chunk that cannot be unpacked
             return False
-        return checksum == partial.checkpoint(str(part)).checksum
+        return sums == partial.checkpoint(str(part)).checksums
+
+    def _checksums(self, partial: PartialSeries) -> str:
+        by_part: dict[str, list[list[int]]] = {}
+        for part in self._parts:
+            for name, sums in zip(
+                self._names(part), zip(*partial.checkpoint(str(part)).checksums, strict=True), strict=True
+            ):
+                by_part.setdefault(name, []).append(list(sums))
+        block = self.layout.chunks | {"time": self.layout.block_days}
+        return checksums_text(self.layout.sizes, block, {name: np.transpose(own) for name, own in by_part.items()})
 
     def _names(self, part: _Part) -> dict[str, bool]:
         """The variables that a part writes, and whether each is by site. The first sites take those that are not."""
         names = {str(name): bool(own.dims) for name, own in self.layout.outline.data_vars.items()} | {SOURCE: False}
         return {name: by_site for name, by_site in names.items() if by_site or not part.sites.start}
-
-
-def _checksum(before: int, arrays: Iterable[np.ndarray]) -> int:
-    """Enough to tell a block that was lost or written over, at a cost that does not show."""
-    for values in arrays:
-        before = (31 * before + int(values.ravel().view(np.uint32).sum(dtype=np.uint32))) % (2**61 - 1)
-    return before

@@ -1,5 +1,6 @@
 """A job's folder of results, which appear whole or not at all."""
 
+import errno
 import json
 import os
 import shutil
@@ -12,9 +13,9 @@ from typing import Self
 
 from weathergen.errors import InputError, listed
 from weathergen.io.netcdf_files import is_zarr
+from weathergen.io.stores.series_layout import SERIES
 from weathergen.runs.locks import clear_what_killed_jobs_left, locked
 
-SERIES = {"netcdf": "synthetic.nc", "zarr": "synthetic.zarr"}
 CONFIG = "config.toml"
 REPORT, SCORECARD, RETURN_LEVELS = "report.html", "scorecard.csv", "return_levels.csv"
 UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
@@ -74,6 +75,10 @@ class Output:
             raise InputError(f"cannot write in {self.folder}: {error.strerror}") from None
         try:
             yield
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise OSError(error.errno, f"there is no room to write in {self.folder}: {error.strerror}") from None
         finally:
             _remove_if_empty(created)
 

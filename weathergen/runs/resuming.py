@@ -3,7 +3,7 @@
 import json
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,10 +24,10 @@ class DiskFull(OSError):
 
 
 class Checkpoint(NamedTuple):
-    """The `days` of a part that are written, a `checksum` of them, and the generator's `state` after them."""
+    """The `days` of a part that are written, their `checksums` (block, variable), and the `state` after them."""
 
     days: int = 0
-    checksum: int = 0
+    checksums: Sequence[list[int]] = ()
     state: dict[str, Any] | None = None
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from supsmu import supsmu
 
 import weathergen
 from weathergen.generator.record.seasonal import amount_cycle, level_cycle, smooth
+from weathergen.generator.record.supersmoother import supersmooth
 
 POSITIONS = np.tile(np.arange(365), 60)
 WAVE = np.cos(2 * np.pi * np.arange(365) / 365)
@@ -15,13 +15,8 @@ def test_the_supersmoother_matches_r(reference, statistic):
     folder, expected = reference("f")
     raw = pd.read_csv(folder / "calendar_day_statistics.csv")[statistic].to_numpy(copy=True)
     wanted, tolerance = expected["smooth"][statistic], expected["tolerance"]["abs"]
-    days = np.arange(1.0, 366)
     np.testing.assert_allclose(smooth(raw, "supersmoother"), wanted["padded30"], rtol=0, atol=tolerance)
-    np.testing.assert_allclose(supsmu(days, raw), wanted["plain"], rtol=0, atol=tolerance)
-    np.testing.assert_allclose(supsmu(days, raw, span=0.2), wanted["fixed_span_0.2"], rtol=0, atol=tolerance)
-    np.testing.assert_allclose(
-        supsmu((days - 0.5) / 365, raw, periodic=True), wanted["periodic"], rtol=0, atol=tolerance
-    )
+    np.testing.assert_allclose(supersmooth(raw), wanted["plain"], rtol=0, atol=tolerance)
 
 
 @pytest.mark.parametrize("smoothing", ["supersmoother", "harmonic"])

@@ -133,7 +133,7 @@ def test_source_dates_fill_a_grid_for_wflow_stamped_at_the_end(cli, demo, tmp_pa
     with xr.open_dataset("forcing/forcing.nc") as forcing, weathergen.read("out/synthetic.nc") as series:
         np.testing.assert_allclose(forcing.precip.sel(lat=50.5, lon=7.5), series.pr[:, 4], atol=1e-4)
         np.testing.assert_array_equal(forcing.time, series.time + np.timedelta64(1, "D"))
-        assert forcing.pet.notnull().all("time").values.tolist() == [[True] * 3, [False, True, True]]
+        assert forcing.pet.notnull().all("time").values.tolist() == [[False, True, True], [True] * 3]
     assert tomllib.loads(Path("forcing/forcing.toml").read_text())["time"]["starttime"] == "2001-01-01T00:00:00"
     assert passes_cf("forcing/forcing.nc", tmp_path) == []
     assert passes_cf("out/synthetic.nc", tmp_path) == []
@@ -172,7 +172,7 @@ def test_catchments_come_from_weights_or_outlines_and_only_an_earlier_export_is_
 
 
 def test_what_a_model_cannot_take_is_refused_and_leaves_nothing(series, tmp_path):
-    gap = series.assign(pr=series.pr.where(series.time != series.time[40]))
+    gap = series.assign(pr=series.pr.where(series.time != series.time[40])).drop_vars("source_date")
     for own, to, options, message in (
         (gap, "raven", {}, "pr is missing at '=cmd..' on 2099-02-10, and Raven takes no gap"),
         (series, "swat+", {"water": "rain-plus-melt"}, "snow routine of its own"),

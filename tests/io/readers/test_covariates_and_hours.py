@@ -81,7 +81,7 @@ def test_hours_from_a_packed_table_and_from_a_flux(tmp_path):
     ("rows", "message"),
     [
         ("2001-01-01,1\n2001-01-02,2\n2001-01-03,0\n", "24 hours apart, but should be hourly"),
-        ("2001-01-01 00:00,1\n2001-01-01 00:10,2\n", "two values for 2001-01-01 00:00"),
+        ("2001-01-01 00:00,1\n2001-01-01 00:00,2\n", "two values for 2001-01-01 00:00"),
         ("2001-01-01 00:00,1\n2001-01-01 01:00,999\n", "'a' has 999 at 2001-01-01 01:00"),
     ],
 )

@@ -60,7 +60,7 @@ def test_calendars_and_stamps_at_noon(saved, calendar, expected):
 def test_every_day_of_every_calendar_matches_cftime(saved, calendar):
     days = np.arange(4000)
     record = weathergen.read(
-        saved({"pr": ("time", days % 19.0, {"units": "mm"})}, days, "days since 1895-03-05", calendar)
+        saved({"pr": ("time", 7 * days % 19.0, {"units": "mm"})}, days, "days since 1895-03-05", calendar)
     )
     expected = cftime.num2date(days, "days since 1895-03-05", calendar)
     assert list(record.time.dt.strftime("%Y-%m-%d").values) == [date.strftime("%Y-%m-%d") for date in expected]
@@ -97,7 +97,6 @@ def test_a_grid_gives_its_boxes_with_data(saved):
     [
         ({"pr": ("time", [1.0, 2, 3])}, {}, "has no units attribute"),
         (rain("K"), {}, "not a known unit of precipitation"),
-        (rain(), {"units": "hours since 2000-01-01"}, "one value each day"),
         (rain(), {"units": "months since 2000-01-01"}, "should hold dates"),
         (rain(), {"calendar": "lunar"}, "not supported"),
         ({"tasmax": ("time", [1.0, 2, 3], {"units": "degC"})}, {}, "no single variable is 'pr'"),

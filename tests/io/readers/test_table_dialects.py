@@ -110,12 +110,6 @@ def test_every_form_gives_the_same_record(tmp_path_factory, form, seed, random):
         ("STATION,DATE,PRCP\nUSW00025333,2021-01-01,0.25\n", "'inches'", {"units": "inches"}, [6.35]),
         ("SOUID;DATE;RR;Q_RR\n1;20000101;25;0\n", "tenths", {"units": "0.1 mm"}, [2.5]),
         ("STATION,DATE,PRCP\nUSW00025333,2021-01-01,25\n", "'0.1 mm'", {"units": "0.1 mm"}, [2.5]),
-        (
-            "date,a\n" + "".join(f"2000-01-01 {hour}:00,{hour}\n" for hour in range(24)),
-            "hourly",
-            {"hourly": True},
-            [276],
-        ),
     ],
 )
 def test_what_is_ambiguous_names_the_setting_that_settles_it(tmp_path, text, message, settings, values):

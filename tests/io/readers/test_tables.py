@@ -82,7 +82,6 @@ def test_any_series_in_any_order_and_era_comes_back(tmp_path_factory, values, ra
         ("date,a,b\n2000-01-01,1,2\n2000-01-02,1", "line 3: 2 cells.*cut short"),
         ("date,a\n2000-01-01,1,5\n", "line 2: 3 cells"),
         ("date,a\n2000-01-01,1\n2000-01-01,2\n", "'a' has two values for 2000-01-01"),
-        ("date,a\n2000-01-01 01:00,0\n2000-01-01 02:00,0.4\n", "one value each day"),
         ("date,a\n2000-01-01,-1\n", "'a' has -1 on 2000-01-01"),
         ("date,a\n2000-01-01,999.9\n", "leave the cell empty"),
         ("date,a\n2000-01-01,inf\n", "no real precipitation"),

@@ -10,7 +10,7 @@ import pandas as pd
 from weathergen.core.dates import YEAR
 
 _PREDICTORS = 5
-_SEASON_REACH = 45
+_SEASON_REACH, CYCLE_REACH = 45, 30
 _FEWEST_DONORS = 30
 _BATCH = 256
 
@@ -65,6 +65,11 @@ def days_in_season(positions: np.ndarray, reach: int) -> np.ndarray:
     """For each calendar day, how many of `positions` lie within `reach` days of it."""
     counts = np.tile(np.bincount(positions, minlength=YEAR), 3)
     return np.convolve(counts, np.ones(2 * reach + 1, dtype=int), mode="same")[YEAR : 2 * YEAR]
+
+
+def lacks_a_season(positions: np.ndarray) -> bool:
+    """Whether days at these calendar `positions` are too few somewhere in the year to give a seasonal cycle."""
+    return bool(days_in_season(positions, CYCLE_REACH).min() < _FEWEST_DONORS)
 
 
 def _enough(pool: np.ndarray, days: np.ndarray, positions: np.ndarray) -> bool:

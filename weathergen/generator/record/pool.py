@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from evaluation.seasons import MONTHS
 from weathergen.core.dates import position_text
 from weathergen.core.interpolation import interpolate_short_gaps
 from weathergen.core.variables import CIRCULATION, VARIABLES
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.record import gaps
+from weathergen.generator.record.network import require_common_days
 from weathergen.generator.record.observations import Record
 from weathergen.generator.record.seasonal import Cycle, amount_cycle, flat_cycle, level_cycle
 from weathergen.generator.settings import GeneratorOptions
 
-_FEWEST_PER_SEASON = 30
 _SIDE_OF_THE_MEAN = {"tasmin": -1, "tasmax": 1}
 
 
@@ -73,6 +74,8 @@ def build_pool(record: Record, options: GeneratorOptions) -> Pool:
     names = [name for name in record.values if name not in CIRCULATION or searched & set(CIRCULATION)]
     leading = [name for name in names if name in ("pr", "tas") or name in searched]
     fields = {name: field_of(record, name, options) for name in sorted(names, key=lambda name: name != "tas")}
+    for name in leading:
+        require_common_days(record, name, fields[name].standardised)
     weather = np.column_stack([_unit_spread(fields[name].standardised.mean(axis=1)) for name in leading])
     for name in fields.keys() - leading:
         filled = gaps.fill_from_other_variables(fields[name].standardised, record.axis.positions, weather)
@@ -112,15 +115,20 @@ def field_of(record: Record, name: str, options: GeneratorOptions) -> Field:
 
 def require_every_season(record: Record, name: str, values: np.ndarray) -> None:
     for column, observed in enumerate(np.isfinite(values).T):
-        counts = gaps.days_in_season(record.axis.positions[observed], 30)
-        if counts.min() < _FEWEST_PER_SEASON:
-            cause = (
-                f"has only {counts.min()} values within 30 days of {position_text(int(counts.argmin()))}"
-                if observed.any()
-                else "has no values"
+        positions = record.axis.positions[observed]
+        if not gaps.lacks_a_season(positions):
+            continue
+        months = np.unique(record.axis.parts[1][np.isfinite(values).any(axis=1)])
+        if 0 < len(months) < 12:
+            raise InputError(
+                f"{name} was observed only in {', '.join(MONTHS[month - 1] for month in months)}, and the generator "
+                "needs every season; `weathergen extremes` can study that season alone"
             )
-            advice = "" if name in record.without_sites else "; input.select can leave a site out"
-            raise InputError(f"{record.place(name, column)} {cause}, and the generator needs every season{advice}")
+        counts = gaps.days_in_season(positions, gaps.CYCLE_REACH)
+        where = f"within {gaps.CYCLE_REACH} days of {position_text(int(counts.argmin()))}"
+        cause = f"has only {counts.min()} values {where}" if observed.any() else "has no values"
+        advice = "" if name in record.without_sites else "; input.select can leave a site out"
+        raise InputError(f"{record.place(name, column)} {cause}, and the generator needs every season{advice}")
 
 
 def _unit_spread(series: np.ndarray) -> np.ndarray:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from supsmu import supsmu
 
 from evaluation.compiled import kernel
 from weathergen.core.dates import YEAR
 from weathergen.core.lanes import LANES, load, prefetch, store
+from weathergen.generator.record.supersmoother import supersmooth
 
 DAYS_AHEAD = 8
 """How early the record's values are fetched into the cache."""
@@ -93,8 +93,7 @@ def smooth(raw: np.ndarray, smoothing: str) -> np.ndarray:
         spectrum = np.fft.rfft(raw)
         return np.fft.irfft(spectrum[: _HARMONICS + 1], YEAR)
     padded = np.concatenate([raw[-_PADDING:], raw, raw[:_PADDING]])
-    days = np.arange(1.0 - _PADDING, YEAR + _PADDING + 1)
-    return np.asarray(supsmu(days, padded))[_PADDING:-_PADDING]
+    return supersmooth(padded)[_PADDING:-_PADDING]
 
 
 def _positive_smooth(raw: np.ndarray, smoothing: str) -> np.ndarray:

@@ -4,9 +4,11 @@ from pathlib import Path
 
 from weathergen.io.exports.common import ISO_DATE, Block, Format, append, file_names, rows_text
 
+_COLUMNS = {"P": "pr", "T": "tas", "E": "pet", "Qmm": "discharge"}
+
 
 def _write(block: Block, folder: Path) -> None:
-    columns = {label: name for label, name in (("P", "pr"), ("T", "tas"), ("E", "pet")) if name in block.forcing.names}
+    columns = {label: name for label, name in _COLUMNS.items() if name in block.forcing.names}
     paths = [folder / f"{name}_airgr.csv" for name in file_names(block.forcing.sites)]
     for path in paths:
         append(path, ",".join(["DatesR", *columns]) + "\n")
@@ -24,4 +26,5 @@ FORMAT = Format(
     needs=("pr", "pet"),
     takes=("tas",),
     always_has_snow=False,
+    takes_discharge=True,
 )

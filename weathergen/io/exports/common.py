@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from anyascii import anyascii
 
 from weathergen.core.dates import GREGORIAN, Axis, new_year
 from weathergen.errors import InputError
@@ -16,7 +17,6 @@ ISO_DATE = "%04d-%02d-%02d"
 LAST_YEAR = 9998  # so that the end of the last day has a year of four digits too
 _FIRST_YEAR, _CYCLE, _LONGEST_NAME = 1000, 400, 40
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
-_LETTERS = str.maketrans({"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "Ae", "ł": "l", "Ł": "L"})
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Format:
     """Whether the model has a snow routine that cannot be switched off."""
     four_digit_years: bool = True
     """Whether its dates end with the year 9999, so that a longer series must be cut into blocks."""
+    takes_discharge: bool = False
+    """Whether it can hold the observed `discharge`, in mm a day, which may have gaps."""
 
 
 def blocks_of(forcing: Forcing, years: int | None, limited: bool, rain_plus_melt: bool) -> list[Block]:
@@ -72,7 +74,7 @@ def file_names(sites: Sequence[str]) -> list[str]:
     """A name for each site that every model and file system takes as one word, and that no other site has."""
     names, taken = [], set()
     for site in sites:
-        letters = unicodedata.normalize("NFKD", site.translate(_LETTERS)).encode("ascii", "ignore").decode()
+        letters = anyascii(re.sub(r"[^\w\0-\x7f]", "", unicodedata.normalize("NFKC", site)))
         stem = re.sub(r"[^A-Za-z0-9]+", "_", re.sub(r"(?<![A-Za-z0-9])-(?=\d)", "m", letters)).strip("_")[
             :_LONGEST_NAME
         ]

@@ -4,6 +4,7 @@ import csv
 import io
 from pathlib import Path
 
+from weathergen.core.dates import GREGORIAN
 from weathergen.core.variables import VARIABLES
 from weathergen.io.csv_output import as_text
 from weathergen.io.exports.common import ISO_DATE, Block, Format, append, file_names, rows_text
@@ -14,8 +15,8 @@ def _write(block: Block, folder: Path) -> None:
     names = VARIABLE_KEYS | ({"pr": "rain_plus_melt"} if block.rain_plus_melt else {})
     stems = file_names([names.get(name, name) for name in block.forcing.names])
     paths = {name: folder / f"{stem}.csv" for name, stem in zip(block.forcing.names, stems, strict=True)}
-    header = io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(["date", *map(as_text, block.forcing.sites)])
+    header, dates = io.StringIO(), "date" + f" ({block.axis.calendar})" * (block.axis.calendar != GREGORIAN)
+    csv.writer(header, lineterminator="\n").writerow([dates, *map(as_text, block.forcing.sites)])
     for path in paths.values():
         append(path, header.getvalue())
     for axis, arrays in block.stretches():
@@ -29,7 +30,7 @@ FORMAT = Format(
     "CSV",
     _write,
     "Each variable has a table with a column for each site. A day is named by its start, and a gap is empty. "
-    "A table does not say its calendar, so give `read` that of a series which is not Gregorian.",
+    "A calendar that is not Gregorian is stated in the header, as in 'date (noleap)'.",
     calendars=None,
     four_digit_years=False,
     always_has_snow=False,

@@ -16,8 +16,10 @@ def _write(block: Block, folder: Path) -> None:
     days, sums = np.zeros((12, 1)), {name: np.zeros((12, len(homes))) for name in ("pet", "tas")}
     for axis, arrays in block.stretches():
         for site, home in enumerate(homes):
-            own = arrays["pr"][:, site], arrays["tas"][:, site]
-            append(home / "PTQ.txt", rows_text("%04d%02d%02d\t%.3f\t%.3f\t-9999", *axis.parts, *own))
+            flow = arrays["discharge"][:, site] if "discharge" in arrays else np.full(axis.length, np.nan)
+            own = arrays["pr"][:, site], arrays["tas"][:, site], flow
+            text = rows_text("%04d%02d%02d\t%.3f\t%.3f\t%.3f", *axis.parts, *own)
+            append(home / "PTQ.txt", text.replace("\t\n", "\t-9999\n"))
         in_month = axis.parts[1] == np.arange(1, 13)[:, None]
         days += in_month.sum(axis=1, keepdims=True)
         sums = {name: total + in_month @ arrays[name].astype(float) for name, total in sums.items()}
@@ -31,7 +33,9 @@ def _write(block: Block, folder: Path) -> None:
 FORMAT = Format(
     "HBV-light",
     _write,
-    "Each folder is a catchment. PTQ.txt has no discharge. EVAP.txt, in mm a day, and T_mean.txt are monthly means.",
+    "Each folder is a catchment. In PTQ.txt, -9999 stands for no discharge. EVAP.txt, in mm a day, and T_mean.txt "
+    "are monthly means.",
     needs=("pr", "tas", "pet"),
     takes=(),
+    takes_discharge=True,
 )

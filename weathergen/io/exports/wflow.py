@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from weathergen.core.dates import date_text
-from weathergen.core.variables import COORDINATES, attributes_of
+from weathergen.core.variables import COORDINATES, GRID_AXIS, attributes_of
 from weathergen.errors import InputError
+from weathergen.io.ascii_paths import ascii_path
 from weathergen.io.exports.common import Block, Format, append
 from weathergen.io.netcdf_files import as_disk_error
 
@@ -23,7 +24,7 @@ _LEAST_FILLED = 0.1
 def _write(block: Block, folder: Path) -> None:
     (rows, columns), axes = _lattice(block.forcing.places)
     first, path = block.axis.text(0), folder / "forcing.nc"
-    with as_disk_error(path), netCDF4.Dataset(path, "w") as file:
+    with as_disk_error(path), netCDF4.Dataset(ascii_path(path), "w") as file:
         file.setncatts({"Conventions": "CF-1.8", "title": "Forcing for Wflow", "history": "Written by weathergen"})
         for name, size in (
             ("time", block.axis.length),
@@ -62,21 +63,28 @@ def _write(block: Block, folder: Path) -> None:
         f'starttime = "{first}T00:00:00"',
         f'endtime = "{last}T00:00:00"',
     ]
-    settings += ["timestepsecs = 86400", "", "[input]", 'path_forcing = "forcing.nc"', "", "[input.forcing]"]
+    settings += ["timestepsecs = 86400", "", "[model]", f"snow__flag = {str(not block.rain_plus_melt).lower()}", ""]
+    settings += ["[input]", 'path_forcing = "forcing.nc"', "", "[input.forcing]"]
     settings += [f'{key} = "{label}"' for label, key in _VARIABLES.values()]
     append(folder / "forcing.toml", "".join(f"{line}\n" for line in settings))
 
 
 def _lattice(places: xr.Dataset) -> tuple[list[np.ndarray], dict[str, np.ndarray]]:
-    """Each site's row and column in the evenly spaced grid that the sites lie on, and its axes."""
+    """Each site's row and column in its source's grid, or else in an even one that the sites lie on; and its axes."""
     names = {"y": "grid_y", "x": "grid_x"} if "grid_x" in places.coords else {"lat": "lat", "lon": "lon"}
     refusal = InputError(
         "Wflow needs a grid, and these sites form none; --grid names the model's static maps, whose cells then take "
         "their nearest site, and --onto names a gridded record to resample"
     )
-    numbers, axes = [], {}
+    numbers, axes, own_axes = [], {}, 0
     for axis, name in names.items():
         values = places[name].values if name in places.coords else np.array([np.nan])
+        whole = np.asarray(places[name].attrs.get(GRID_AXIS, []) if name in places.coords else [], dtype=float)
+        if np.isin(values, whole).all():
+            order = np.argsort(whole)
+            numbers.append(order[np.searchsorted(whole, values, sorter=order)])
+            axes[axis], own_axes = whole, own_axes + 1
+            continue
         steps = np.diff(np.unique(values))
         if not np.isfinite(values).all() or not len(steps):
             raise refusal
@@ -87,11 +95,8 @@ def _lattice(places: xr.Dataset) -> tuple[list[np.ndarray], dict[str, np.ndarray
         numbers.append(own.round().astype(int))
         axes[axis] = values.min() + step * np.arange(numbers[-1].max() + 1)
         axes[axis][numbers[-1]] = values
-    if (
-        not _LEAST_FILLED * np.prod([len(own) for own in axes.values()])
-        <= len(set(zip(*numbers, strict=True)))
-        == len(values)
-    ):
+    least = 0 if own_axes == 2 else _LEAST_FILLED * np.prod([len(own) for own in axes.values()])
+    if not least <= len(set(zip(*numbers, strict=True))) == len(values):
         raise refusal
     return numbers, axes
 
@@ -104,4 +109,5 @@ FORMAT = Format(
     needs=tuple(_VARIABLES),
     takes=(),
     calendars=None,
+    always_has_snow=False,
 )

@@ -13,11 +13,12 @@ from weathergen.errors import InputError, listed
 from weathergen.io.netcdf_files import is_netcdf
 from weathergen.io.readers.daily import selected_sites, site_coordinates
 from weathergen.io.readers.parsing.durations import Duration, duration_in
-from weathergen.io.readers.parsing.series import ONLY_SITE, variable_named
+from weathergen.io.readers.parsing.names import variable_named
+from weathergen.io.readers.parsing.series import ONLY_SITE
 from weathergen.io.readers.parsing.units import convert, is_rate, is_unit
 from weathergen.io.readers.providers import read_stations
-from weathergen.io.readers.tables.columns import named_date_columns
 from weathergen.io.readers.tables.coordinates import SITE_COLUMNS, coordinate_named
+from weathergen.io.readers.tables.date_columns import named_date_columns
 from weathergen.io.readers.tables.numbers import decimal_mark, is_missing, is_text, number, value_of
 from weathergen.io.readers.tables.sheet import Row, Sheet, clean_cell, normalised_name, read_sheet
 from weathergen.io.readers.tables.stamps import month_named, stamp_of

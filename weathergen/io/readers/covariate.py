@@ -16,12 +16,15 @@ from weathergen.core.dates import dates_of
 from weathergen.errors import InputError, listed, suggestion
 from weathergen.io.netcdf_files import decode_days, is_netcdf, open_undecoded
 from weathergen.io.readers.parsing.cell_areas import cell_areas
-from weathergen.io.readers.tables.numbers import is_text, number
+from weathergen.io.readers.tables.matrices import month_of
+from weathergen.io.readers.tables.numbers import decimal_mark, is_text, number, value_of
 from weathergen.io.readers.tables.sheet import Row, clean_cell, read_sheet
-from weathergen.io.sources import AnyPath, CovariateSource, matching_files
+from weathergen.io.readers.tables.stamps import Stamp, day_numbers_of, month_named, stamp_of
+from weathergen.io.sources import AnyPath, CovariateSource, File, matching_files
 
 _STAMP = re.compile(r"(\d{4})(?:\.0|[-/](\d\d?)(?:[-/]\d\d?(?:[T ][\d:]+)?)?)?")
 _MISSING_CODES = (-99.99, -99.9, -999.0, -999.9, -9999.0)
+_DOUBTFUL_CODES = (-9, -9.99, -99, -9999.9, -32768, 9.99, 99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999)
 _WHOLE_YEAR = 0
 _LEAST_OF_A_MONTH = 0.75
 """The share of a usual month's values that make a month complete."""
@@ -62,7 +65,7 @@ def read_covariate(
     else:
         rows = _from_table(file, variable, average)
         areas = np.ones(rows.shape[1])
-    values = rows.where(np.isfinite(rows) & ~rows.isin(_MISSING_CODES)).dropna(how="all")
+    values = _without_codes(rows).dropna(how="all")
     if len(values) < 2:
         raise InputError(f"{file} has no series of the covariate")
     if values.index.get_level_values("year").is_unique:
@@ -84,6 +87,14 @@ def read_covariate(
     return xr.DataArray(mean.to_numpy(), {"year": mean.index.to_numpy()}, name="covariate")
 
 
+def _without_codes(rows: pd.DataFrame) -> pd.DataFrame:
+    """A code such as 999 may be a true value of some covariate, but then the others lie near it."""
+    rows = rows.where(np.isfinite(rows) & ~rows.isin(_MISSING_CODES))
+    others = rows.where(~rows.isin(_DOUBTFUL_CODES))
+    far = (rows - others.median()).abs() > 5 * (others.max() - others.min())
+    return rows.where(~(rows.isin(_DOUBTFUL_CODES) & far))
+
+
 def _by_area(table: pd.DataFrame, areas: np.ndarray) -> pd.Series:
     """The weighted mean of each row's known values."""
     return (table * areas).sum(axis=1) / (table.notna() * areas).sum(axis=1)
@@ -95,8 +106,38 @@ def _by_month(years: ArrayLike, months: ArrayLike, values: np.ndarray) -> pd.Dat
 
 
 def _header_among(rows: Sequence[Row]) -> int | None:
-    first = next((at for at, (_, row) in enumerate(rows) if len(row) > 1 and re.match(r"-?\d", clean_cell(row[0]))), 0)
+    def is_data(row: list[str]) -> bool:
+        return len(row) > 1 and bool(re.match(r"-?\d", clean_cell(row[0])) or any(map(_as_date, row[:2])))
+
+    first = next((at for at, (_, row) in enumerate(rows) if is_data(row)), 0)
     return first - 1 if first else None
+
+
+def _as_date(cell: str) -> Stamp | None:
+    """A month such as Jan 1961 or 01/1961 is its first day."""
+    month = month_of(cell)
+    return stamp_of(cell) or stamp_of(f"{month}-01" if month else f"1 {clean_cell(cell)}")
+
+
+def _years_and_months(cells: Sequence[str], lines: Sequence[int], path: Path) -> list[tuple[int, int]]:
+    """The month of a plain year is `_WHOLE_YEAR`."""
+    plain = [_STAMP.fullmatch(clean_cell(cell)) for cell in cells]
+    if all(one and int(one[2] or 0) <= 12 for one in plain):
+        return [(int(one[1]), int(one[2] or _WHOLE_YEAR)) for one in plain if one]
+    stamps = []
+    for line, cell in zip(lines, cells, strict=True):
+        if (stamp := _as_date(cell)) is None and not _STAMP.fullmatch(clean_cell(cell)):
+            raise InputError(f"{path}, line {line}: '{cell[:40]}' is not a year, a month or a date such as 1961-01")
+        stamps.append(stamp)
+    for line, cell in ((line, cell) for line, cell, stamp in zip(lines, cells, stamps, strict=True) if not stamp):
+        raise InputError(f"{path}, line {line}: '{cell[:40]}' is not a month or a date, as the others are")
+    dated = [stamp for stamp in stamps if stamp]
+    # Among months, the part of a date that never changes is the day.
+    same_day, same_month = (len({stamp[part] for stamp in dated}) == 1 for part in (2, 1))
+    order = {} if same_day == same_month else {"date_order": "day_first" if same_day else "month_first"}
+    days = day_numbers_of(dated, lines, path, File.checked({"file": str(path), **order}))
+    dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+    return list(zip(dates.year.tolist(), dates.month.tolist(), strict=True))
 
 
 def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame:
@@ -104,9 +145,14 @@ def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame
     # The dates come first, and remarks are no values.
     rows = list(sheet.rows())
     dates = next((at for at, name in enumerate(sheet.header) if name.lower() in ("year", "date", "time")), 0)
+
+    def holds_values(column: int) -> bool:
+        name = sheet.header[column].lower()
+        return name == "month" or not (name == "day" or is_text([row[column] for _, row in rows]))
+
     order = [
         dates,
-        *(at for at in range(len(sheet.header)) if at != dates and not is_text([row[at] for _, row in rows])),
+        *(at for at in range(len(sheet.header)) if at != dates and holds_values(at)),
     ]
     header, rows = [sheet.header[at] for at in order], [(line, [row[at] for at in order]) for line, row in rows]
     if len(header) < 2:
@@ -127,21 +173,20 @@ def _from_table(path: Path, variable: str | None, average: bool) -> pd.DataFrame
     if variable is None and len(columns) == 1 and others and not average:
         raise InputError(f"{path} has several columns of values; choose one of {listed(header[1:])} with 'variable'")
     width = len(header) - columns[_WHOLE_YEAR] if average and variable is None and len(columns) == 1 else 1
-    found = []
-    for line, row in rows:
-        stamp = _STAMP.fullmatch(clean_cell(row[0]))
-        month = (
-            int(stamp[2] or 0)
-            if stamp and month_column is None
-            else number(row[month_column or 0], path, line, "month")
-            if stamp
-            else -1
-        )
-        if not stamp or month not in range(13):
-            raise InputError(f"{path}, line {line}: '{row[0][:40]}' is not a year, a month or a date such as 1961-01")
+    cells = [cell for _, row in rows for cell in row[1:]]
+    with_comma, with_point = ([cell for cell in cells if mark in cell] for mark in ",.")
+    decimal = decimal_mark(with_comma, lambda: with_point, str(path), "write the numbers with a decimal point")
+    found, times = [], _years_and_months([row[0] for _, row in rows], [line for line, _ in rows], path)
+    for (line, row), (year, month) in zip(rows, times, strict=True):
+        if month_column is not None:
+            cell = clean_cell(row[month_column])
+            if (month := int(value_of(cell) or month_named(cell.casefold()) or 0)) not in range(1, 13):
+                raise InputError(f"{path}, line {line}: '{cell[:40]}' is not a month")
         for own_month, column in columns.items():
-            values = [number(row[at].strip("* "), path, line, header[at]) for at in range(column, column + width)]
-            found.append((int(stamp[1]), own_month or int(month), *values))
+            values = [
+                number(row[at].strip("* "), path, line, header[at], decimal) for at in range(column, column + width)
+            ]
+            found.append((year, own_month or month, *values))
     table = np.array(found, dtype=float).reshape(-1, 2 + width)
     return _by_month(table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2:])
 

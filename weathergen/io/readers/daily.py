@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from weathergen.core.dates import Axis, date_text, day_numbers, new_year
-from weathergen.core.variables import CIRCULATION, COORDINATES, DISCHARGE, attributes_of
+from weathergen.core.variables import CIRCULATION, COORDINATES, DISCHARGE, GRID_AXIS, attributes_of
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.io.netcdf_files import is_netcdf, is_zarr
 from weathergen.io.readers.checks.plausibility import check_values
@@ -17,12 +18,14 @@ from weathergen.io.readers.checks.shifted_days import warn_of_shifted_days
 from weathergen.io.readers.file_reader import FileReader
 from weathergen.io.readers.netcdf import MOST_VALUES, read_mask, read_pressure
 from weathergen.io.readers.parsing.area import Area
-from weathergen.io.readers.parsing.series import ONLY_SITE, Series, require_same_order
+from weathergen.io.readers.parsing.series import Series, names_no_site, require_same_order
 from weathergen.io.readers.parsing.units import name_and_units
 from weathergen.io.readers.sites import read_sites
 from weathergen.io.sources import VARIABLE_KEYS, AnyPath, File, Sources, matching_files
+from weathergen.io.stores.series_layout import SERIES
 from weathergen.io.stores.series_reading import is_synthetic, open_synthetic
 from weathergen.meteorology.airflow import airflow_indices
+from weathergen.meteorology.borrowing import LENT, borrowed
 
 Files = AnyPath | Mapping[str, Any] | Sequence[AnyPath | Mapping[str, Any]]
 
@@ -49,7 +52,7 @@ def read(
     """Read a record or a synthetic series, with one row for every day and NaN for what is missing.
 
     The keywords are those of the configuration's [input] section. `path` is short for several of them: a NetCDF
-    or a provider's file, a folder with precipitation.csv, temperature.csv and so on, or a table.
+    or a provider's file, a folder with precipitation.csv, temperature.csv and so on, a folder of results, or a table.
     The result has `pr` (mm per day), `tas` (degC) and the like over (time, site), and `Z`, `W`, `S` over time.
     """
     given = {key: value for key, value in locals().items() if value is not None and key != "path"}
@@ -58,6 +61,7 @@ def read(
     file = Path(path).expanduser()
     if not file.exists():
         raise InputError(f"there is no file {file}")
+    file = next((file / name for name in SERIES.values() if (file / name).exists()), file)
     optional: Collection[str] = ()
     stored = is_zarr(file) if file.is_dir() else is_netcdf(file)
     if stored and is_synthetic(file) and given.keys() <= {"select", "period"}:
@@ -122,9 +126,11 @@ def read_sources(
                 f"{part.origin} has a {part.calendar} calendar, but {leading.origin} a {axis.calendar} one"
             )
         columns = [name] if name in CIRCULATION else sites
+        if name in LENT and sites and part is not leading:
+            part = _with_nearest_thermometers(name, part, sites, places, sources, folder)
         values = _aligned(part, axis, columns, leading)
         try:
-            check_values(name, values, axis, columns, part.origin, part.units_known)
+            check_values(name, values, axis, columns, part)
         except InputError as error:
             _left_out(VARIABLE_KEYS.get(name, "circulation"), error, optional)
             continue
@@ -139,6 +145,8 @@ def read_sources(
         variables["tas"] = xr.Variable(
             ("time", "site"), (variables["tasmin"] + variables["tasmax"]).values / 2, attributes_of("tas")
         )
+    for name in leading.grid.keys() & places.keys():
+        places[name].attrs = places[name].attrs | {GRID_AXIS: leading.grid[name].tolist()}
     coords = {"site": sites, **places} if sites else {}
     return xr.Dataset(variables, {"time": axis.dates(), **coords})
 
@@ -224,16 +232,40 @@ def match_spelling(names: list[str], sites: list[str]) -> list[str]:
     return [name if name in exact else lacking.pop(name.casefold(), name) for name in names]
 
 
+def _with_nearest_thermometers(
+    name: str, part: Series, sites: list[str], places: Mapping[str, xr.Variable], sources: Sources, folder: Path | None
+) -> Series:
+    """Where thermometers stand apart from the gauges, each gauge that has none takes the nearest ones' values."""
+    names = match_spelling(part.sites, sites)
+    lacking = [at for at, site in enumerate(sites) if site not in names]
+    if not lacking or not set(names) - set(sites) or not {"lat", "lon"} <= places.keys():
+        return part
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)  # about thermometers that the table of sites does not list
+        own = site_coordinates(part.coordinates, names, sources, folder)
+    known = {
+        key: np.append(own.get(key, np.full(len(names), np.nan)), places[key].values[lacking])
+        for key in places.keys() & {"lat", "lon", "elevation"}
+    }
+    if np.isnan(known["lat"] + known["lon"]).any():
+        return part
+    names += [sites[at] for at in lacking]
+    values = np.hstack([part.values, np.full((len(part.days), len(lacking)), np.nan)])
+    takers = np.arange(len(part.sites), len(names))
+    return replace(part, sites=names, values=borrowed(name, values, takers, names, known), coordinates={})
+
+
 def _aligned(part: Series, axis: Axis, sites: list[str], leading: Series) -> np.ndarray:
     """The values over (axis, sites), matched by date and by name."""
     names = match_spelling(part.sites, leading.sites)
-    if len(names) == len(leading.sites) == 1 and ONLY_SITE in (*names, *leading.sites):
+    if len(names) == len(leading.sites) == 1 and (names_no_site(names) or names_no_site(leading.sites)):
         names = sites
     column_of = {site: column for column, site in enumerate(names)}
     absent = [site for site in sites if site not in column_of]
     if len(absent) == len(sites):
         raise InputError(
             f"{part.origin} has none of the sites of {leading.origin}: {listed(names, 4)} against {listed(sites, 4)}"
+            "; if they are other places, 'sites' should give the latitude and longitude of all"
         )
     renamed = dict(zip(part.sites, names, strict=False))
     require_same_order(

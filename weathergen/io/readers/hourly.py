@@ -11,7 +11,7 @@ from weathergen.core.dates import GREGORIAN, Axis
 from weathergen.errors import InputError
 from weathergen.io.readers.daily import Files, selected_sites, site_coordinates, within_period
 from weathergen.io.readers.file_reader import FileReader
-from weathergen.io.readers.parsing.series import stamp_text
+from weathergen.io.readers.parsing.series import HOURS, stamp_text
 from weathergen.io.sources import AnyPath, Sources
 
 _MOST_IN_AN_HOUR_MM = 450.0
@@ -42,7 +42,7 @@ def read_hourly_sources(sources: Sources, folder: Path | None = None) -> xr.Data
     for row, column in np.argwhere((values < 0) | (values > _MOST_IN_AN_HOUR_MM))[:1]:
         raise InputError(
             f"{series.origin}: '{sites[column]}' has {values[row, column]:g} at "
-            f"{stamp_text(24 * axis.first + row, axis.calendar, True)}, which is no real hour's precipitation in mm"
+            f"{stamp_text(24 * axis.first + row, axis.calendar, HOURS)}, which is no real hour's precipitation in mm"
         )
     hours = (
         np.arange(24).astype("timedelta64[h]")

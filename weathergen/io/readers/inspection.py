@@ -15,11 +15,13 @@ from weathergen.core.variables import CIRCULATION, VARIABLES
 from weathergen.errors import InputError, InputWarning, suggestion
 from weathergen.io.netcdf_files import is_netcdf, is_zarr
 from weathergen.io.readers.annual_maxima import read_annual_maxima
-from weathergen.io.readers.checks.plausibility import check_units, impossible
+from weathergen.io.readers.checks.plausibility import check_kind, impossible
 from weathergen.io.readers.checks.shifted_days import warn_of_shifted_days
 from weathergen.io.readers.file_reader import FileReader
-from weathergen.io.readers.parsing.series import Series, variable_named
+from weathergen.io.readers.parsing.names import variable_named
+from weathergen.io.readers.parsing.series import Series
 from weathergen.io.sources import File, Sources, matching_files
+from weathergen.io.stores.series_layout import SERIES
 from weathergen.io.stores.series_reading import is_synthetic, open_synthetic
 
 Summary = dict[str, Any]
@@ -33,6 +35,9 @@ def inspect(options: File, variable: str | None = None) -> Summary:
     if variable and not (variable := variable_named(given := variable)):
         raise InputError(f"--variable {given}: {suggestion(given, VARIABLES)}")
     path, reader = matching_files(options.file, "FILE")[0], FileReader()
+    if path.suffix == ".toml":
+        raise InputError(f"{path} is a configuration; inspect takes the files of data that it names")
+    path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
     if (is_zarr(path) if path.is_dir() else is_netcdf(path)) and is_synthetic(path):
         return _of_synthetic(path)
     if path.is_dir():
@@ -56,7 +61,7 @@ def inspect(options: File, variable: str | None = None) -> Summary:
     series = {name: one for name, one in series.items() if np.isfinite(one.values).any()}
     if not series:
         raise InputError(f"{path} has no values of {names[0]}")
-    if guess and names == ["pr"] and (series["pr"].values < 0).mean() > 0.01:
+    if guess and names == ["pr"] and len(np.unique(series["pr"].values[series["pr"].values < 0])) > 3:
         raise InputError(f"{path} does not say what it holds, and it is not precipitation; add --variable tas")
     calendar = next(iter(series.values())).calendar
     axis = Axis.spanning(np.concatenate([one.days for one in series.values()]), calendar)
@@ -78,7 +83,7 @@ def _span(axis: Axis) -> Summary:
 def _add_variable(sites: dict[str, Summary], name: str, series: Series, axis: Axis) -> None:
     values = np.full((axis.length, len(series.sites)), np.nan)
     values[series.days - axis.first] = series.values
-    check_units(name, values, series.origin, series.units_known)
+    check_kind(name, values, series.sites, series)
     wrong = impossible(name, values)
     if wrong.any():
         message = f"{series.origin}: {wrong.sum()} values of {name} are impossible, and a run would refuse them"

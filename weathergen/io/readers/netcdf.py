@@ -11,17 +11,22 @@ import xarray as xr
 from weathergen.core.dates import dates_of
 from weathergen.core.variables import CIRCULATION, VARIABLES
 from weathergen.errors import InputError, InputWarning, LacksVariable, listed
-from weathergen.io.netcdf_files import decode_days, is_netcdf, open_undecoded
+from weathergen.io.netcdf_files import is_netcdf, open_undecoded
+from weathergen.io.readers.netcdf_times import times_of
 from weathergen.io.readers.parsing.area import Area, Mask
-from weathergen.io.readers.parsing.series import ONLY_SITE, Series, variable_named
-from weathergen.io.readers.parsing.units import convert
+from weathergen.io.readers.parsing.names import RAIN, SNOW, meaning_of, variable_named
+from weathergen.io.readers.parsing.series import MINUTES, ONLY_SITE, Series
+from weathergen.io.readers.parsing.units import convert, is_rate, without_noise
 from weathergen.io.readers.tables.coordinates import coordinate_named
 from weathergen.io.sources import File
 
 _PRECIPITATION = re.compile(r"(lwe_)?(thickness_of_)?(precipitation|rainfall)_(flux|rate|amount)")
 _SIGNS = {"pr": "precip|rain", "tas": "air_temp", "tasmin": "air_temp", "tasmax": "air_temp"}
 _ENSEMBLE = ("member", "realization", "realisation", "ensemble", "number")
-_ROUNDING_MM = 1e-3
+_VERSIONS = "expver"
+"""ERA5's final and preliminary data, each of which is missing where the other is not."""
+_AXES = ("lat", "lon", "grid_y", "grid_x")
+_STATION = re.compile(r"(station|site|stn|gauge)s?(_?(ids?|numbers?|no|nr|code))?|id|wmo_?id", re.IGNORECASE)
 _FILL_VALUES_FROM = 1e19  # what NetCDF and climate models write where a file declares nothing
 MOST_VALUES, _VALUES_AT_ONCE = 500_000_000, 4_000_000
 
@@ -35,13 +40,15 @@ def variables_in(path: Path) -> list[str]:
     return [name for name in VARIABLES if name in meanings - unlikely]
 
 
-def read_netcdf(path: Path, variable: str, options: File, area: Area | None = None, *, hourly: bool = False) -> Series:
-    """One variable at a file's stations, or at those of its grid boxes that have data. Only the `area` is read."""
-    with open_undecoded(path) as dataset:
-        field, days, calendar = _daily_field(dataset, path, variable, hourly, options.column)
+def read_netcdf(path: Path, variable: str, options: File, area: Area | None = None) -> Series:
+    """One variable, in minutes, at a file's stations or at its grid boxes that have data. Only the `area` is read."""
+    with open_undecoded(path) as opened:
+        dataset, time = _with_time(opened, path)
+        field = _field(dataset, time, path, variable, options.column)
+        added = _added_field(dataset, time, field, path, options) if variable == "pr" else None
         for dimension in set(field.dims) & set(_ENSEMBLE):
             raise InputError(f"{path}: '{field.name}' has several members along '{dimension}'; save one of them alone")
-        places = field.isel({field.dims[0]: 0}, drop=True)
+        places = field.isel({time.name: 0, _VERSIONS: 0}, drop=True, missing_dims="ignore")
         if places.ndim > 2:
             raise InputError(f"{path}: '{field.name}' is over {listed(field.dims)}, but should be over time and place")
         sites = [variable] if variable in CIRCULATION else _site_names(dataset, places)
@@ -51,23 +58,68 @@ def read_netcdf(path: Path, variable: str, options: File, area: Area | None = No
         wanted = np.ones(len(sites), dtype=bool)
         if area and places.ndim == 2:
             wanted = area.holds(sites, coordinates, str(path))
-        values, kept = _values_at(field, wanted.reshape(places.shape), path)
+        values, kept = _converted(field, wanted.reshape(places.shape), variable, options, path)
+        if added is not None:
+            more, own = _converted(added, wanted.reshape(places.shape), variable, options, path)
+            values, kept = values[:, np.isin(kept, own)] + more[:, np.isin(own, kept)], np.intersect1d(kept, own)
         units = options.units or field.attrs.get("units")
-        for rows in np.array_split(values, values.size // _VALUES_AT_ONCE + 1):
-            rows[np.abs(rows) > _FILL_VALUES_FROM] = np.nan
-            for code in options.missing_numbers:
-                # Few files hold 999.9 to more than single precision.
-                rows[np.isclose(rows, code, rtol=2e-7, atol=0)] = np.nan
-            rows[:] = convert(rows, variable, units, f"{path}: '{field.name}'", hourly)
-            # Models and packed files round a dry day to just below zero.
-            rows[(rows < 0) & (rows > -_ROUNDING_MM) & (variable == "pr")] = 0
+        times = times_of(dataset, time, field, variable, options, path)
     if not len(kept):
         raise LacksVariable(f"{path}: '{field.name}' has no values" + " in the area" * bool(area))
+    axes = {
+        name: np.array(list(dict.fromkeys(own[wanted].tolist())))
+        for name, own in coordinates.items()
+        if name in _AXES and places.ndim == 2
+    }
     sites = [sites[column] for column in kept]
     by_site = {name: dict(zip(sites, own[kept].tolist(), strict=True)) for name, own in coordinates.items()}
     layout = f"{len(kept)} of {places.size} grid boxes" if places.ndim == 2 else "stations"
-    notes = (f"NetCDF, {layout}, {calendar} calendar", f"values from '{field.name}'", f"in {units}")
-    return Series(str(path), days, calendar, sites, values, by_site, hourly, True, notes, gridded=places.ndim == 2)
+    source = f"values from '{field.name}'" + ("" if added is None else f" plus '{added.name}'")
+    return Series(
+        str(path),
+        times.minutes[times.kept],
+        times.calendar,
+        sites,
+        values[times.kept],
+        by_site,
+        MINUTES,
+        units_known=True,
+        notes=(f"NetCDF, {layout}, {times.calendar} calendar", source, f"in {units}"),
+        gridded=places.ndim == 2,
+        timing=times.timing._replace(rate=is_rate(str(units))),
+        confirmed=bool(options.column or _meaning(field)),
+        grid={name: own for name, own in axes.items() if ("grid_x" in axes) == name.startswith("grid")},
+    )
+
+
+def _converted(
+    field: xr.DataArray, wanted: np.ndarray, variable: str, options: File, path: Path
+) -> tuple[np.ndarray, np.ndarray]:
+    values, kept = _values_at(field, wanted, path)
+    low, high = _valid_range(field)
+    for rows in np.array_split(values, values.size // _VALUES_AT_ONCE + 1):
+        rows[(np.abs(rows) > _FILL_VALUES_FROM) | (rows < low) | (rows > high)] = np.nan
+        for meaning, codes in ((np.nan, options.missing_numbers), (0, options.zero_numbers)):
+            for code in codes:
+                # Few files hold 999.9 to more than single precision.
+                rows[np.isclose(rows, code, rtol=2e-7, atol=0)] = meaning
+        rows[:] = convert(rows, variable, options.units or field.attrs.get("units"), f"{path}: '{field.name}'")
+        if variable == "pr":
+            without_noise(rows)
+    return values, kept
+
+
+def _valid_range(field: xr.DataArray) -> tuple[float, float]:
+    """Whole numbers are limits of the packed values, if the file is packed."""
+    given = field.attrs.get(
+        "valid_range", [field.attrs.get("valid_min", -np.inf), field.attrs.get("valid_max", np.inf)]
+    )
+    if np.shape(given) != (2,) or np.asarray(given).dtype.kind not in "fiu":
+        return -np.inf, np.inf
+    scale, offset = field.encoding.get("scale_factor", 1), field.encoding.get("add_offset", 0)
+    low, high = (one * float(scale) + float(offset) if np.asarray(one).dtype.kind in "iu" else one for one in given)
+    margin = 1e-6 * max(abs(one) for one in (low, high, 0) if np.isfinite(one))
+    return float(low) - margin, float(high) + margin
 
 
 def read_mask(path: Path, variable: Sequence[str] | None) -> Mask:
@@ -101,6 +153,8 @@ def _values_at(field: xr.DataArray, wanted: np.ndarray, path: Path) -> tuple[np.
     try:
         for first in range(0, len(field), step):
             part = field.variable[(slice(first, first + step), *window)].values
+            if _VERSIONS in field.dims:
+                part = np.fmax.reduce(part, axis=-1)
             values[first : first + step] = part = part.reshape(len(part), -1)[:, inside]
             filled |= (np.abs(part) <= _FILL_VALUES_FROM).any(axis=0)
     except (OSError, RuntimeError) as error:
@@ -129,13 +183,19 @@ def _north_first(places: xr.DataArray) -> list[Hashable]:
 
 def read_pressure(path: Path) -> xr.DataArray:
     """Sea-level pressure over (time, lat, lon), still on disk, in the file's own units."""
-    field, days, calendar = _daily_field(open_undecoded(path), path, "psl")
-    return field.rename({field.dims[0]: "time"}).assign_coords(time=dates_of(days, calendar))
+    dataset, time = _with_time(open_undecoded(path), path)
+    field = _field(dataset, time, path, "psl")
+    times = times_of(dataset, time, field, "psl", File(file=(str(path),)), path)
+    field = field.isel({time.name: times.kept}).rename({time.name: "time"})
+    return field.assign_coords(time=dates_of(times.minutes[times.kept] // MINUTES, times.calendar))
 
 
 def _meaning(field: xr.DataArray) -> str | None:
     standard_name = str(field.attrs.get("standard_name", ""))
-    return variable_named(str(field.name)) or ("pr" if _PRECIPITATION.fullmatch(standard_name) else _temperature(field))
+    named = variable_named(str(field.name)) or (
+        "pr" if _PRECIPITATION.fullmatch(standard_name) else _temperature(field)
+    )
+    return named or (variable_named(standard_name) if len(standard_name) > 1 else None)
 
 
 def _temperature(field: xr.DataArray) -> str | None:
@@ -145,10 +205,8 @@ def _temperature(field: xr.DataArray) -> str | None:
     return f"tas{method[1]}" if method else "tas"
 
 
-def _daily_field(
-    dataset: xr.Dataset, path: Path, variable: str, hourly: bool = False, column: Sequence[str] | None = None
-) -> tuple[xr.DataArray, np.ndarray, str]:
-    """The variable with time first, its day numbers and its calendar."""
+def _with_time(dataset: xr.Dataset, path: Path) -> tuple[xr.Dataset, xr.DataArray]:
+    """The dataset with its dates as a dimension, and those."""
     times = [
         name for name, own in dataset.variables.items() if own.ndim == 1 and " since " in str(own.attrs.get("units"))
     ]
@@ -156,12 +214,21 @@ def _daily_field(
     if len(times) != 1:
         raise InputError(f"{path} should have one time coordinate, with units like 'days since 1961-01-01'")
     dataset = dataset if times[0] in dataset.dims else dataset.swap_dims({dataset[times[0]].dims[0]: times[0]})
-    time = dataset[times[0]]
+    return dataset, dataset[times[0]]
+
+
+def _field(
+    dataset: xr.Dataset, time: xr.DataArray, path: Path, variable: str, column: Sequence[str] | None = None
+) -> xr.DataArray:
+    """The variable, with time first."""
     bounds = time.attrs.get("bounds")
     fields = [field for name, field in dataset.data_vars.items() if time.name in field.dims and name != bounds]
     named = [field for field in fields if field.name == variable]
     named = named or [field for field in fields if variable_named(str(field.name)) == variable]
     named = named or [field for field in fields if _meaning(field) == variable]
+    if variable == "pr":
+        totals = [field for field in fields if _meaning(field) == "pr" and not _is_rain_alone(field)]
+        named = [field for field in named if not _is_rain_alone(field)] or totals or named
     if not named and not column and len(fields) == 1 and _could_be(variable, fields[0], path):
         named = fields
     if column:
@@ -170,11 +237,32 @@ def _daily_field(
         raise (InputError if named or column else LacksVariable)(
             f"{path}: no single variable is '{variable}'; 'column' can name one of {listed(one.name for one in fields)}"
         )
-    # A total stamped at the end of its day belongs to the day that its bounds start in.
-    starts = dataset[bounds].transpose(time.name, ...).values.min(axis=1) if bounds in dataset else None
-    field = named[0].transpose(time.name, ...)
-    single = [name for name in field.dims[1:] if field.sizes[name] == 1 and field.ndim > 2]
-    return field.squeeze(single), *decode_days(time, path, starts, hourly)
+    field = named[0].transpose(time.name, ..., _VERSIONS, missing_dims="ignore")
+    return field.squeeze(
+        [name for name in field.dims[1:] if field.sizes[name] == 1 and len({*field.dims} - {_VERSIONS}) > 2]
+    )
+
+
+def _is_rain_alone(field: xr.DataArray) -> bool:
+    return "rainfall" in str(field.attrs.get("standard_name", "")) or meaning_of(str(field.name)) == RAIN
+
+
+def _added_field(
+    dataset: xr.Dataset, time: xr.DataArray, field: xr.DataArray, path: Path, options: File
+) -> xr.DataArray | None:
+    """The snow that goes with a field of rain alone."""
+    name: object = options.plus
+    if not name and not options.column and _is_rain_alone(field):
+        standard = (key for key, own in dataset.data_vars.items() if "snowfall" in str(own.attrs.get("standard_name")))
+        name = next(standard, next((key for key in dataset.data_vars if meaning_of(str(key)) == SNOW), None))
+        alike = name and dataset[name].attrs.get("units") == field.attrs.get("units")
+        if name and not (alike and ("snowf" in f"{name} {dataset[name].attrs.get('standard_name')}".lower())):
+            message = (
+                f"{path}: '{field.name}' is read without '{name}'; if that is snowfall as water, set plus = '{name}'"
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+            return None
+    return _field(dataset, time, path, "pr", [str(name)]) if name else None
 
 
 def _could_be(variable: str, field: xr.DataArray, path: Path) -> bool:
@@ -211,6 +299,9 @@ def _site_names(dataset: xr.Dataset, places: xr.DataArray) -> list[str]:
     along = [dataset[name] for name in dataset.variables if set(dataset[name].dims) <= set(places.dims)]
     labels = [label for label in along if label.dims == places.dims and label.attrs.get("cf_role") == "timeseries_id"]
     labels += [label for label in along if label.dims == places.dims and places.ndim and label.dtype.kind in "OSU"]
+    labels += [
+        one for one in along if one.dims == places.dims and places.ndim == 1 and _STATION.fullmatch(str(one.name))
+    ]
     if labels:
         return [_text(name) for name in labels[0].values.ravel()]
     if not places.ndim:

@@ -1,5 +1,6 @@
 """What a stored series holds, and how that is cut into chunks."""
 
+import json
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ import xarray as xr
 from weathergen.core.dates import Axis
 from weathergen.core.variables import SOURCE, SOURCE_DATE
 
+SERIES = {"netcdf": "synthetic.nc", "zarr": "synthetic.zarr"}
+SITE_NUMBER, SITE_NAMES = "site_number", "site_names"
 _VALUES_A_BLOCK, _NETCDF_CHUNKS_A_BLOCK = 2**20, 4
 _SITES_A_GROUP = 256  # each group chooses the days anew, which costs as much as the weather of so many sites
 
@@ -58,7 +61,8 @@ class Layout:
 
     @property
     def variables(self) -> dict[str, Stored]:
-        outline, leading = self.outline, ("member", "time") if "member" in self.sizes else ("time",)
+        # CDO wants time first, and takes members as levels.
+        outline, leading = self.outline, ("time", "member") if "member" in self.sizes else ("time",)
         time = {"standard_name": "time", "long_name": "time", "axis": "T", **_since(self.axis)}
         # CF wants a variable that is named after its dimension to be numeric.
         found = {
@@ -67,12 +71,25 @@ class Layout:
         }
         for name, own in outline.drop_vars("site").coords.items():
             kind = "i4" if name == "member" else "f8" if own.dtype.kind in "biuf" else str
-            found[str(name)] = Stored(kind, tuple(map(str, own.dims)), own.attrs, own.values)
+            attrs = own.attrs | ({"axis": "Z"} if name == "member" else {})
+            found[str(name)] = Stored(kind, tuple(map(str, own.dims)), attrs, own.values)
         by_site = " ".join(name for name, own in found.items() if own.dims == ("site",))
+        if {"lat", "lon"} <= found.keys():
+            # CDO keeps either a variable's places or its names, so this one has the names alone.
+            numbers = np.arange(1, self.sizes["site"] + 1)
+            found[SITE_NUMBER] = Stored(
+                "i4", ("site",), {"long_name": "site number", "coordinates": "site_name"}, numbers
+            )
         for name, own in outline.data_vars.items():
             located = {"coordinates": by_site} if own.dims else {}
             found[str(name)] = Stored("f4", (*leading, *map(str, own.dims)), own.attrs | located)
         return found | {SOURCE: Stored("i4", leading, SOURCE_DATE | _since(self.record_axis))}
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """The sites' names stand here too, where every program keeps them."""
+        named = {SITE_NAMES: json.dumps(list(map(str, self.outline.site.values)), ensure_ascii=False)}
+        return self.outline.attrs | named | ({"coordinates": SITE_NUMBER} if SITE_NUMBER in self.variables else {})
 
     @property
     def _chunks_a_block(self) -> int:

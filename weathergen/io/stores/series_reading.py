@@ -1,5 +1,6 @@
 """Opening a stored series without reading it whole."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,10 @@ from xarray.core import indexing
 
 from weathergen.core.dates import GREGORIAN, Axis, dates_of
 from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES
+from weathergen.errors import InputError
 from weathergen.io.netcdf_files import decode_days, open_undecoded
+from weathergen.io.stores.checksums import checked
+from weathergen.io.stores.series_layout import SITE_NAMES, SITE_NUMBER
 
 
 def is_synthetic(path: Path) -> bool:
@@ -23,17 +27,37 @@ def is_synthetic(path: Path) -> bool:
 
 def open_synthetic(path: Path) -> xr.Dataset:
     """The series as `Model.simulate` gives it. All but its time axis stays on disk until it is used."""
-    dataset = open_undecoded(path)
+    stored = open_undecoded(path)
+    _require_every_day(stored, path)
+    dataset = (
+        checked(stored, path).drop_vars(SITE_NUMBER, errors="ignore").transpose("member", ..., missing_dims="ignore")
+    )
+    names = dataset.attrs.pop(SITE_NAMES, None)
     source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
     series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
     series = series.assign_coords(time=dates_of(*decode_days(dataset.time, path)))
     if "site_name" in series.variables:
         series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
+    elif "site" not in series.variables and names and len(json.loads(names)) == series.sizes.get("site"):
+        series = series.assign_coords(site=json.loads(names))
+    if "member" in series.variables:
+        series.member.attrs.pop("axis", None)
     series = series.set_coords([name for name, own in series.data_vars.items() if own.dims == ("site",)])
     for variable in series.data_vars.values():
         variable.encoding.pop("coordinates", None)
-    series.set_close(dataset.close)
+    series.encoding.pop("coordinates", None)
+    series.set_close(stored.close)
     return series
+
+
+def _require_every_day(stored: xr.Dataset, path: Path) -> None:
+    """A part of the axis that is lost reads as zeros."""
+    try:
+        ordered = bool((np.diff(stored.time.values) > 0).all())
+    except (OSError, RuntimeError, ValueError):
+        ordered = False
+    if not ordered:
+        raise InputError(f"{path} is damaged: its dates are not in order")
 
 
 class _Dates(BackendArray):

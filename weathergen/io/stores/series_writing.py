@@ -4,13 +4,17 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any, Protocol
 
 import netCDF4
 import numpy as np
 
+from weathergen.core.variables import SOURCE
+from weathergen.io.ascii_paths import ascii_path
 from weathergen.io.netcdf_files import as_disk_error
+from weathergen.io.stores.checksums import CHECKSUMS
 from weathergen.io.stores.series_layout import Layout
 
 Place = Mapping[str, int | slice]
@@ -38,18 +42,25 @@ def create_store(path: Path, layout: Layout) -> None:
             store.write("time", {"time": rows}, np.arange(rows.start, rows.stop, dtype=np.int32))
 
 
-def rewrite_attributes(path: Path, layout: Layout) -> None:
-    """Give a store that an earlier job began this one's attributes."""
-    if layout.zarr:
-        import zarr
+def finish_store(path: Path, layout: Layout, checksums: str) -> None:
+    """Give the store this job's attributes, though an earlier job may have begun it."""
+    attributes = layout.attributes | {CHECKSUMS: checksums}
+    if not layout.zarr:
+        with as_disk_error(path), netCDF4.Dataset(ascii_path(path), "a") as file:
+            file.setncatts(attributes)
+        return
+    import zarr
 
-        zarr.open_group(path, mode="r+", zarr_format=2, use_consolidated=False).update_attributes(
-            _plain(layout.outline.attrs)
-        )
-        zarr.consolidate_metadata(path, zarr_format=2)
-    else:
-        with as_disk_error(path), netCDF4.Dataset(path, "a") as file:
-            file.setncatts(layout.outline.attrs)
+    group = zarr.open_group(path, mode="r+", zarr_format=2, use_consolidated=False).update_attributes(
+        _plain(attributes)
+    )
+    texts = [name for name, own in layout.variables.items() if own.dtype is str]
+    for name in texts:
+        _create_array(group, name, layout)
+    zarr.consolidate_metadata(path, zarr_format=2)
+    # The NetCDF library fails on any array of text. It reads these files, while xarray reads the gathered metadata.
+    for name, file_name in product(texts, (".zarray", ".zattrs")):
+        (path / name / file_name).unlink()
 
 
 @contextmanager
@@ -61,7 +72,7 @@ def opened_store(path: Path, layout: Layout) -> Iterator[Store]:
             stub.unlink(missing_ok=True)
         return
     with as_disk_error(path):
-        store = NetcdfStore(netCDF4.Dataset(path, "a"))
+        store = NetcdfStore(netCDF4.Dataset(ascii_path(path), "a"))
         try:
             yield store
         finally:
@@ -133,9 +144,8 @@ class ZarrStore:
 
 
 def _create_netcdf(path: Path, layout: Layout) -> None:
-    with as_disk_error(path), netCDF4.Dataset(path, "w") as file:
+    with as_disk_error(path), netCDF4.Dataset(ascii_path(path), "w") as file:
         file.set_fill_off()
-        file.setncatts(layout.outline.attrs)
         # CF wants time to come last, unless it is the unlimited dimension.
         for dimension, size in {**layout.sizes, "time": None}.items():
             file.createDimension(dimension, size)
@@ -158,22 +168,28 @@ def _create_netcdf(path: Path, layout: Layout) -> None:
 def _create_zarr(path: Path, layout: Layout) -> None:
     import zarr
 
-    # Version 2 with its metadata gathered is what xarray, R and the NetCDF library all open.
-    group = zarr.create_group(path, zarr_format=2, attributes=_plain(layout.outline.attrs))
-    for name, (kind, dims, attrs, values) in layout.variables.items():
-        array = group.create_array(
-            name,
-            shape=[layout.sizes[dim] for dim in dims],
-            chunks=tuple((layout.chunks if values is None else layout.sizes)[dim] for dim in dims),
-            dtype=kind,
-            # A chunk that is lost must read as missing, not as zero.
-            fill_value=None if name in ("time", "member") or kind is str else -1 if kind == "i4" else np.nan,
-            compressors={"id": "zstd", "level": 1} if layout.compress else None,
-            attributes=_plain(attrs) | {"_ARRAY_DIMENSIONS": list(dims)},
-        )
-        if values is not None:
-            array[:] = values.astype(kind)
-    zarr.consolidate_metadata(path, zarr_format=2)
+    # Version 2 is what xarray, R and the NetCDF library all open.
+    group = zarr.create_group(path, zarr_format=2)
+    for name, own in layout.variables.items():
+        if own.dtype is not str:
+            _create_array(group, name, layout)
+
+
+def _create_array(group: Any, name: str, layout: Layout) -> None:
+    kind, dims, attrs, values = layout.variables[name]
+    array = group.create_array(
+        name,
+        shape=[layout.sizes[dim] for dim in dims],
+        chunks=tuple((layout.chunks if values is None else layout.sizes)[dim] for dim in dims),
+        dtype=kind,
+        # A chunk that is lost must read as missing, not as zero.
+        fill_value=np.nan if kind in ("f4", "f8") else -1 if name == SOURCE else None,
+        compressors={"id": "zstd", "level": 1} if layout.compress else None,
+        attributes=_plain(attrs) | {"_ARRAY_DIMENSIONS": list(dims)},
+        overwrite=True,
+    )
+    if values is not None:
+        array[:] = values.astype(kind)
 
 
 def _plain(attrs: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,12 +7,15 @@ import numpy as np
 from weathergen.core.dates import Axis
 from weathergen.core.variables import VARIABLES
 from weathergen.errors import InputError, InputWarning, listed
+from weathergen.io.readers.parsing.behaviour import unlike_rain
+from weathergen.io.readers.parsing.running_sums import is_running_sum
+from weathergen.io.readers.parsing.series import Series
 
 _CODES = (999.0, 999.9)
-_WETTEST_USUAL_MEAN = 15.0
+_WETTEST_USUAL_MEAN, _WETTEST_MEAN = 15.0, 75.0
 _WETTEST_IN_INCHES, _WET_DAY_IN_INCHES = 12.0, 0.45
 _LONGEST_USUAL_DROUGHT = _DAYS_TO_TELL = 365
-_VALUES_TO_TELL = 5_000_000
+_VALUES_TO_TELL, _SITES_TO_TELL = 5_000_000, 50
 
 
 def impossible(name: str, values: np.ndarray) -> np.ndarray:
@@ -24,11 +27,12 @@ def impossible(name: str, values: np.ndarray) -> np.ndarray:
     return found
 
 
-def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], origin: str, units_known: bool) -> None:
+def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], source: Series) -> None:
     """Refuse `values` (time, site) that no real weather has, and warn of those that hardly any has."""
+    origin = source.origin
     if np.isnan(values).all():
         raise InputError(f"{origin} has no values of {name} from {axis.text(0)} to {axis.text(axis.length - 1)}")
-    check_units(name, values, origin, units_known)
+    check_kind(name, values, sites, source)
     for day, column in np.argwhere(impossible(name, values))[:1]:
         meaning = f"{VARIABLES[name].long_name} in {VARIABLES[name].units}" if name in VARIABLES else "value"
         raise InputError(
@@ -37,11 +41,48 @@ def check_values(name: str, values: np.ndarray, axis: Axis, sites: list[str], or
         )
     if name == "pr" and len(values) >= _DAYS_TO_TELL:
         _check_zeros(values, axis, sites, origin)
-        if not units_known and len(sites) > 1:
+        if not source.units_known and len(sites) > 1:
             _check_each_for_inches(values, sites, origin)
 
 
-def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -> None:
+def check_kind(name: str, values: np.ndarray, sites: list[str], source: Series) -> None:
+    """Refuse `values` (time, site) that are plainly something else, or in other units."""
+    if name == "pr":
+        _check_codes_for_zero(values, source.origin)
+        _check_behaviour(values, sites, source)
+    _check_units(name, values, source.origin, source.units_known)
+
+
+def _check_codes_for_zero(values: np.ndarray, origin: str) -> None:
+    """Gaps come in runs, or seldom. A negative code that comes and goes as dry days do is one."""
+    column = values[:, (values < 0).sum(axis=0).argmax()]
+    codes, counts = np.unique(column[column < 0], return_counts=True)
+    if 0 < len(codes) <= 3 and counts.max() > max(10, 0.1 * np.isfinite(column).sum()):
+        coded = column == codes[counts.argmax()]
+        if (coded[1:] & ~coded[:-1]).sum() > coded.sum() / 15 and (column == 0).sum() < coded.sum():
+            code = f"{codes[counts.argmax()]:g}"
+            raise InputError(f"{origin}: {code} comes as often as dry days do; if it means that, set zero = [{code}]")
+
+
+def _check_behaviour(values: np.ndarray, sites: list[str], source: Series) -> None:
+    judged = {sites[at]: values[:, at] for at in range(0, len(sites), len(sites) // _SITES_TO_TELL + 1)}
+    if sum(map(is_running_sum, judged.values())) > len(judged) / 2:
+        raise InputError(f"{source.origin}: the values hardly ever fall, as in a running sum; set accumulated = true")
+    long = {site: own for site, own in judged.items() if np.isfinite(own).sum() >= _DAYS_TO_TELL}
+    # A constant is as likely a trial as a mistake, unless it is too large for rain.
+    doubts = {site: why for site, own in long.items() if (why := unlike_rain(own)) and not _is_small_constant(own)}
+    for site, why in list(doubts.items())[:1]:
+        message = f"{source.origin}: '{site}' does not behave like precipitation: {why}"
+        if not source.confirmed and len(doubts) == len(judged):
+            raise InputError(f"{message}, so it may be discharge, evaporation or temperature")
+        warnings.warn(message, InputWarning, stacklevel=5)
+
+
+def _is_small_constant(values: np.ndarray) -> bool:
+    return bool(np.nanmin(values) == np.nanmax(values) < _WETTEST_USUAL_MEAN)
+
+
+def _check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -> None:
     """Refuse `values` (time, site) that are plainly in other units, and warn of those that may be."""
     sample = values[:, :: values.size // _VALUES_TO_TELL + 1]
     known = sample[np.isfinite(sample)]
@@ -61,10 +102,16 @@ def check_units(name: str, values: np.ndarray, origin: str, units_known: bool) -
             f"{origin}: the wettest day has {wettest:.3g}, but precipitation should be in mm per day; "
             "set units, such as 'kg m-2 s-1' or 'm'"
         )
-    if units_known:
-        return
     amounts = f"{365 * known.mean():.0f} a year with at most {wettest:g} a day"
-    if 4 * wet_mean < wettest < _WETTEST_IN_INCHES and wet_mean < _WET_DAY_IN_INCHES:
+    slight = 4 * wet_mean < wettest < _WETTEST_IN_INCHES and wet_mean < _WET_DAY_IN_INCHES
+    if units_known:
+        if known.mean() > _WETTEST_MEAN:
+            raise InputError(f"{origin}: in its stated units, precipitation is {amounts} in mm, which no place has")
+        if slight or known.mean() > _WETTEST_USUAL_MEAN:
+            message = f"{origin}: in its stated units, precipitation is {amounts} in mm, which few places have"
+            warnings.warn(f"{message}; 'units' can overrule them", InputWarning, stacklevel=5)
+        return
+    if slight:
         raise InputError(f"{origin}: precipitation of {amounts} looks like inches; set units = 'inches' or 'mm'")
     if known.mean() > _WETTEST_USUAL_MEAN or wettest < _WETTEST_IN_INCHES:
         other = "inches" if wettest < _WETTEST_IN_INCHES else "tenths of a mm"

@@ -1,14 +1,15 @@
 """One variable as read from files, before it joins a record."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from weathergen.core.dates import date_text
 from weathergen.errors import InputError, InputWarning, listed
+from weathergen.io.readers.parsing.names import meaning_of
 
 ONLY_SITE = "site"
 """The name of the site in a file that names none."""
@@ -16,32 +17,29 @@ ONLY_SITE = "site"
 Places = Mapping[str, tuple[float, float]]
 """Latitude and longitude by site."""
 _FARTHEST_MOVE = 0.1  # degrees; a station that is moved keeps its number within some kilometres
-_NAMES = {
-    "pr": "pr precipitation precip prcp prec rr rain rainfall tp niederschlag neerslag précipitations rre150d0 rsk "
-    "prectotcorr precipitation_sum",
-    "tas": "tas temperature temp tmean tavg tg tm t2m mean_temperature temperatur temperatuur température tre200d0 tmk",
-    "tasmin": "tasmin tmin tn minimum_temperature min_temperature tre200dn tnk",
-    "tasmax": "tasmax tmax tx maximum_temperature max_temperature tre200dx txk",
-    "pet": "pet evspsblpot evapotranspiration",
-    "rsds": "rsds radiation qq",
-    "psl": "psl slp msl mslp prmsl",
-    "snowmelt": "snowmelt",
-    "discharge": "discharge streamflow abfluss",
-    "Z": "z",
-    "W": "w",
-    "S": "s",
-}
-_VARIABLE_OF = {name: variable for variable, names in _NAMES.items() for name in names.split()}
-_OF_A_DAY: dict[str, Callable[..., np.ndarray]] = {"pr": np.sum, "pet": np.sum, "tasmin": np.min, "tasmax": np.max}
+DAYS, HOURS, MINUTES = 1, 24, 1440
 
 
-def stamp_text(number: int, calendar: str, hourly: bool) -> str:
-    return f"{date_text(number // 24, calendar)} {number % 24:02}:00" if hourly else date_text(number, calendar)
+def stamp_text(number: int, calendar: str, steps: int) -> str:
+    """Of a time that is counted in so many `steps` a day."""
+    hour, minute = divmod(number % steps * MINUTES // steps, 60)
+    return date_text(number // steps, calendar) + f" {hour:02}:{minute:02}" * (steps > DAYS)
 
 
-def variable_named(name: str) -> str | None:
-    """The variable that a column or NetCDF name usually stands for."""
-    return _VARIABLE_OF.get(name.lower().replace(" ", "_"))
+def names_no_site(sites: Sequence[str]) -> bool:
+    """Whether a file has one series, with no name but that of its variable."""
+    return len(sites) == 1 and (sites[0] == ONLY_SITE or bool(meaning_of(sites[0])))
+
+
+class Timing(NamedTuple):
+    """What a file itself says of its values' times."""
+
+    stamps: str | None = None
+    """Whether a stamp is the "start" or the "end" of its interval."""
+    rate: bool = False
+    """Whether an amount is per day, however long its interval is."""
+    reanalysis: bool = False
+    """Whether it is ECMWF's precipitation, whose values are of one hour or else running sums."""
 
 
 @dataclass(frozen=True)
@@ -55,8 +53,8 @@ class Series:
     values: np.ndarray
     coordinates: dict[str, dict[str, float]] = field(default_factory=dict)
     """Such as "lat", by site."""
-    hourly: bool = False
-    """Whether `days` counts hours."""
+    steps: int = DAYS
+    """Whether `days` counts `DAYS`, `HOURS` or `MINUTES`."""
     units_known: bool = False
     notes: tuple[str, ...] = ()
     """How it was read."""
@@ -65,6 +63,11 @@ class Series:
     duplicates: str | None = None
     """Which of two different values for one day counts; by default that is an error."""
     gridded: bool = False
+    timing: Timing = field(default_factory=Timing)
+    confirmed: bool = False
+    """Whether a setting or a name says that it is this variable."""
+    grid: dict[str, np.ndarray] = field(default_factory=dict)
+    """The whole axes of the grid that its sites lie on, by the name of their coordinate."""
 
     @property
     def places(self) -> Places:
@@ -79,20 +82,9 @@ class Series:
         return replace(self, sites=[site], coordinates=places, flagged=flagged)
 
     def shifted(self, days: int) -> Self:
-        steps = days * (24 if self.hourly else 1)
-        flagged = {site: own + steps for site, own in self.flagged.items()}
+        steps = days * self.steps
+        flagged = {site: own + days for site, own in self.flagged.items()}
         return replace(self, days=self.days + steps, flagged=flagged, notes=(*self.notes, f"moved by {days} days"))
-
-    def by_day(self, variable: str) -> Self:
-        """From hours to days, which need all 24."""
-        hours = self.merged([self])
-        days, rows = np.unique(hours.days // 24, return_inverse=True)
-        values = np.full((len(days), 24, len(hours.sites)), np.nan)
-        values[rows, hours.days % 24] = hours.values
-        notes = (*self.notes, f"days from {np.isfinite(values).sum()} hourly values; a day needs all 24")
-        return replace(
-            hours, days=days, values=_OF_A_DAY.get(variable, np.mean)(values, axis=1), hourly=False, notes=notes
-        )
 
     @classmethod
     def merged(cls, parts: Sequence[Self]) -> Self:
@@ -122,8 +114,8 @@ class Series:
                 notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
                 flagged=flagged,
             )
-        if len(whole.days) > 2 and (least := np.diff(whole.days).min()) > 1:
-            unit, often = ("hour", "hourly") if first.hourly else ("day", "daily")
+        if first.steps < MINUTES and len(whole.days) > 2 and (least := np.diff(whole.days).min()) > 1:
+            unit, often = ("hour", "hourly") if first.steps == HOURS else ("day", "daily")
             raise InputError(f"{whole.origin}: the dates are at least {least} {unit}s apart, but should be {often}")
         return whole
 
@@ -172,11 +164,14 @@ def _joined(parts: Sequence[Series], days: np.ndarray, sites: list[str]) -> np.n
             column[rows[clashes]] = np.nan
         elif rule is None and len(clashes):
             part = pieces[np.searchsorted(np.cumsum([len(piece[1]) for piece in pieces]), clashes[0], "right")][0]
-            row, often = rows[clashes[0]], len(part.days) > 12 * len(np.unique(part.days)) and not part.hourly
+            row, many = rows[clashes[0]], len(clashes) > max(20, len(counted) / 10)
             raise InputError(
-                f"{part.origin}: '{site}' has two values for {stamp_text(days[row], part.calendar, part.hourly)}, "
-                f"{column[row]:g} and {own[clashes[0]]:g}; the data should have one value each "
-                f"{'hour' if part.hourly else 'day'}. "
-                + ("For hours, set hourly = true" if often else "Set duplicates = 'first', 'last' or 'missing'")
+                f"{part.origin}: '{site}' has two values for {stamp_text(days[row], part.calendar, part.steps)}, "
+                f"{column[row]:g} and {own[clashes[0]]:g}; "
+                + (
+                    f"so it has {len(clashes)} times, as if they were of different sites, variables or hours"
+                    if many
+                    else "the data should have one value each time. Set duplicates = 'first', 'last' or 'missing'"
+                )
             )
     return values

@@ -11,11 +11,12 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from weathergen.errors import InputError, InputWarning
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
-MOST_BYTES = 2**30
+MOST_BYTES, _MOST_PACKING = 2**30, 1100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -38,14 +39,23 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
             packed = file.peek(2)[:2] == GZIP
             if most is None and not packed and path.stat().st_size > MOST_BYTES:
                 raise InputError(f"{path} is over {MOST_BYTES >> 30} GB; save it as NetCDF")
-            raw = (gzip.GzipFile(fileobj=file) if packed else file).read(most or (MOST_BYTES + 1 if packed else -1))
+            if packed and most is None:
+                _require_small(file, path)
+            return (gzip.GzipFile(fileobj=file) if packed else file).read(most or -1)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise InputError(f"{path} cannot be unpacked: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
-    if len(raw) > MOST_BYTES:
-        raise InputError(f"{path} unpacks to more than {MOST_BYTES >> 30} GB; save it as NetCDF")
-    return raw
+
+
+def _require_small(file: BinaryIO, path: Path) -> None:
+    """Gzip does not say its true size, so it is unpacked once without being kept."""
+    if path.stat().st_size * _MOST_PACKING > MOST_BYTES:
+        unpacked = gzip.GzipFile(fileobj=file)
+        while unpacked.read(2**20):
+            if unpacked.tell() > MOST_BYTES:
+                raise InputError(f"{path} unpacks to more than {MOST_BYTES >> 30} GB; save it as NetCDF")
+        file.seek(0)
 
 
 @contextmanager

@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
+import warnings
 
 import numpy as np
 
 from weathergen.core.variables import DISCHARGE, VARIABLES
-from weathergen.errors import InputError
-from weathergen.io.readers.parsing.series import variable_named
+from weathergen.errors import InputError, InputWarning
+from weathergen.io.readers.parsing.names import meaning_of
 
 _DEPTHS = {"mm": 1.0, "kgm-2": 1.0, "kg/m2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
-_DEPTHS |= {"mofwaterequivalent": 1000.0, "l/m2": 1.0}
+_DEPTHS |= {"mofwaterequivalent": 1000.0, "l/m2": 1.0, "мм": 1.0, "毫米": 1.0}
 _PER_DAY = {"": 1.0} | {
     spelling.format(unit): factor
     for unit, factor in {
@@ -26,7 +27,7 @@ _PER_DAY = {"": 1.0} | {
 }
 _WATER = {depth + time: (size * rate, 0.0) for depth, size in _DEPTHS.items() for time, rate in _PER_DAY.items()}
 _TEMPERATURE = {
-    **dict.fromkeys(("c", "celsius"), (1.0, 0.0)),
+    **dict.fromkeys(("c", "oc", "celsius"), (1.0, 0.0)),
     **dict.fromkeys(("k", "kelvin"), (1.0, -273.15)),
     **dict.fromkeys(("f", "fahrenheit"), (5 / 9, -160 / 9)),
 }
@@ -40,17 +41,15 @@ _CONVERSIONS["m3 s-1"] = {
     for factor, spellings in ((1.0, "m3/s m3s-1 cms cumecs"), (1e-3, "l/s ls-1"), (0.3048**3, "cfs ft3/s ft3s-1"))
     for spelling in spellings.split()
 }
+_NOISE_MM = 0.05
 _TENTHS = re.compile(r"\s*(?:0[.,]1|1/10|tenths?(?: of)?(?: a)?)\s*(.+)", re.IGNORECASE)
 _LABEL = re.compile(
     r"(.+?)(?:\s*[(\[](?:in )?([^()\[\]]+)[)\]]|(?:_| in |, )(mm|inch|inches|in|degc|°c|c|°f|f))", re.IGNORECASE
 )
 
 
-def convert(values: np.ndarray, variable: str, units: str | None, place: str, hourly: bool = False) -> np.ndarray:
-    """Daily `values` in weathergen's units. Circulation indices and the user's own variables stay as they are.
-
-    An `hourly` rate becomes the amount in one hour.
-    """
+def convert(values: np.ndarray, variable: str, units: str | None, place: str) -> np.ndarray:
+    """Daily `values` in weathergen's units. Circulation indices and the user's own variables stay as they are."""
     known = DISCHARGE if variable == "discharge" else VARIABLES.get(variable)
     if known is None or known.units not in _CONVERSIONS:
         return values
@@ -60,9 +59,18 @@ def convert(values: np.ndarray, variable: str, units: str | None, place: str, ho
     if spelling not in _CONVERSIONS[known.units]:
         raise InputError(f"{place} is in '{units}', which is not a known unit of {known.long_name}")
     factor, offset = _CONVERSIONS[known.units][spelling]
-    if hourly and spelling in _WATER and spelling not in _DEPTHS:
-        parts *= 24
+    if offset == _TEMPERATURE["k"][1] and -90 < np.nanmax(values, initial=-np.inf) / parts < 60:
+        warnings.warn(
+            f"{place} is said to be in kelvin, but lies near 0, and is read as degC", InputWarning, stacklevel=2
+        )
+        offset = 0
     return values if (factor, offset, parts) == (1, 0, 1) else values * factor / parts + offset
+
+
+def without_noise(precipitation: np.ndarray) -> np.ndarray:
+    """In place. Models and packed files round a dry day to just below zero."""
+    precipitation[(precipitation < 0) & (precipitation > -_NOISE_MM)] = 0
+    return precipitation
 
 
 def is_unit(text: str) -> bool:
@@ -72,6 +80,11 @@ def is_unit(text: str) -> bool:
 def is_rate(units: str) -> bool:
     """Whether units of water have a time in them."""
     return _spelling(units)[0] in _WATER.keys() - _DEPTHS.keys()
+
+
+def units_of_kind(units: str) -> str | None:
+    """The units that weathergen has for what these measure."""
+    return next((own for own, known in _CONVERSIONS.items() if _spelling(units)[0] in known), None)
 
 
 def in_tenths(units: str) -> bool:
@@ -86,7 +99,7 @@ def name_and_units(label: str) -> tuple[str, str | None]:
         return label, None
     # Kahler Asten (K), Gary (IN) and gauge_c are sites.
     doubtful = found[3] or len(units) == 1 or units == "IN"
-    return (found[1], units) if not doubtful or variable_named(found[1]) else (label, None)
+    return (found[1], units) if not doubtful or meaning_of(found[1]) else (label, None)
 
 
 def _spelling(units: str) -> tuple[str, int]:

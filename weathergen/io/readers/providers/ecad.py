@@ -8,6 +8,7 @@ import numpy as np
 from weathergen.io.readers.providers.stations import Readings, Rows, Stations
 
 _HEADER = re.compile(r"^ *(?:STAID *, *)?SOUID *, *DATE *, *(\w+) *, *Q_\w+", re.MULTILINE)
+_COMPANION = re.compile(r"^ *(ELEID *, *DESC|(STAID *, *)?SOUID *, *SOUNAME)", re.MULTILINE)
 _STATION = re.compile(r"STAID: *(\d+)\)|STAID0*(\d+)")
 _ELEMENTS = {"RR": ("pr", 10), "TG": ("tas", 10), "TN": ("tasmin", 10), "TX": ("tasmax", 10), "QQ": ("rsds", 1)}
 _ANGLE = r" *([+-])(\d+):(\d\d):(\d\d)"
@@ -16,12 +17,13 @@ _SUSPECT, _MISSING = 1, 9
 
 
 def recognises(start: str) -> bool:
-    return bool(_HEADER.search(start))
+    return bool(_HEADER.search(start) or _COMPANION.search(start))
 
 
 def read(text: str, path: Path) -> Stations:
     header = _HEADER.search(text)
-    assert header
+    if not header:
+        return Stations(path, "ECA&D's list of elements or sources", {})
     rows, element = Rows.below(text, header.start(), ",", path), header[1]
     if element not in _ELEMENTS:
         return Stations(path, f"ECA&D {element}", {})

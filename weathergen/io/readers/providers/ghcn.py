@@ -9,9 +9,9 @@ import numpy as np
 from weathergen.errors import InputError
 from weathergen.io.readers.providers.stations import Readings, Stations
 
-_MONTH = re.compile(r"([A-Z0-9-]{11})(\d{4})(0[1-9]|1[0-2])([A-Z0-9*]{4})((?: *-?\d+).*)")
-_DAY = re.compile(r"([A-Z0-9-]{11}),(\d{4})(\d\d)(\d\d),([A-Z0-9*]{4}),(-?\d+),(.?),(.?),.*")
-_LISTED = re.compile(r"^([A-Z]{2}[A-Z0-9-]{9}) +(-?\d+\.\d{4}) +(-?\d+\.\d{4}) +(-?\d+\.\d) ", re.MULTILINE)
+_MONTH = re.compile(r"([\w-]{11})(\d{4})(0[1-9]|1[0-2])([A-Z0-9*]{4})((?: *-?\d+).*)")
+_DAY = re.compile(r"([\w-]{11}),(\d{4})(\d\d)(\d\d),([A-Z0-9*]{4}),(-?\d+),([^,]?),([^,]?),.*")
+_LISTED = re.compile(r"^([A-Z]{2}[\w-]{9}) +(-?\d+\.\d{4}) +(-?\d+\.\d{4}) +(-?\d+\.\d) ", re.MULTILINE)
 _ELEMENTS = {"PRCP": "pr", "TAVG": "tas", "TMIN": "tasmin", "TMAX": "tasmax"}
 _MISSING, _WIDTH = -9999, 8
 _Value = tuple[str, str, int, str, str]

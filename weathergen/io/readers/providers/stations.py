@@ -1,6 +1,5 @@
 """What the providers' readers share."""
 
-import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weathergen.core.dates import GREGORIAN, date_text
+from weathergen.core.dates import GREGORIAN
 from weathergen.core.variables import VARIABLES
-from weathergen.errors import InputError, InputWarning, LacksVariable
-from weathergen.io.readers.parsing.series import Series
+from weathergen.errors import InputError, LacksVariable
+from weathergen.io.readers.parsing.flags import with_flags
+from weathergen.io.readers.parsing.series import DAYS, HOURS, Series, Timing
 from weathergen.io.readers.tables.numbers import number
 from weathergen.io.readers.tables.stamps import Stamp, day_numbers_of, stamp_of
 from weathergen.io.sources import File
@@ -47,38 +47,25 @@ class Stations:
         own, found = self.readings[variable], []
         for site in dict.fromkeys(own.sites.tolist()):
             rows = own.sites == site
-            days, values, notes = own.times[rows], own.values[rows], (self.kind, *own.notes)
-            flagged = (
-                np.zeros(len(days), dtype=bool) if own.flagged is None else own.flagged[rows] & np.isfinite(values)
-            )
-            if flagged.any():
-                values, note = self._treated(values, flagged, days, variable, options)
-                notes += (note,)
             places = {name: {site: value} for name, value in self.coordinates.get(site, {}).items()}
-            if np.isfinite(values).any():
-                marked = {site: days[flagged]} if flagged.any() else {}
-                series = Series(
-                    str(self.path), days, GREGORIAN, [site], values[:, None], places, self.hourly, True, notes, marked
-                )
-                found.append(series)
+            series = Series(
+                str(self.path),
+                own.times[rows],
+                GREGORIAN,
+                [site],
+                own.values[rows, None],
+                places,
+                HOURS if self.hourly else DAYS,
+                units_known=True,
+                notes=(self.kind, *own.notes),
+                timing=Timing("start"),
+                confirmed=True,
+            )
+            series = series if own.flagged is None else with_flags(series, own.flagged[rows], variable, options)
+            found += [series] * bool(np.isfinite(series.values).any())
         if not found:
             raise LacksVariable(f"{self.path} ({self.kind}) has only flagged values of {variable}")
         return found
-
-    def _treated(
-        self, values: np.ndarray, flagged: np.ndarray, days: np.ndarray, variable: str, options: File
-    ) -> tuple[np.ndarray, str]:
-        """Checks flag real extremes too, so by default a flagged value stays unless no weather has it."""
-        low, high = VARIABLES[variable].limits
-        dropped = flagged & ((values < low) | (values > high) | (options.flagged == "missing"))
-        note = (
-            f"the provider's checks flag {flagged.sum()} of the values of {variable}, and {dropped.sum()} are left out"
-        )
-        if options.flagged is None:
-            top = np.flatnonzero(flagged)[values[flagged].argmax()]
-            message = f"{self.path}: {note}; the largest is {values[top]:g} on {date_text(days[top], GREGORIAN)}"
-            warnings.warn(f"{message}; set flagged = 'missing' or 'keep'", InputWarning, stacklevel=2)
-        return np.where(dropped, np.nan, values), note
 
 
 @dataclass(frozen=True)

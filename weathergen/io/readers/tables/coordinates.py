@@ -15,7 +15,7 @@ _LIMITS = {"lat": (-90, 90), "lon": (-180, 360), "elevation": (-500, 9000), "are
 
 def coordinate_named(name: str) -> str | None:
     """The coordinate that a column or NetCDF name stands for."""
-    name = normalised_name(re.sub(r"[(\[](m|°[NE]?|deg\w*)[)\]]$", "", name))
+    name = normalised_name(re.sub(r"[(\[](m|x|y|°[NE]?|deg\w*)[)\]]$", "", name))
     name = _SPELLINGS.get(name, name)
     return name if name in _LIMITS else None
 

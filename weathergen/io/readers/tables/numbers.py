@@ -9,7 +9,7 @@ from weathergen.errors import InputError
 from weathergen.io.readers.tables.sheet import clean_cell
 
 _MISSING = {"", "na", "n/a", "#n/a", "#nv", "n.a.", "nan", "<na>", "null", "none", "missing", "m", "?", ".", "\\n"}
-_TRACE = re.compile(r"t|tr\.?|trace|< ?0[.,](0\d+|1)")
+_TRACE = re.compile(r"t|tr\.?|trace|ip|< ?0[.,](0\d+|1)")
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}", "---")
 _WIDE_MARKS = str.maketrans("\N{FULLWIDTH FULL STOP}\N{FULLWIDTH HYPHEN-MINUS}", ".-")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' \u2019\u202f])\d{3}(?:\1\d{3})*([.,]\d+)?")

@@ -6,10 +6,10 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
+from itertools import accumulate, islice, takewhile
 from pathlib import Path
 
 from weathergen.errors import InputError, InputWarning, listed, suggestion
@@ -18,6 +18,8 @@ from weathergen.io.sources import File
 
 Row = tuple[int, list[str]]
 """A line's number, and its cells."""
+Batch = tuple[Sequence[int], list[list[str]]]
+"""Some lines' numbers, and their cells."""
 HeaderFinder = Callable[[Sequence[Row]], int | None]
 """Which of a table's first rows names its columns, if any does."""
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -30,11 +32,21 @@ class Layout:
     """One way to cut a file into rows; `name` says which."""
 
     name: str
-    rows: Callable[[], Iterator[Row]]
+    batches: Callable[[], Iterator[Batch]]
     aligned: bool = True
     """Whether an empty cell keeps its place."""
     cut_short: bool = False
     """Whether the last line has no end."""
+
+    def rows(self) -> Iterator[Row]:
+        """Those that are not empty."""
+        for lines, rows in self.batches():
+            yield from ((line, row) for line, row in zip(lines, rows, strict=True) if any(map(str.strip, row)))
+
+
+def in_batches(rows: Iterator[Row]) -> Iterator[Batch]:
+    while batch := list(islice(rows, _FIRST_ROWS)):
+        yield [line for line, _ in batch], [row for _, row in batch]
 
 
 @dataclass(frozen=True)
@@ -45,24 +57,49 @@ class Sheet:
     header: list[str]
     line: int
     layout: Layout = field(repr=False)
+    unfolded: bool = False
+    """Whether its rows are made from a table with days, months or years across."""
 
     def rows(self) -> Iterator[Row]:
         """Those below the header, with a cell for each column. Repeats of the header are skipped."""
-        width, short = len(self.header), []
-        for line, row in self.layout.rows():
-            if line <= self.line or (row[0] and clean_cell(row[0]) == self.header[0] and _names(row) == self.header):
-                continue
-            if len(row) != width:
-                if any(map(str.strip, row[width:])) or (1 < len(row) < width and not self.layout.aligned):
-                    raise InputError(self._mismatch(line, len(row)))
-                short += [(line, len(row))] * (1 < len(row) < width)
-                row = row[:width] + [""] * (width - len(row))
-            yield line, row
-        if short and short[-1][0] == line and self.layout.cut_short:
+        for lines, rows in self.batches():
+            yield from ((line, row) for line, row in zip(lines, rows, strict=True) if any(map(str.strip, row)))
+
+    def batches(self) -> Iterator[Batch]:
+        """The same, some hundreds at a time."""
+        width, short, last = len(self.header), list[tuple[int, int]](), 0
+        for lines, rows in self.layout.batches():
+            regular = lines[0] > self.line and set(map(len, rows)) == {width}
+            if not regular or any(not one[:1].isdigit() and self._may_be_no_data(one) for one in {r[0] for r in rows}):
+                kept = list(self._evened(zip(lines, rows, strict=True), short))
+                lines, rows = [line for line, _ in kept], [row for _, row in kept]
+            if rows:
+                last = lines[-1]
+                yield lines, rows
+        if short and short[-1][0] == last and self.layout.cut_short:
             raise InputError(f"{self._mismatch(*short[-1])}; the file may be cut short")
         if short:
             message = f"{self._mismatch(*short[0])}; in {len(short)} such rows the last columns are taken as missing"
             warnings.warn(message, InputWarning, stacklevel=2)
+
+    def _may_be_no_data(self, first_cell: str) -> bool:
+        return clean_cell(first_cell) in ("", self.header[0])
+
+    def _evened(self, rows: Iterable[Row], short: list[tuple[int, int]]) -> Iterator[Row]:
+        """The lines and widths of rows that lack cells go into `short`."""
+        width = len(self.header)
+        # Remarks may stand beside a table, beyond a column without a name.
+        needed = self.header.index("", 2) if "" in self.header[2:] else width
+        for line, row in rows:
+            repeated = row and row[0] and clean_cell(row[0]) == self.header[0] and _names(row) == self.header
+            if line <= self.line or repeated or not any(map(str.strip, row)):
+                continue
+            if len(row) != width:
+                if any(map(str.strip, row[width:])) or (1 < len(row) < width and not self.layout.aligned):
+                    raise InputError(self._mismatch(line, len(row)))
+                short += [(line, len(row))] * (1 < len(row) < needed)
+                row = row[:width] + [""] * (width - len(row))
+            yield line, row
 
     def column(self, name: str, setting: str) -> int:
         """The column that a `setting` names, in any case."""
@@ -96,18 +133,19 @@ def read_sheet(
         with opened_zip(raw, path) as archive:
             if not (workbook := "xl/workbook.xml" in archive.namelist()):
                 raw = _only_member(archive, path)
-    layouts = (
-        _worksheets(raw, path)
-        if workbook
-        else _delimited(decoded(raw, path, options.encoding if options else None), path)
-    )
+    if not workbook:
+        raw = decoded(raw, path, options.encoding if options else None).encode("utf-8", "replace")
+    layouts = _worksheets(raw, path) if workbook else _delimited(raw, path)
     if chosen and chosen not in (names := [layout.name for layout in layouts] * workbook):
         raise InputError(f"{path} has no sheet '{chosen}'; {suggestion(chosen, names) if workbook else 'it is text'}")
     found, loose, problems = list[Sheet](), list[Sheet](), []
     for layout in (layout for layout in layouts if not chosen or layout.name == chosen):
         try:
             first = list(islice(layout.rows(), _FIRST_ROWS))
-            if options and options.header:
+            if options and options.header == 0:
+                at = None
+                found += _without_header(path, layout, first)
+            elif options and options.header:
                 at = next((at for at, (line, _) in enumerate(first) if line == options.header), None)
             else:
                 at = find_header(first)
@@ -123,8 +161,8 @@ def read_sheet(
                 sheet = Sheet(path, ["", *header], first[at][0], layout)
             fits = sum(len(_names(row)) <= len(sheet.header) <= len(row) for row in below) >= len(below) / 2
             (found if fits else loose).append(sheet)
-            if fits and not workbook:
-                break
+        if found and not workbook:
+            break
     if workbook and len(found) > 1:
         if len(preferred := [sheet for sheet in found if prefer(sheet.layout.name)]) != 1:
             raise InputError(
@@ -136,6 +174,13 @@ def read_sheet(
     if not problems and not any(next(layout.rows(), None) for layout in layouts):
         raise InputError(f"{path} is empty")
     raise InputError(problems[0] if problems else f"{path}: a line should name the columns, with {wanted}")
+
+
+def _without_header(path: Path, layout: Layout, first: Sequence[Row]) -> list[Sheet]:
+    """The columns are named by their positions from 1. The table starts at its first row with numbers."""
+    numeric = [(line, row) for line, row in first if sum(bool(re.match(r"\s*-?\d", cell)) for cell in row) > 1]
+    width = max((len(_names(row)) for _, row in numeric), default=0)
+    return [Sheet(path, [str(at + 1) for at in range(width)], line - 1, layout) for line, _ in numeric[:1]]
 
 
 def clean_cell(cell: str) -> str:
@@ -165,31 +210,43 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> bytes:
     return archive.read(names[0])
 
 
-def _delimited(text: str, path: Path) -> list[Layout]:
+def _delimited(utf8: bytes, path: Path) -> list[Layout]:
     """For each separator that occurs; and then the same with the header behind a `#`."""
-    lines = io.StringIO(text, newline="").readlines()
-    declared = re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE | re.DOTALL) if lines else None
-    comments = {at for at, line in enumerate(lines) if line.startswith("#")} | ({0} if declared else set())
-    start = next((at for at, line in enumerate(lines) if at not in comments and line.strip()), 0)
-    last_comment = max((at for at in comments if at < start and lines[at].strip("# \t\r\n")), default=None)
 
-    def rows(separator: str, header: int | None) -> Iterator[Row]:
-        kept = (line.lstrip("# ") if at == header else "" if at in comments else line for at, line in enumerate(lines))
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(utf8), "utf-8", newline="")
+
+    declared = re.fullmatch(r'"?sep=(.)"?[\s,;]*', next(lines(), ""), re.IGNORECASE | re.DOTALL)
+    above = list(
+        takewhile(lambda line: line.startswith("#") or not line.strip(), islice(lines(), bool(declared), None))
+    )
+    last_comment = max((at + bool(declared) for at, line in enumerate(above) if line.strip("# \t\r\n")), default=None)
+
+    def batches(separator: str, header: int | None) -> Iterator[Batch]:
+        kept = lines()
+        if declared or b"#" in utf8:
+            kept = (
+                line.lstrip("# ") if at == header else "" if line.startswith("#") or (declared and not at) else line
+                for at, line in enumerate(kept)
+            )
         if separator == " ":
             kept = (line.replace("\t", " ").strip() for line in kept)
-        reader = csv.reader(kept, delimiter=separator, skipinitialspace=True)
+        reader, done = csv.reader(kept, delimiter=separator, skipinitialspace=True), 0
         try:
-            for row in reader:
-                if any(map(str.strip, row)):
-                    if len(row[-1]) > 2000 and "\n" in row[-1]:
+            while rows := list(islice(reader, _FIRST_ROWS)):
+                numbers: Sequence[int] = range(done + 1, reader.line_num + 1)
+                if len(numbers) != len(rows):
+                    numbers = list(accumulate((1 + "".join(row).count("\n") for row in rows), initial=done))[1:]
+                    if any(row and len(row[-1]) > 2000 and "\n" in row[-1] for row in rows):
                         raise csv.Error("a quotation mark is never closed")
-                    yield reader.line_num, row
+                done = reader.line_num
+                yield numbers, rows
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}") from None
 
-    sample, cut_short = "".join(lines[: start + _FIRST_ROWS]), not text.endswith(("\n", "\r"))
+    sample, cut_short = "".join(islice(lines(), len(above) + _FIRST_ROWS)), not utf8.endswith((b"\n", b"\r"))
     return [
-        Layout(f"text with {_SEPARATORS.get(one, one)}", partial(rows, one, header), one != " ", cut_short)
+        Layout(f"text with {_SEPARATORS.get(one, one)}", partial(batches, one, header), one != " ", cut_short)
         for header in dict.fromkeys((None, last_comment))
         for one in ([declared[1]] if declared else [one for one in _SEPARATORS if one in sample] or [","])
     ]
@@ -229,7 +286,10 @@ def _worksheets(raw: bytes, path: Path) -> list[Layout]:
             if any(map(str.strip, texts)) and not texts[0].startswith("# "):
                 yield line, texts + [""] * (width - len(texts))
 
-    return [Layout(name, partial(rows, name)) for name in sheets]
+    def batches(name: str) -> Iterator[Batch]:
+        return in_batches(rows(name))
+
+    return [Layout(name, partial(batches, name)) for name in sheets]
 
 
 def _text_of(cell: object) -> str:

@@ -30,7 +30,7 @@ _MONTH_NAMES = (
     "december dezember décembre decembre diciembre dicembre dezembro",
 )
 _TIME = (
-    r"(?:(?:t|,? +|_)(?P<hour>[01]?\d|2[0-4]):\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+    r"(?:(?:t|,? +|_)(?P<hour>[01]?\d|2[0-4]):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?(?: ?(?P<half>[ap])\.?m\.?)?"
     r" ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?"
 )
 _WEEKDAY, _NAME, _DAY = r"(?:[^\W\d]{2,10}\.?,? )?", r"(?P<month>[^\W\d]{3,10})\.?", r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
@@ -38,27 +38,32 @@ _SPELLINGS = [
     re.compile(pattern + _TIME)
     for pattern in (
         r"(?P<year>\d{4,7})(?:[-/ 年]|\. ?)(?P<month>\d\d?)(?:[-/ 月]|\. ?)(?P<day>\d\d?)[.日]?",
-        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?:\.0+|t?(?P<clock>[01]\d|2[0-4])(?::?\d\d){0,2}z?)?",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?:\.0+|t?(?P<clock>[01]\d|2[0-4])(?::?(?P<past>\d\d)(?::?\d\d)?)?z?)?",
         _WEEKDAY + r"(?P<first>\d\d?)(?P<mark>[-/. ]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)",
         _WEEKDAY + _DAY + r"\.?[-/ ]?(?:de |of )?" + _NAME + r",?[-/ ]?(?:de )?(?P<year>\d{4}|\d\d)",
         _WEEKDAY + _NAME + r"[-/ ]" + _DAY + r",?[-/ ](?P<year>\d{4}|\d\d)",
         r"(?P<year>\d{4})[-/ ]" + _NAME + r"[-/ ]" + _DAY,
         r"(?P<year>\d{4})[-/ ](?P<ordinal>\d{3})",
+        r"(?P<year>1[89]\d\d|2[01]\d\d)(?P<ordinal>[0-3]\d\d)",
     )
 ]
 _ISO = re.compile(r"(\d{4,7})-(\d\d)-(\d\d)")
 _SERIAL = re.compile(r"[1-9]\d{2,4}(\.\d+)?")
 _EXCEL_EPOCH, _LONGEST_GAP_YEARS = datetime.datetime(1899, 12, 30, 0, 0, 1), 150
 SURE, DOTTED, EITHER_ORDER = range(3)
+NO_DAY = -(2**40)
 
 
 class Stamp(NamedTuple):
-    """A `month` of 0 makes `day` that of the year. Unless the `order` is sure, day and month may change places."""
+    """A `month` of 0 makes `day` that of the year. Unless the `order` is sure, day and month may change places.
+
+    The `minute` counts from midnight.
+    """
 
     year: int
     month: int
     day: int
-    hour: int = 0
+    minute: int = 0
     order: int = SURE
     short_year: bool = False
     serial: bool = False
@@ -74,17 +79,18 @@ def stamp_of(cell: str, serials: bool = False) -> Stamp | None:
             parts = found.groupdict()
             hour = int(parts["hour"] or parts.get("clock") or 0)
             hour = hour % 12 + 12 * (parts["half"] == "p") if parts["half"] else hour
+            minute = 60 * hour + int(parts["minute"] or parts.get("past") or 0)
             year, short = int(parts["year"]), len(parts["year"]) == 2
             if "first" in parts:
                 order = DOTTED if parts["mark"] == "." else EITHER_ORDER
-                return Stamp(year, int(parts["second"]), int(parts["first"]), hour, order, short)
+                return Stamp(year, int(parts["second"]), int(parts["first"]), minute, order, short)
             if "ordinal" in parts:
-                return Stamp(year, 0, int(parts["ordinal"]), hour)
+                return Stamp(year, 0, int(parts["ordinal"]), minute)
             if month := int(parts["month"]) or 13 if parts["month"].isdigit() else month_named(parts["month"]):
-                return Stamp(year, month, int(parts["day"]), hour, SURE, short)
+                return Stamp(year, month, int(parts["day"]), minute, SURE, short)
     if serials and _SERIAL.fullmatch(text):
         moment = _EXCEL_EPOCH + datetime.timedelta(float(text))
-        return Stamp(moment.year, moment.month, moment.day, moment.hour, serial=True)
+        return Stamp(moment.year, moment.month, moment.day, 60 * moment.hour + moment.minute, serial=True)
     return None
 
 
@@ -100,8 +106,26 @@ def date_of_cells(cells: Sequence[str]) -> str:
     return "-".join([year, *(part.zfill(2 if len(rest) == 2 else 3) for part in rest)])
 
 
-def day_numbers_of(stamps: Sequence[Stamp], lines: Sequence[int], path: Path, options: File) -> np.ndarray:
-    """With the order of day and month, and the century, settled for the table as a whole."""
+def stamps_of(texts: Sequence[str], options: File) -> list[Stamp | None]:
+    """A table's distinct dates. Numbers are a spreadsheet's days, unless together they show a year and its day."""
+    numbers = [int(text) for text in texts if re.fullmatch(r" *\d{4,5} *", text)]
+    days, counted = np.array(numbers, dtype=int) % 1000, len(numbers) > len(texts) / 2
+    by_year = counted and 1 <= days.min() <= days.max() <= 366
+    if counted and (options.date_order == "year_day" or (by_year and (days[0] == 1 or np.ptp(numbers) > 300))):
+        return [
+            Stamp(int(text) // 1000, 0, int(text) % 1000, short_year=True) if text.strip().isdigit() else None
+            for text in texts
+        ]
+    return [stamp_of(text, serials=True) for text in texts]
+
+
+def day_numbers_of(
+    stamps: Sequence[Stamp], lines: Sequence[int], path: Path, options: File, empty: np.ndarray | bool = False
+) -> np.ndarray:
+    """With the order of day and month, and the century, settled for the table as a whole.
+
+    A date that does not exist is `NO_DAY` if it is `empty`, and else an error.
+    """
     year, month, day, _, order, short_year, serial = np.array(stamps, dtype=np.int64).T
     if (unsure := order != SURE).any() and _month_first(day[unsure], month[unsure], order[unsure], path, options):
         month, day = np.where(unsure, day, month), np.where(unsure, month, day)
@@ -115,7 +139,8 @@ def day_numbers_of(stamps: Sequence[Stamp], lines: Sequence[int], path: Path, op
     rows, of_year = np.searchsorted(years, year), (month == 0) & ~unsure
     days = edges[rows, month.clip(1, 12) - 1] + day - 1
     ends = edges[rows, np.where(of_year, 12, month.clip(1, 12))]
-    for row in np.flatnonzero((day < 1) | (month > 12) | ((month < 1) & ~of_year) | (days >= ends))[:1]:
+    beyond = (days >= ends) & empty & (day <= np.where(of_year, 366, 31))
+    for row in np.flatnonzero((day < 1) | (month > 12) | ((month < 1) & ~of_year) | ((days >= ends) & ~beyond))[:1]:
         advice = "; 'calendar' can name a model's own" * bool(month[row] == 2 and day[row] in (29, 30))
         raise InputError(
             f"{path}, line {lines[row]}: there is no date {year[row]}-{month[row]:02}-{day[row]:02}{advice}"
@@ -127,7 +152,7 @@ def day_numbers_of(stamps: Sequence[Stamp], lines: Sequence[int], path: Path, op
             raise InputError(
                 f"{path}, line {lines[row]}: the year {year[row]} lies far from all others; is it mistyped?"
             )
-    return days
+    return np.where(beyond, NO_DAY, days)
 
 
 def month_named(word: str) -> int | None:

@@ -1,0 +1,57 @@
+"""Other names for paths with accents. The NetCDF library cannot open those on Windows, as under C:\\Users\\Müller."""
+
+import atexit
+import os
+import shutil
+import sys
+import tempfile
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from weathergen.errors import InputError
+
+
+def ascii_path(path: Path) -> Path:
+    """The same file by a path of plain letters. One that does not exist yet needs a plain name of its own."""
+    path = path.absolute()
+    if str(path).isascii():
+        return path
+    if path.name.isascii():
+        with suppress(OSError):
+            return _linked_folder(path.parent) / path.name
+    if path.exists():
+        alias = scratch_folder() / f"{uuid.uuid4().hex}.nc"
+        links: list[Callable[[Path, Path], object]] = [os.symlink, os.link, shutil.copyfile]
+        for link in links[: 2 + (not path.name.isascii())]:
+            with suppress(OSError):
+                link(path, alias)
+                return alias
+    return path
+
+
+@cache
+def scratch_folder() -> Path:
+    """With a plain path, and removed at the exit. On Windows the usual place is under the user's own name."""
+    homes = (tempfile.gettempdir(), os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA"), "/tmp")
+    for home in (home for home in homes if home and home.isascii()):
+        with suppress(OSError):
+            folder = Path(tempfile.mkdtemp(prefix="weathergen-", dir=home))
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            return folder
+    raise InputError("there is no folder for temporary files with a path of plain letters; name one in TMPDIR")
+
+
+@cache
+def _linked_folder(folder: Path) -> Path:
+    alias = scratch_folder() / uuid.uuid4().hex
+    if sys.platform == "win32":
+        # Unlike a symbolic link, a junction needs no administrator.
+        import _winapi
+
+        _winapi.CreateJunction(str(folder), str(alias))
+    else:
+        alias.symlink_to(folder)
+    return alias

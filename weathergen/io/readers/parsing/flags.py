@@ -1,0 +1,32 @@
+"""Values that a provider's own checks doubt."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from weathergen.core.dates import date_text
+from weathergen.core.variables import VARIABLES
+from weathergen.errors import InputWarning
+from weathergen.io.readers.parsing.series import Series
+from weathergen.io.sources import File
+
+
+def with_flags(series: Series, flagged: np.ndarray, variable: str, options: File) -> Series:
+    """For one site. Checks flag real extremes too, so by default a flagged value stays unless no weather has it."""
+    values, days = series.values[:, 0], series.days // series.steps
+    if not (flagged := flagged & np.isfinite(values)).any():
+        return series
+    low, high = VARIABLES[variable].limits
+    dropped = flagged & ((values < low) | (values > high) | (options.flagged == "missing"))
+    note = f"the provider's checks flag {flagged.sum()} of the values of {variable}, and {dropped.sum()} are left out"
+    if options.flagged is None:
+        top = np.flatnonzero(flagged)[values[flagged].argmax()]
+        message = f"{series.origin}: {note}; the largest is {values[top]:g} on {date_text(days[top], series.calendar)}"
+        warnings.warn(f"{message}; set flagged = 'missing' or 'keep'", InputWarning, stacklevel=2)
+    return replace(
+        series,
+        values=np.where(dropped, np.nan, values)[:, None],
+        notes=(*series.notes, note),
+        flagged={series.sites[0]: days[flagged]},
+    )
