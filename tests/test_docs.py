@@ -8,7 +8,6 @@ import sys
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -25,6 +24,7 @@ ONE_CASE += ["--set=evaluation.return_periods=[100]"]
 SHORTER = {
     "run": ["--years=20", "--set=evaluation.jackknife_blocks=3", "--set=generator.preset=multisite", *ONE_CASE],
     "generate": ["--years=20"],
+    "floods": ["--years=20", "--set=generator.preset=multisite", "--set=floods.events=1"],
     "compare": ["--years=20", "--seeds=2", *ONE_CASE],
     "tune": ["--set=generator.preset=multisite", "--set=tune.trials=1", "--set=tune.years=60", *ONE_CASE],
 }
@@ -111,11 +111,3 @@ def test_the_example_data_are_those_that_their_script_makes(tmp_path, monkeypatc
         read = xr.load_dataset if path.suffix == ".nc" else lambda file: pd.read_csv(file, index_col=0).to_xarray()
         # A value on the edge of two tenths may round either way.
         xr.testing.assert_allclose(read(tmp_path / path.relative_to(data)), read(path), atol=0.11)
-
-
-@pytest.mark.filterwarnings("ignore:The 'name' property is deprecated::hydrogr")
-def test_the_dills_synthetic_floods_lie_within_the_records_intervals(shared, monkeypatch, capsys):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    output = output_of(ROOT / "benchmarks" / "dill.py", monkeypatch, capsys)
-    periods, _, low, high, counted = np.loadtxt(output.splitlines()[3:]).T
-    assert ((low < counted) & (counted < high))[periods <= 30].sum() == 5

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from weathergen.hydrology.snow import add_snow, rain_plus_melt
     from weathergen.hydrology.thiessen import thiessen_weights
     from weathergen.io.readers.covariate import read_covariate
-    from weathergen.io.readers.daily import read, read_discharge
+    from weathergen.io.readers.daily import read
+    from weathergen.io.readers.flows import read_discharge
     from weathergen.io.readers.hourly import read_hourly
     from weathergen.io.stores.saved_model import load_model
     from weathergen.jobs.export import export
@@ -76,7 +77,7 @@ _HOMES = {
     "jackknife": "validation.jackknife",
     "tune": "validation.tune",
     "read": "io.readers.daily",
-    "read_discharge": "io.readers.daily",
+    "read_discharge": "io.readers.flows",
     "read_covariate": "io.readers.covariate",
     "read_hourly": "io.readers.hourly",
 }

@@ -13,6 +13,10 @@ class LacksVariable(InputError):
     """A file was understood, but does not have the variable."""
 
 
+class OtherKind(InputError):
+    """A file holds something else than was asked for, such as discharge in the place of precipitation."""
+
+
 class InputWarning(UserWarning):
     """The input was used, but not as it stands, or it looks doubtful."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import NamedTuple, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from scipy.stats import rankdata
 
 from evaluation.arrays import mean_of_known, ratio
 from evaluation.comparison.integrity import SeriesFaults
-from evaluation.comparison.matching import DURATIONS, SEASONS, Case, ComparedSeries, MatchedSeries
+from evaluation.comparison.matching import DURATIONS, SEASONS, Case, MatchedSeries, Reference
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.covariates import covariate_in
 from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA
@@ -64,6 +64,22 @@ def agreement(
     return Agreement(scores.p_value(list(scores.by_case)), scores.table().drop(columns="catchment"))
 
 
+class Maxima(Protocol):
+    """All that the test needs of a series."""
+
+    @property
+    def observed_years(self) -> int: ...
+    def block_years(self, season: str) -> np.ndarray: ...
+    def maxima(self, name: str, duration: int, season: str) -> np.ndarray: ...
+
+
+class Pair(NamedTuple):
+    record: Maxima
+    synthetic: Maxima
+    seasons: Sequence[str]
+    reference: Reference | None = None
+
+
 class _CaseScores(NamedTuple):
     """`z` is over (2, record): of the mean and of the tail, for the true record and then the false ones."""
 
@@ -78,7 +94,9 @@ class Scores:
     by_case: dict[Case, _CaseScores]
 
     @classmethod
-    def of(cls, matched: MatchedSeries, cases: Sequence[Case], moved: Mapping[Case, np.ndarray], seed: int) -> Self:
+    def of(
+        cls, matched: MatchedSeries | Pair, cases: Sequence[Case], moved: Mapping[Case, np.ndarray], seed: int
+    ) -> Self:
         """`moved` are the record's maxima in a reference climate, where they stand in for the observed ones."""
         rng, found = np.random.default_rng(seed), {}
         record_rows, synthetic_rows = (
@@ -89,7 +107,7 @@ class Scores:
             return cls({})
         labels = {season: matched.record.block_years(season) for season in matched.seasons}
         first, last = (extreme(np.concatenate(list(labels.values()))) for extreme in (np.min, np.max))
-        members, span = matched.record.dataset.sizes.get("member", 1), int(last - first) + 1
+        members, span = int(np.bincount(labels[matched.seasons[0]] - first).max(initial=1)), int(last - first) + 1
         drawn = _blocks(rng, years, members * span)
         # A short series does not show how much records scatter, so there the record helps.
         pooled = _blocks(rng, years + observed, members * span) if years < _LONG_SERIES * observed else None
@@ -129,7 +147,7 @@ class Scores:
         return pd.DataFrame(rows, columns=[*Case._fields, "difference_percent", "z", "tail_z"])
 
 
-def _rows_of_shared_years(series: ComparedSeries, seasons: Sequence[str]) -> dict[str, np.ndarray]:
+def _rows_of_shared_years(series: Maxima, seasons: Sequence[str]) -> dict[str, np.ndarray]:
     """By season, which rows of its maxima are of the years that have all seasons."""
     years = {season: series.block_years(season) for season in seasons}
     shared = reduce(np.intersect1d, years.values())
@@ -161,7 +179,7 @@ def _statistics(record: np.ndarray, synthetic: np.ndarray, drawn: np.ndarray) ->
     return np.log([np.maximum(means / len(sites), _SMALLEST_SHARE), np.nan_to_num(ratio(tops, means), nan=1)])
 
 
-def _reach_of_trend(matched: MatchedSeries, years: np.ndarray) -> float:
+def _reach_of_trend(matched: MatchedSeries | Pair, years: np.ndarray) -> float:
     """How much less sure a fitted trend is at the reference climate than at the record's middle."""
     assert matched.reference
     covariate = covariate_in(matched.reference.anomaly, years)

@@ -27,7 +27,7 @@ COLUMNS += ["percentile", "pieces_low", "pieces_high"]
 _PEAKS_PER_SEASON = 2.0
 _MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 100
 _FEWEST_PIECES, _FREAK = 5, 3
-_FLOOD_DAYS = 10  # a river takes days to fall, so nearer peaks are one flood
+FLOOD_DAYS = 10  # a river takes days to fall, so nearer peaks are one flood
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def _gev_fits(matched: MatchedSeries, case: Case, notes: list[str]) -> tuple[Reg
 
 
 def _pot_fits(matched: MatchedSeries, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
-    separation = case.duration + _FLOOD_DAYS * matched.floods
+    separation = case.duration + FLOOD_DAYS * matched.floods
     wanted = (case.duration, case.season, separation)
     observed = peaks_of(matched.record.members(case.variable), *wanted)
     # Where a season has few peaks at all, two of them would put the threshold among the drizzle.

@@ -20,7 +20,7 @@ from evaluation.comparison.score import NOT_JUDGED, REPRODUCED, TOO_HIGH, TOO_LO
 Tone = Literal["good", "care", "bad"]
 JUDGED_PERIODS = (10, 100)
 _CLEARLY_OFF, _MOST_FAILING = 3.0, 0.25
-_SHORT_RECORD = 15
+SHORT_RECORD = 15
 _MOST_LISTED = 8
 
 
@@ -73,7 +73,7 @@ def verdict_of(
     odd = [name for name, own in catchments.items() if own <= SIGNIFICANT / len(catchments)]
     years = min(matched.record.observed_years, matched.synthetic.years)
     doubts = {
-        f"{years} years are too few to tell whether they can be trusted": years < _SHORT_RECORD,
+        f"{years} years are too few to tell whether they can be trusted": years < SHORT_RECORD,
         f"{' and '.join(caps.what)} are capped": caps.what,
         "the record has a trend that the series lacks": trends,
         "the series has gaps": damage.sentences,
@@ -90,7 +90,7 @@ def verdict_of(
     elif not enough:
         tone, headline = "care", f"The extremes cannot be judged: {_obstacle(extremes)}."
     elif p_value <= SIGNIFICANT:
-        headline = f"Do not trust these extremes: {_difference(scores.table())}, beyond chance ({p_text(p_value)})."
+        headline = f"Do not trust these extremes: {difference_in(scores.table())}, beyond chance ({p_text(p_value)})."
     elif raised := [words for words, holds in doubts.items() if holds]:
         tone, headline = "care", f"Use with care. The maxima pass the test against the record, but {'; '.join(raised)}."
     else:
@@ -103,7 +103,7 @@ def verdict_of(
         for row in copies.itertuples()
     ]
     if p_value <= SIGNIFICANT:
-        not_reproduced.append(f"The maxima as a whole: {_difference(scores.table())}.")
+        not_reproduced.append(f"The maxima as a whole: {difference_in(scores.table())}.")
     if trends:
         not_reproduced.append(
             f"The record's trend: {', and '.join(trends)} from its first year to its last. "
@@ -127,7 +127,7 @@ def _obstacle(extremes: ExtremesComparison) -> str:
     )
 
 
-def _difference(cases: pd.DataFrame) -> str:
+def difference_in(cases: pd.DataFrame) -> str:
     """What stands out most in the test."""
     worst, tail = cases.loc[cases.z.abs().idxmax()], cases.tail_z.mean()
     if abs(tail) > max(abs(cases.z.mean()), abs(worst.z) / 1.5):

@@ -15,7 +15,7 @@ from evaluation.seasons import MONTHS
 
 _MOST_NAMED_SITES = 30
 _AGAINST_ALTITUDE = {
-    "own_location": "Location, mm",
+    "own_location": "Location",
     "own_dispersion": "Dispersion",
     "own_shape": "Shape",
     "own_location_trend": "Location trend",

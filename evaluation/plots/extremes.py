@@ -115,17 +115,17 @@ def site_levels(assessment: Assessment, period: float) -> Figure:
 
 
 def panels_for(
-    count: int, columns: int, x_label: str = "return period, years", y_label: str = "mm"
+    count: int, columns: int, x_label: str = "return period, years", y_label: str = "", row_height: float = 2.25
 ) -> tuple[Figure, list[Axes]]:
     columns = min(max(columns, 2), _MOST_COLUMNS)
-    figure, grid = style.grid(-(-count // columns), columns)
+    figure, grid = style.grid(-(-count // columns), columns, row_height=row_height)
     panels = list(grid.ravel())
     for unused in panels[count:]:
         unused.remove()
     for panel in panels[:count][(count - 1) // columns * columns :]:
         panel.set_xlabel(x_label)
     for panel in panels[:count:columns]:
-        panel.set_ylabel(y_label)
+        panel.set_ylabel(y_label or style.QUANTITY.get().units)
     return figure, panels[:count]
 
 

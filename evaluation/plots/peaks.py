@@ -26,8 +26,8 @@ def threshold_choice(choice: Choice) -> Figure:
     clusters.bar(counts.length, counts, color=RECORD_BAND, edgecolor=FAINT)
     clusters.axhline(1, color=RECORD, lw=0.8, ls=":")
     clusters.set(title="Clusters in 900 days", xlabel="days in a row above the 95% quantile")
-    for panel, title in ((shapes, "Shape"), (excesses, "Mean excess, mm")):
-        panel.set(title=title, xlabel="mean threshold, mm")
+    for panel, title in ((shapes, "Shape"), (excesses, style.with_units("Mean excess"))):
+        panel.set(title=title, xlabel=style.with_units("mean threshold"))
     if (table := choice.thresholds) is not None:
         spread = 1.96 * table.regional_se
         shapes.fill_between(
@@ -86,7 +86,7 @@ def through_time(analysis: PotAnalysis, correction: Correction | None, period: f
         _band(panels[0], own.sel(approach="regional"), SYNTHETIC, SYNTHETIC_BAND)
         for bound in ("low", "high"):
             panels[0].plot(_whole(own[bound].sel(approach="at_site")), color=_AT_SITE, lw=1, ls=":")
-        panels[0].set(title=f"{period:g}-year level at {style.short(str(site))}", ylabel="mm")
+        panels[0].set(title=f"{period:g}-year level at {style.short(str(site))}", ylabel=style.QUANTITY.get().units)
         if correction:
             _band(panels[1], correction.through_time.sel(site=site, approach="regional"), SYNTHETIC, SYNTHETIC_BAND)
             observed = correction.observed.fit
@@ -113,11 +113,17 @@ def site_maps(sites: pd.DataFrame) -> Figure:
     sloping = "own_threshold_slope" in sites
     figure, panels = maps.row_of_maps(sites)
     if sloping:
-        maps.draw_map(panels[0], sites, sites.own_threshold_slope, "Threshold, mm per unit of covariate", "signed")
+        maps.draw_map(
+            panels[0],
+            sites,
+            sites.own_threshold_slope,
+            style.with_units("Threshold") + " per unit of covariate",
+            "signed",
+        )
         maps.mark(panels[0], sites, sites.own_threshold_p_value <= SIGNIFICANT)
         style.legend(figure, [(Line2D([], [], marker="+", ls="", color=RECORD), "significant at 5%")])
     else:
-        maps.draw_map(panels[0], sites, sites.threshold, "Threshold, mm")
+        maps.draw_map(panels[0], sites, sites.threshold, style.with_units("Threshold"))
     maps.draw_map(panels[1], sites, sites.own_dispersion, "Dispersion")
     maps.draw_map(panels[2], sites, sites.own_shape, "Shape")
     return figure

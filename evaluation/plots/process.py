@@ -29,7 +29,9 @@ def maps(sites: pd.DataFrame) -> Figure:
 
 @style.as_png
 def against_covariates(sites: pd.DataFrame) -> Figure:
-    labels = {"elevation": "elevation, m", "monthly_precipitation": "mean precipitation, mm a month"}
+    name, units = style.QUANTITY.get()
+    monthly = f"mean {name}, mm a month" if units == "mm" else f"monthly volume, {units} times days"
+    labels = {"elevation": "elevation, m", "monthly_precipitation": monthly}
     labels = {name: label for name, label in labels.items() if sites[name].count() > 2}
     figure, (panels,) = style.grid(1, len(labels))
     figure.subplots_adjust(top=0.88)
@@ -88,8 +90,10 @@ def site_checks(analysis: ProcessAnalysis) -> Figure:
         )
         excess.plot(own.threshold, own.mean_excess, color=RECORD, lw=1.2)
         excess.axvline(fit.parameters.threshold.sel(site=site).item(), color=SYNTHETIC, lw=1.2, ls="--")
-        excess.set_title("Mean excess, mm")
-    for panel, label in zip(rows[-1], ("standard exponential quantile", "lag in peaks", "threshold, mm"), strict=True):
+        excess.set_title(style.with_units("Mean excess"))
+    for panel, label in zip(
+        rows[-1], ("standard exponential quantile", "lag in peaks", style.with_units("threshold")), strict=True
+    ):
         panel.set_xlabel(label)
     style.legend(
         figure, [(Patch(color=RECORD_BAND), "95%"), (Line2D([], [], color=SYNTHETIC, ls="--"), "threshold taken")]

@@ -41,6 +41,19 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+class Quantity(NamedTuple):
+    name: str = "precipitation"
+    units: str = "mm"
+
+
+QUANTITY: ContextVar[Quantity] = ContextVar("quantity", default=Quantity())  # noqa: B039
+"""What the figures that are being drawn show."""
+
+
+def with_units(label: str) -> str:
+    return f"{label}, {QUANTITY.get().units}"
+
+
 class Picture(NamedTuple):
     """A PNG image. Names that no installed font can write stand in it as `aliases`, such as "[1]"."""
 

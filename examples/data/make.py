@@ -12,8 +12,10 @@ import xarray as xr
 from scipy.special import ndtr
 
 import weathergen
+from weathergen.hydrology.artificial_rivers import artificial_discharge
 
 STATIONS = ["coast", "plain", "valley", "hills", "ridge"]
+AREAS_KM2 = [450, 1200]
 GROWTH_PER_DEGREE, MODEL_BIAS = 0.07, 0.85
 
 
@@ -53,7 +55,10 @@ def write_stations(folder: Path) -> None:
         table.to_csv(folder / "stations" / f"{site}.csv")
     record.site.to_dataframe()[["lat", "lon", "elevation"]].round(2).to_csv(folder / "sites.csv")
     weights = {"plain": [0, 0.6], "valley": [0.2, 0.3], "hills": [0.4, 0.1], "ridge": [0.4, 0]}
-    pd.DataFrame(weights, pd.Index(["upper", "lower"], name="catchment")).to_csv(folder / "catchments.csv")
+    table = pd.DataFrame(weights, pd.Index(["upper", "lower"], name="catchment")).rename_axis(columns="site")
+    table.assign(area_km2=AREAS_KM2).to_csv(folder / "catchments.csv")
+    flow = artificial_discharge(record, xr.DataArray(table).assign_coords(area_km2=("catchment", AREAS_KM2)))
+    flow.to_pandas().round(1).to_csv(folder / "discharge.csv", index_label="date")
 
 
 def grid(rng: np.random.Generator) -> xr.DataArray:

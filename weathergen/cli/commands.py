@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from weathergen._version import __version__
-from weathergen.cli.design_levels import design_level_lines
+from weathergen.cli.design_levels import design_level_lines, flood_lines
 from weathergen.cli.inspection import inspection_lines
 from weathergen.cli.terminal import Terminal, job_in_terminal
 from weathergen.config.starter import STARTER, write_starter
@@ -23,6 +23,7 @@ from weathergen.io.exports import FORMATS
 
 if TYPE_CHECKING:
     from evaluation.comparison.assessment import Assessment
+    from evaluation.floods.frequency import FloodFrequency
     from weathergen.config.file import Config
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -125,19 +126,44 @@ def evaluate(
     ],
     folder: Folder = _OUT,
     settings: Settings = None,
+    discharge: Annotated[
+        str | None, typer.Option(metavar="UNITS", help="Both are discharge in these units: m3/s or mm.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Score any series against a record.
 
     Each is a NetCDF file, a CSV table of precipitation, a folder with precipitation.csv and
     temperature.csv, or a configuration whose [input] section names the files.
+    Two tables of discharge are compared by their floods.
     """
     with job_in_terminal() as terminal:
         with _collector_paused():
             from weathergen.jobs.evaluate import evaluate_job
 
-        assessment = evaluate_job(observed, synthetic, settings or [], folder, overwrite, terminal)
-    _print_assessment(assessment, folder)
+        found = evaluate_job(observed, synthetic, settings or [], folder, overwrite, terminal, discharge)
+    _print_assessment(found, folder)
+
+
+@app.command()
+def floods(
+    config: ConfigFile = None,
+    folder: Folder = _OUT,
+    years: Years = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find flood frequency and design events, through a calibrated screening model."""
+    with job_in_terminal() as terminal:
+        with _collector_paused():
+            from weathergen.jobs.floods import floods_job
+
+        loaded = _load(config, years, seed, settings, terminal)
+        if loaded.sections.input.demonstration and not loaded.sections.floods.discharge:
+            terminal.note("Its discharge is artificial too.")
+        found = floods_job(loaded, folder, overwrite, terminal)
+    _print_assessment(found, folder)
 
 
 @app.command()
@@ -324,10 +350,13 @@ def _load(
     return config
 
 
-def _print_assessment(assessment: "Assessment", folder: Path) -> None:
-    print(assessment.verdict.headline)
-    for line in design_level_lines(assessment):
-        print(line)
+def _print_assessment(found: "Assessment | FloodFrequency", folder: Path) -> None:
+    from evaluation.floods.frequency import FloodFrequency
+
+    if isinstance(found, FloodFrequency):
+        print(found.headline, *flood_lines(found), sep="\n")
+    else:
+        print(found.verdict.headline, *design_level_lines(found), sep="\n")
     _print_report(folder)
 
 

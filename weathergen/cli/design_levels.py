@@ -8,6 +8,7 @@ from weathergen.cli.inspection import printable
 
 if TYPE_CHECKING:
     from evaluation.comparison.assessment import Assessment
+    from evaluation.floods.frequency import FloodFrequency
 
 _MOST_CATCHMENTS, _WIDTH = 5, 20
 
@@ -35,5 +36,24 @@ def design_level_lines(assessment: "Assessment") -> Iterator[str]:
     yield ""
 
 
+def flood_lines(found: "FloodFrequency") -> Iterator[str]:
+    peaks = found.levels[found.levels.duration == 1].set_index(["catchment", "return_period"])
+    periods, names = sorted({10, 100, found.levels.return_period.max()}), found.sites[: 4 * _MOST_CATCHMENTS]
+    width = max(len(printable(name)) for name in names)
+    ranges = ", with 90% ranges" * found.uncertain + ", not for design" * (found.tone == "bad")
+    yield f"\nSynthetic daily floods in {found.units}{ranges}:"
+    yield " " * width + "".join(f"{period:g} years".rjust(_WIDTH) for period in periods)
+    for name in names:
+        rows = (peaks.loc[name, period] for period in periods)
+        cells = (_text(row.synthetic, row.synthetic_low, row.synthetic_high).rjust(_WIDTH) for row in rows)
+        yield printable(name).ljust(width) + "".join(cells)
+    yield ""
+
+
 def _cell(row: Any) -> str:
-    return f"{row.level:.0f}" + f" ({row.low:.0f} to {row.high:.0f})" * math.isfinite(row.high)
+    return _text(row.level, row.low, row.high)
+
+
+def _text(level: float, low: float, high: float) -> str:
+    digits = int(level < 10)
+    return f"{level:.{digits}f}" + f" ({low:.{digits}f} to {high:.{digits}f})" * math.isfinite(high)

@@ -59,7 +59,8 @@ class Treatment(Options):
 
 class DataSet(Treatment):
     name: str = Field(min_length=1)
-    precipitation: Files
+    precipitation: Files | None = None
+    discharge: Files | None = None
     box: Box | None = None
     mask: Files | None = None
     sites: Texts | None = None
@@ -70,6 +71,16 @@ class DataSet(Treatment):
     ensemble: bool = False
     warming: float | None = Field(None, gt=0)
     correct_to: str | None = None
+
+    @model_validator(mode="after")
+    def _one_variable(self) -> Self:
+        if (self.precipitation is None) == (self.discharge is None):
+            raise ValueError(
+                "'precipitation' is missing" if self.discharge is None else "give precipitation or discharge"
+            )
+        if self.discharge and (self.resolution != "daily" or self.box or self.mask or self.area_average):
+            raise ValueError("discharge is daily, and takes no box, mask or area average")
+        return self
 
     @property
     def sources(self) -> Sources:
@@ -116,6 +127,8 @@ class ExtremesOptions(Treatment):
         names = [data.name for data in self.data]
         if len(set(names)) < len(names):
             raise ValueError(f"two data sets are named '{max(names, key=names.count)}'")
+        if len({data.discharge is None for data in self.data}) > 1:
+            raise ValueError("the data sets of one study are all of precipitation, or all of discharge")
         if self.shared and not any(self.treatment_of(data).regions for data in self.data or (self,)):
             raise ValueError("'shared' needs 'regions' to share between")
         observed = [data.name for data in self.data if not data.correct_to]

@@ -88,8 +88,8 @@ class Config:
         # In one order, whichever keys the user left open.
         values["simulation"] = settled.get("simulation", {}) | values["simulation"]
         del values["extremes"], values["cluster"]
-        if "tune" not in self.sections.model_fields_set:
-            del values["tune"]
+        for name in {"tune", "floods"} - self.sections.model_fields_set:
+            del values[name]
         return tomli_w.dumps(with_paths(values, relative))
 
 

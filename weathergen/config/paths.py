@@ -11,6 +11,7 @@ _PATHS = {
     "input": (*FILE_KEYS, "extra", "model"),
     "simulation": ("circulation",),
     "evaluation": ("covariate", "catchments"),
+    "floods": ("discharge", "catchments"),
     "extremes": ("covariate",),
 }
 

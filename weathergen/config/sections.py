@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.matching import DURATIONS, SEASONS
 from weathergen.config.extremes import Covariate, ExtremesOptions, Period, SeasonName, Trend
+from weathergen.config.floods import FloodOptions
 from weathergen.config.output import OutputOptions
 from weathergen.config.tune import TuneOptions
 from weathergen.core.options import WHOLE, Options
@@ -67,5 +68,6 @@ class Sections(Options):
     output: OutputOptions = OutputOptions()
     cluster: ClusterOptions = ClusterOptions()
     evaluation: EvaluationOptions = EvaluationOptions()
+    floods: FloodOptions = FloodOptions()
     tune: TuneOptions = TuneOptions()
     extremes: ExtremesOptions = ExtremesOptions()

@@ -62,6 +62,9 @@ GRID_AXIS = "grid_axis"
 """The attribute in which a coordinate of grid boxes keeps its grid's whole axis, in the source's order."""
 DISCHARGE = Variable("discharge", "m3 s-1", "amount", (0, 1e6), "water_volume_transport_in_river_channel")
 """No weather, so never part of a record that is resampled."""
+RUNOFF, RUNOFF_NAME = Variable("discharge", "mm day-1", "amount", (0, 2000)), "discharge in mm"
+DISCHARGE_UNITS = "discharge_units"
+"""The attribute, "m³/s" or "mm", of data in which discharge stands in the place of precipitation."""
 SOURCE = "source_date"
 SOURCE_DATE = {"long_name": "the observed day behind each synthetic one"}
 

@@ -20,7 +20,7 @@ from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
 from weathergen.generator.record.network import with_borrowed_weather
 from weathergen.generator.record.observations import Record
-from weathergen.generator.record.pool import build_pool, require_every_season
+from weathergen.generator.record.pool import Pool, build_pool, require_every_season
 from weathergen.generator.run import Run
 from weathergen.generator.search.resampler import Resampler
 from weathergen.generator.search.window import width_for
@@ -244,6 +244,10 @@ def record_of(model: Model) -> xr.Dataset:
 
 def _attributes(model: Model, name: str) -> dict[str, Any]:
     return attributes_of(name) | (model._labels[name].attrs if name in model._labels.data_vars else {})
+
+
+def pool_of(model: Model) -> Pool:
+    return model._resampler.pool
 
 
 def unused_days(model: Model) -> int:

@@ -144,12 +144,13 @@ class Forcing:
         if not inside.any():
             raise InputError("the discharge has no day in common with the record")
         areas = np.broadcast_to(self.places.coords.get("area_km2", np.nan), len(self.sites))
+        in_mm = str(discharge.attrs.get("units")).startswith("mm")
         depths = np.full((self.axis.length, len(self.sites)), np.nan)
         for at, site in ((at, site) for at, site in enumerate(self.sites) if site in gauged):
-            if not areas[at] > 0:
+            if not (areas[at] > 0 or in_mm):
                 raise InputError(f"discharge in mm needs the area_km2 of '{site}', in the table of sites or catchments")
             flow = discharge.transpose("time", "site").values[inside, gauged.index(site)]
-            depths[days[inside] - self.axis.first, at] = flow * MM_KM2_PER_M3S / areas[at]
+            depths[days[inside] - self.axis.first, at] = flow if in_mm else flow * MM_KM2_PER_M3S / areas[at]
 
         def read(axis: Axis) -> Arrays:
             return self.read(axis) | {"discharge": depths[axis.days - self.axis.first]}

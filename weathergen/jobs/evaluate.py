@@ -10,10 +10,11 @@ import xarray as xr
 from evaluation.comparison.assessment import Assessment, assess, steps_of
 from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference
 from evaluation.extremes.covariates import covariate_in
+from evaluation.floods.frequency import FloodFrequency
 from weathergen.config.file import Config, is_configuration
 from weathergen.config.overrides import evaluation_settings
 from weathergen.config.sections import EvaluationOptions
-from weathergen.errors import InputError, InputWarning, listed
+from weathergen.errors import InputError, InputWarning, LacksVariable, OtherKind, listed
 from weathergen.generator.model import Model
 from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.common_snow import with_common_snow_rule
@@ -22,6 +23,7 @@ from weathergen.io.csv_output import write_table
 from weathergen.io.readers.catchments import weights_in
 from weathergen.io.readers.covariate import read_covariate_source
 from weathergen.io.sources import matching_files
+from weathergen.jobs.evaluate_discharge import evaluate_discharge_job, is_discharge, is_named_as_discharge
 from weathergen.jobs.inputs import Inputs, read_series
 from weathergen.runs import results
 from weathergen.runs.progress import Progress
@@ -30,18 +32,36 @@ from weathergen.validation.jackknife import PERIODS, jackknife
 
 
 def evaluate_job(
-    observed: Path, synthetic: Path, overrides: Sequence[str], folder: Path, overwrite: bool, progress: Progress
-) -> Assessment:
-    """Each series is what `read_series` takes."""
+    observed: Path,
+    synthetic: Path,
+    overrides: Sequence[str],
+    folder: Path,
+    overwrite: bool,
+    progress: Progress,
+    discharge: str | None = None,
+) -> Assessment | FloodFrequency:
+    """Each series is what `read_series` takes, or else both are of discharge. That may be said by its units."""
     out = Output(folder, results.EVALUATION_FILES, overwrite)
-    out.check()
+
+    def of_discharge() -> FloodFrequency:
+        options = evaluation_settings(overrides)[0]
+        return evaluate_discharge_job((observed, synthetic), discharge, options, folder, overwrite, progress)
+
+    if discharge or (is_named_as_discharge(observed) and not is_configuration(observed)):
+        return of_discharge()
     if is_configuration(observed):
         config = Config.load(observed, overrides)
         record, options, home = Inputs(config).read_record(), config.sections.evaluation, config.folder
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
     else:
         options, snow = evaluation_settings(overrides)
-        record, home = read_series(observed), Path()
+        try:
+            record, home = read_series(observed), Path()
+        except (LacksVariable, OtherKind) as error:
+            if not is_discharge(observed):
+                raise error
+            return of_discharge()
+    out.check()
     yardsticks = Yardsticks.read(options, home, record)
     if options.jackknife:
         warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)

@@ -26,7 +26,8 @@ from weathergen.io.csv_output import write_table
 from weathergen.io.exports import format_named
 from weathergen.io.exports.common import Block, Format, blocks_of, file_names
 from weathergen.io.readers.catchments import read_grid, weights_in
-from weathergen.io.readers.daily import read_discharge, site_coordinates
+from weathergen.io.readers.daily import site_coordinates
+from weathergen.io.readers.flows import read_discharge
 from weathergen.io.sources import AnyPath, Sources
 from weathergen.runs.results import Output
 
@@ -89,7 +90,7 @@ def export(
         raise InputError("crs is the projection of a grid, so it needs one")
     if discharge is not None and (not kind.takes_discharge or SOURCE in series):
         raise InputError("observed discharge goes with an observed record, in the formats hbv-light and airgr")
-    out = Output.of_export(Path(folder).expanduser(), overwrite)
+    out = Output.of_listed(Path(folder).expanduser(), overwrite)
     out.check()
     other = None if onto is None else OtherRecord.of(series, onto)
     places = _places(with_own_rule(series) if onto is None else with_rule_of_run(onto, series), sites)

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from evaluation.comparison.fits import FLOOD_DAYS
 from evaluation.extremes.changes import ALL_SITES
 from evaluation.extremes.maxima.blocks import hours_of
 from evaluation.study.gev_analysis import GevPlan
@@ -74,10 +75,11 @@ def _pot(sources: Sequence[StudySource], options: ExtremesOptions) -> tuple[int,
     subjects = [
         PotSubject(
             **case,
-            **source.treatment.model_dump(include={"trends", "quantile", "separation"}),
+            **source.treatment.model_dump(include={"trends", "quantile"}),
+            separation=_separation(source, duration),
             **source.data.model_dump(include={"warming", "correct_to"}),
             region=region,
-            data=pr,
+            data=pr if (share := source.per_duration(duration)) == 1 else pr * share,
             days=hours_of(duration) // 24,
             means={region or ALL_SITES: seasonal_means(pr, case["season"])},
         )
@@ -86,6 +88,11 @@ def _pot(sources: Sequence[StudySource], options: ExtremesOptions) -> tuple[int,
         for region, pr in source.by_region().items()
     ]
     return len(subjects), partial(PotStudy.of, subjects, PotPlan(**_settings(PotPlan, options)))
+
+
+def _separation(source: StudySource, duration: int | str) -> int | None:
+    given = source.treatment.separation
+    return hours_of(duration) // 24 + FLOOD_DAYS if given is None and source.data.discharge else given
 
 
 def _process(sources: Sequence[StudySource], options: ExtremesOptions) -> tuple[int, Work]:

@@ -9,6 +9,7 @@ from weathergen.config.file import RESOLVED_HEADER, Config
 from weathergen.config.output import OutputOptions
 from weathergen.errors import InputError
 from weathergen.generator.model import Model, configuration_of, plan_run, require_model
+from weathergen.generator.run import Run
 from weathergen.generator.settings import RunOptions
 from weathergen.hydrology.snow import SNOW_VARIABLES
 from weathergen.io.readers.daily import read_sources
@@ -81,15 +82,18 @@ def series_path(config: Config, record: xr.Dataset, folder: Path) -> Path:
     return destination
 
 
-def plan_generation(inputs: Inputs, record: xr.Dataset, folder: Path) -> tuple[Model, Generation]:
+def planned_run(inputs: Inputs, record: xr.Dataset) -> tuple[Model, Run]:
     config = inputs.config
-    simulation, options = config.sections.simulation, _output_options(config)
-    files = simulation.circulation
+    files = config.sections.simulation.circulation
     circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
     model = inputs.fit(record)
-    run_job = plan_run(model, simulation, circulation)
-    configuration = config.resolved(configuration_of(model, run_job) | {"output": options.plain()}, folder)
-    return model, Generation.of(model, run_job, options, configuration=configuration)
+    return model, plan_run(model, config.sections.simulation, circulation)
+
+
+def plan_generation(inputs: Inputs, record: xr.Dataset, folder: Path) -> tuple[Model, Generation]:
+    (model, run), options = planned_run(inputs, record), _output_options(inputs.config)
+    configuration = inputs.config.resolved(configuration_of(model, run) | {"output": options.plain()}, folder)
+    return model, Generation.of(model, run, options, configuration=configuration)
 
 
 def write_configuration(generation: Generation, staging: Path) -> None:

@@ -16,10 +16,12 @@ from evaluation.study.gev_analysis import GevSubject
 from evaluation.study.seasonal_means import seasonal_means
 from weathergen.config.extremes import DataSet, ExtremesOptions, Treatment
 from weathergen.config.file import Config
+from weathergen.core.variables import DISCHARGE, DISCHARGE_UNITS
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.io.readers.annual_maxima import UNKNOWN_DURATION, read_annual_maxima
 from weathergen.io.readers.covariate import read_covariate_source
 from weathergen.io.readers.daily import read_sources
+from weathergen.io.readers.flows import read_flows, units_of_flows
 from weathergen.io.readers.hourly import read_hourly_sources
 from weathergen.io.readers.parsing.durations import duration_in
 from weathergen.jobs.inputs import Inputs
@@ -44,6 +46,10 @@ class StudySource(NamedTuple):
             for text, duration in durations.items():
                 yield {"name": self.data.name, "season": season, "duration": text, "covariate": covariate}, duration
 
+    def per_duration(self, duration: int | str) -> float:
+        """What turns a total into the value that is studied: several days of discharge count by their mean."""
+        return 24 / hours_of(duration) if self.pr.attrs.get("units") == DISCHARGE.units else 1.0
+
     def means(self, season: str) -> dict[str, pd.Series]:
         if self.data.resolution == "daily_maximum_of_hourly":
             return {}
@@ -59,6 +65,8 @@ def read_study_sources(config: Config) -> tuple[list[StudySource], dict[str, obj
     sources, attributes = [], dict[str, object]()
     for data in options.data or (DataSet.checked({"name": "record", "precipitation": "[input]"}),):
         record = _read(data, config)
+        if attributes.get(DISCHARGE_UNITS, record.attrs.get(DISCHARGE_UNITS)) != record.attrs.get(DISCHARGE_UNITS):
+            raise InputError(f"{data.name}: the data sets should all have their discharge in m3/s, or all in mm")
         attributes |= record.attrs
         with _named(data):
             treatment = options.treatment_of(data)
@@ -89,6 +97,9 @@ def _named(data: DataSet) -> Iterator[None]:
 def _read(data: DataSet, config: Config) -> xr.Dataset:
     own = bool(config.sections.extremes.data)
     sources, section = (data.sources, "extremes.data") if own else (config.sections.input, "input")
+    if data.discharge:
+        flow = read_flows(data.discharge, sources, config.folder, "extremes.data.discharge")
+        return flow.to_dataset(name="pr").assign_attrs({DISCHARGE_UNITS: units_of_flows(flow)})
     if (maxima := read_annual_maxima(sources, config.folder, f"{section}.precipitation")) is not None:
         return maxima.to_dataset()
     if not own:
@@ -147,7 +158,7 @@ def _maxima(source: StudySource) -> Iterator[GevSubject]:
         yield _gev_subject(
             source,
             case,
-            maxima,
+            maxima * source.per_duration(duration),
             window_factor=float(window_factor(pr, **window).mean()) if maxima.count() else np.nan,
             months=months_of_maxima(pr, maxima, treatment.windows),
             means=source.means(case["season"]),

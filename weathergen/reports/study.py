@@ -11,7 +11,7 @@ from evaluation.extremes.single_series import PRIOR_TEXT
 from evaluation.plots import checks, peaks, process
 from evaluation.plots import study as plots
 from evaluation.plots.study import CASE_KEY
-from evaluation.plots.style import Picture
+from evaluation.plots.style import QUANTITY, Picture, Quantity, with_units
 from evaluation.study import gev_findings, pot_study
 from evaluation.study.gev_analysis import GevAnalysis
 from evaluation.study.gev_study import GevStudy
@@ -19,6 +19,7 @@ from evaluation.study.pot_analysis import Correction, PotAnalysis
 from evaluation.study.pot_study import PotStudy
 from evaluation.study.process_study import ProcessAnalysis, ProcessStudy
 from evaluation.study.study import Study
+from weathergen.core.variables import DISCHARGE_UNITS
 from weathergen.reports.pages import template
 
 
@@ -26,7 +27,22 @@ def render_study(
     study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, Any], warnings: Sequence[str]
 ) -> str:
     """The page. `attributes` are those of the data."""
-    common = {"plan": study.plan, "failures": study.failures, "attributes": attributes, "warnings": warnings}
+    quantity = Quantity("discharge", attributes[DISCHARGE_UNITS]) if DISCHARGE_UNITS in attributes else Quantity()
+    token = QUANTITY.set(quantity)
+    try:
+        return _page(study, attributes, warnings)
+    finally:
+        QUANTITY.reset(token)
+
+
+def _page(study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, Any], warnings: Sequence[str]) -> str:
+    common = {
+        "quantity": QUANTITY.get(),
+        "plan": study.plan,
+        "failures": study.failures,
+        "attributes": attributes,
+        "warnings": warnings,
+    }
     if isinstance(study, ProcessStudy):
         return template("study_process.html").render(analyses=list(map(_of_process, study.analyses)), **common)
     if isinstance(study, GevStudy):
@@ -41,7 +57,7 @@ def render_study(
 
 
 def _side_by_side(study: Study, model: str, index: str) -> dict[str, Any]:
-    titles = {index: f"Mean {index}, mm", "dispersion": "Dispersion", "shape": "Shape"}
+    titles = {index: with_units(f"Mean {index}"), "dispersion": "Dispersion", "shape": "Shape"}
     figures = {
         "parameters": plots.boxes(study.estimates, "estimate", titles, False),
         "quantiles": plots.quantile_plots(study, model),

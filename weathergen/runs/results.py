@@ -21,6 +21,7 @@ REPORT, SCORECARD, RETURN_LEVELS = "report.html", "scorecard.csv", "return_level
 UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
 # Not sites.csv, which is what users call their own table of sites.
 SITE_CHECKS = "site_checks.csv"
+FLOODS, VOLUMES, FLOOD_SEASONS = "floods.csv", "volumes.csv", "flood_seasons.csv"
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
 _LIST, _STAGING = ".exported.json", ".unfinished-"
 
@@ -36,8 +37,8 @@ class Output:
     """Whether the job's results are not known by name beforehand, and so leave a list of themselves."""
 
     @classmethod
-    def of_export(cls, folder: Path, overwrite: bool) -> Self:
-        """It replaces the files that an earlier export listed, and nothing else."""
+    def of_listed(cls, folder: Path, overwrite: bool) -> Self:
+        """It replaces the files that an earlier such job listed, and nothing else."""
         try:
             names = {_LIST, *json.loads((folder / _LIST).read_text(encoding="utf-8"))}
         except (OSError, ValueError, TypeError):
@@ -55,13 +56,20 @@ class Output:
         for path in (self.folder / name for name in self.replaces):
             if path.is_dir() and not (path.suffix == ".zarr" and is_zarr(path)):
                 raise InputError(f"{path} is a folder, and stands in the way of a result")
-        marks = (RANKING, SITE_CHECKS, *(() if SCORECARD in self.replaces else SERIES.values()))
+        marks = (RANKING, SITE_CHECKS, FLOODS, *(() if SCORECARD in self.replaces else SERIES.values()))
         for mark in marks if REPORT in self.replaces else ():
             if mark not in self.replaces and (self.folder / mark).exists():
                 raise InputError(f"{self.folder} holds another command's {mark}, and its report; choose another folder")
         earlier = [name for name in self.replaces if (self.folder / name).exists()]
         if earlier and not self.overwrite:
             raise InputError(f"{self.folder} already has {listed(earlier)}; choose another folder, or add --overwrite")
+
+    def require_free(self, names: Collection[str]) -> None:
+        """An early check of some results of a job that lists them itself."""
+        if taken := [name for name in names if name not in self.replaces and (self.folder / name).exists()]:
+            raise InputError(
+                f"{self.folder} has {listed(taken)} of your own or another command's; choose another folder"
+            )
 
     @contextmanager
     def opened(self) -> Iterator[None]:

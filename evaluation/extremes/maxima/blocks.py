@@ -83,18 +83,23 @@ def maxima_of(
     return found
 
 
-def months_of_maxima(data: xr.DataArray, maxima: xr.DataArray, windows: str) -> np.ndarray:
-    """The share of the positive `maxima`, as `block_maxima` gave them, that start in each calendar month."""
-    members, season, counts = Daily.members(data, sub_daily=True), Season.named(maxima.attrs["season"]), np.zeros(12)
+def starts_of_maxima(data: xr.DataArray, maxima: xr.DataArray, windows: str = "sliding") -> np.ndarray:
+    """Over (2, year, site): the step of the series in which each of `block_maxima` starts, and its month from 0."""
+    members, season, parts = Daily.members(data, sub_daily=True), Season.named(maxima.attrs["season"]), []
     length, blocks = hours_of(maxima.attrs["duration"]) * members[0].steps // 24, members[0].blocks(season)
-    for daily, own in zip(members, years_by_site(maxima).reshape(len(members), len(blocks), -1), strict=True):
+    for daily in members:
         for batch in daily.batches(blocks):
             first, stride = batch.starts[0], length if windows == "fixed" else 1
             days = daily.read(first, batch.ends[-1] + length - 1)
             starts = first + largest_totals(days, batch.starts - first, batch.ends - first, length, stride)[3]
             months = (starts[..., None] >= daily.month_edges(batch, season)[:, None, 1:]).sum(axis=-1)
-            counted = own[np.isin(blocks.years, batch.years)] > 0
-            counts += np.bincount((months[counted] + season.months_from_new_year) % 12, minlength=12)
+            parts.append([starts - daily.days[0], (months + season.months_from_new_year) % 12])
+    return np.concatenate([np.empty((2, 0, len(members[0].sites))), *parts], axis=1).astype(np.int64)
+
+
+def months_of_maxima(data: xr.DataArray, maxima: xr.DataArray, windows: str) -> np.ndarray:
+    """The share of the positive `maxima`, as `block_maxima` gave them, that start in each calendar month."""
+    counts = np.bincount(starts_of_maxima(data, maxima, windows)[1][years_by_site(maxima) > 0], minlength=12)
     return counts / max(counts.sum(), 1)
 
 

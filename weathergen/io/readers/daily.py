@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from weathergen.core.dates import Axis, date_text, day_numbers, new_year
-from weathergen.core.variables import CIRCULATION, COORDINATES, DISCHARGE, GRID_AXIS, attributes_of
+from weathergen.core.variables import CIRCULATION, COORDINATES, GRID_AXIS, attributes_of
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.io.netcdf_files import is_netcdf, is_zarr
 from weathergen.io.readers.checks.plausibility import check_values
@@ -83,20 +83,6 @@ def read(
     if "pressure" in given:
         implied.pop("circulation", None)
     return read_sources(Sources.checked(implied | given), optional=optional)
-
-
-def read_discharge(
-    files: Files, *, select: str | Sequence[str] | None = None, period: Sequence[int] | None = None
-) -> xr.DataArray:
-    """Daily discharge in m3 s-1 over (time, site), from files as `read` takes them."""
-    given = {key: value for key, value in (("select", select), ("period", period)) if value is not None}
-    discharge = read_sources(Sources.checked({"extra": {"discharge": files}, **given})).discharge
-    for day, site in np.argwhere(discharge.values < 0)[:1]:
-        raise InputError(
-            f"the discharge at '{discharge.site.values[site]}' is {discharge.values[day, site]:g} on "
-            f"{str(discharge.time.values[day])[:10]}; if that marks a gap, name it in 'missing'"
-        )
-    return discharge.assign_attrs(DISCHARGE.attributes)
 
 
 def read_sources(

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from weathergen.core.dates import dates_of
-from weathergen.core.variables import CIRCULATION, VARIABLES
+from weathergen.core.variables import CIRCULATION, DISCHARGE, RUNOFF_NAME, VARIABLES
 from weathergen.errors import InputError, InputWarning, LacksVariable, listed
 from weathergen.io.netcdf_files import is_netcdf, open_undecoded
 from weathergen.io.readers.netcdf_times import times_of
@@ -192,6 +192,8 @@ def read_pressure(path: Path) -> xr.DataArray:
 
 def _meaning(field: xr.DataArray) -> str | None:
     standard_name = str(field.attrs.get("standard_name", ""))
+    if standard_name == DISCHARGE.standard_name:
+        return "discharge"
     named = variable_named(str(field.name)) or (
         "pr" if _PRECIPITATION.fullmatch(standard_name) else _temperature(field)
     )
@@ -221,6 +223,7 @@ def _field(
     dataset: xr.Dataset, time: xr.DataArray, path: Path, variable: str, column: Sequence[str] | None = None
 ) -> xr.DataArray:
     """The variable, with time first."""
+    variable = "discharge" if variable == RUNOFF_NAME else variable
     bounds = time.attrs.get("bounds")
     fields = [field for name, field in dataset.data_vars.items() if time.name in field.dims and name != bounds]
     named = [field for field in fields if field.name == variable]

@@ -6,7 +6,7 @@ import numpy as np
 
 from weathergen.core.dates import Axis
 from weathergen.core.variables import VARIABLES
-from weathergen.errors import InputError, InputWarning, listed
+from weathergen.errors import InputError, InputWarning, OtherKind, listed
 from weathergen.io.readers.parsing.behaviour import unlike_rain
 from weathergen.io.readers.parsing.running_sums import is_running_sum
 from weathergen.io.readers.parsing.series import Series
@@ -74,7 +74,7 @@ def _check_behaviour(values: np.ndarray, sites: list[str], source: Series) -> No
     for site, why in list(doubts.items())[:1]:
         message = f"{source.origin}: '{site}' does not behave like precipitation: {why}"
         if not source.confirmed and len(doubts) == len(judged):
-            raise InputError(f"{message}, so it may be discharge, evaporation or temperature")
+            raise OtherKind(f"{message}, so it may be discharge, evaporation or temperature")
         warnings.warn(message, InputWarning, stacklevel=5)
 
 

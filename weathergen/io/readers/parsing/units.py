@@ -6,8 +6,8 @@ import warnings
 
 import numpy as np
 
-from weathergen.core.variables import DISCHARGE, VARIABLES
-from weathergen.errors import InputError, InputWarning
+from weathergen.core.variables import DISCHARGE, RUNOFF, RUNOFF_NAME, VARIABLES
+from weathergen.errors import InputError, InputWarning, OtherKind
 from weathergen.io.readers.parsing.names import meaning_of
 
 _DEPTHS = {"mm": 1.0, "kgm-2": 1.0, "kg/m2": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
@@ -50,14 +50,16 @@ _LABEL = re.compile(
 
 def convert(values: np.ndarray, variable: str, units: str | None, place: str) -> np.ndarray:
     """Daily `values` in weathergen's units. Circulation indices and the user's own variables stay as they are."""
-    known = DISCHARGE if variable == "discharge" else VARIABLES.get(variable)
+    known = {"discharge": DISCHARGE, RUNOFF_NAME: RUNOFF}.get(variable) or VARIABLES.get(variable)
     if known is None or known.units not in _CONVERSIONS:
         return values
     if units is None:
         raise InputError(f"{place} has no units attribute; give it one, or set units, such as '{known.units}'")
     spelling, parts = _spelling(units)
     if spelling not in _CONVERSIONS[known.units]:
-        raise InputError(f"{place} is in '{units}', which is not a known unit of {known.long_name}")
+        kinds = {units_of_kind(units), known.units}
+        problem = OtherKind if kinds == {DISCHARGE.units, RUNOFF.units} else InputError
+        raise problem(f"{place} is in '{units}', which is not a known unit of {known.long_name}")
     factor, offset = _CONVERSIONS[known.units][spelling]
     if offset == _TEMPERATURE["k"][1] and -90 < np.nanmax(values, initial=-np.inf) / parts < 60:
         warnings.warn(

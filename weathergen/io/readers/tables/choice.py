@@ -4,8 +4,8 @@ import re
 import warnings
 from typing import NamedTuple
 
-from weathergen.core.variables import CIRCULATION, VARIABLES
-from weathergen.errors import InputError, InputWarning, LacksVariable, listed
+from weathergen.core.variables import CIRCULATION, DISCHARGE, RUNOFF_NAME, VARIABLES
+from weathergen.errors import InputError, InputWarning, LacksVariable, OtherKind, listed
 from weathergen.io.readers.parsing.behaviour import is_like_rain, lacks_peaks, unlike_rain
 from weathergen.io.readers.parsing.names import OTHER, RAIN, SNOW, meaning_of, variable_named
 from weathergen.io.readers.parsing.units import units_of_kind
@@ -48,6 +48,7 @@ def meanings(table: Columns) -> dict[int, str]:
 
 def choose(table: Columns, variable: str, options: File) -> Choice:
     path, known = table.sheet.path, meanings(table)
+    variable = "discharge" if variable == RUNOFF_NAME else variable
     if not table.values:
         raise InputError(f"{path}: line {table.sheet.line} should name a date column and at least one more")
     if options.column == (_EVERY,):
@@ -69,6 +70,8 @@ def choose(table: Columns, variable: str, options: File) -> Choice:
         raise _undecided(table, variable, own, InputError if own else LacksVariable)
     one_station = len(of_variables) >= min(2, len(table.values)) or (table.site is not None and len(table.values) > 1)
     candidates = [at for at in table.values if at not in of_variables or not one_station]
+    if variable == "pr" and all(units_of_kind(table.units[at] or "") == DISCHARGE.units for at in table.values):
+        raise OtherKind(f"{path} holds discharge, and no precipitation")
     if variable == "pr" and len(table.values) > 1:
         return _by_behaviour(table, candidates, one_station, of_variables)
     if variable in _TEMPERATURES and len(table.values) > 1:

@@ -1,0 +1,1 @@
+"""Annual floods, their frequency, and the verdict on them."""

@@ -1,0 +1,1 @@
+"""From weather to floods, through an embedded river model."""

@@ -1,0 +1,76 @@
+"""The job `floods`: from a record and its gauges to flood frequency and design events."""
+
+from pathlib import Path
+
+from evaluation.floods.annual import AnnualFloods
+from evaluation.floods.frequency import GAUGE, RECORD, SYNTHETIC, FloodFrequency
+from weathergen.config.file import RESOLVED_HEADER, Config
+from weathergen.errors import InputError, listed
+from weathergen.floods.events import chosen_floods, events_of
+from weathergen.floods.synthetic import RiverRun
+from weathergen.generator.model import configuration_of, outline
+from weathergen.hydrology.snow import SNOW_VARIABLES
+from weathergen.io.csv_output import write_table
+from weathergen.io.exports import format_named
+from weathergen.jobs.design_events import write_events
+from weathergen.jobs.gauges import Gauges
+from weathergen.jobs.generate import planned_run
+from weathergen.jobs.inputs import Inputs
+from weathergen.runs import results
+from weathergen.runs.progress import Progress
+from weathergen.runs.results import Output
+
+_FEWEST_MEMBERS = 10
+
+
+def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> FloodFrequency:
+    from weathergen.reports.floods import render_floods  # matplotlib is slow to import
+
+    out, inputs, options = Output.of_listed(folder, overwrite), Inputs(config), config.sections.floods
+    out.check()
+    out.require_free([results.REPORT, results.CONFIG, results.FLOODS])
+    format_named(options.format)
+    record = inputs.read_record()
+    gauges = Gauges.read(config, record, inputs.snow_at(record))
+    model, run = planned_run(inputs, record)
+    if run.uncertainty and run.members < _FEWEST_MEMBERS:
+        raise InputError(f"an interval on floods needs simulation.members = {_FEWEST_MEMBERS} or more, and better 100")
+    rivers, durations = gauges.rivers(model, options, progress), options.all_durations
+    river_run = RiverRun(run.only(set(run.names) - set(SNOW_VARIABLES)), rivers)
+    advance = progress.stage(f"Running {run.members * run.years} years through it", run.members * run.axis.length)
+    synthetic, marks = river_run.floods(durations, advance)
+    floods = {GAUGE: AnnualFloods.of(rivers.gauged, rivers.season, durations)} if rivers.gauged.count() else {}
+    floods[RECORD] = AnnualFloods.of(
+        rivers.modelled, rivers.season, durations, (rivers.supply.melt, rivers.supply.water)
+    )
+    skill = rivers.skill()
+    doubts = [f"the river model is poor for {listed(skill.catchment[skill.poor])}"] * bool(skill.poor.any())
+    doubts += [f"no gauge checks the river model for {listed(skill.catchment[skill.kge.isna()])}"] * skill.kge.hasnans
+    found = FloodFrequency.of(floods | {SYNTHETIC: synthetic}, options.all_periods, "m³/s", run.uncertainty, doubts)
+    chosen = chosen_floods(synthetic, options.event_periods, options.events)
+    with out.staged() as staging:
+        advance = progress.stage("Writing the design events and the report", len(chosen) + 1)
+        events = sorted(events_of(river_run, marks, chosen, options.lead_in), key=lambda event: event.chosen)
+        table = write_events(events, gauges.basins, outline(model, run), options, staging, advance)
+        write_flood_tables(found, staging)
+        write_table(skill, staging / "calibration.csv")
+        configuration = config.resolved(configuration_of(model, run), folder)
+        (staging / results.CONFIG).write_text(RESOLVED_HEADER + configuration, encoding="utf-8")
+        page = render_floods(found, record.attrs, progress.warnings, (rivers, skill, events, table))
+        (staging / results.REPORT).write_text(page, encoding="utf-8")
+        advance(1)
+    return found
+
+
+def write_flood_tables(found: FloodFrequency, staging: Path) -> None:
+    """Volumes are in million m3, or in mm if the discharge is."""
+    levels = found.levels
+    write_table(levels[levels.duration == 1].drop(columns="duration"), staging / results.FLOODS)
+    values = levels.columns.drop(["catchment", "duration", "return_period", "counted"])
+    volumes = levels.assign(
+        **levels[values].mul(levels.duration * (1 if found.units == "mm" else 86_400 / 1e6), axis=0)
+    )
+    write_table(volumes, staging / results.VOLUMES)
+    write_table(found.seasons, staging / results.FLOOD_SEASONS)
+    if found.melt[RECORD].notna().any():
+        write_table(found.melt, staging / "melt.csv")
