@@ -25,6 +25,7 @@ SHORTER = {
     "run": ["--years=20", "--set=evaluation.jackknife_blocks=3", "--set=generator.preset=multisite", *ONE_CASE],
     "generate": ["--years=20"],
     "floods": ["--years=20", "--set=generator.preset=multisite", "--set=floods.events=1"],
+    "stress": ["--years=20", "--set=generator.preset=multisite", "--set=stress.return_periods=[10]"],
     "compare": ["--years=20", "--seeds=2", *ONE_CASE],
     "tune": ["--set=generator.preset=multisite", "--set=tune.trials=1", "--set=tune.years=60", *ONE_CASE],
 }

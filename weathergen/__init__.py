@@ -8,6 +8,7 @@ from weathergen.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from weathergen.generator.model import Model, fit
+    from weathergen.generator.scenarios.learning import learn_scenario
     from weathergen.generator.source_dates import apply_source_dates
     from weathergen.hydrology.catchments import catchment_means
     from weathergen.hydrology.evapotranspiration import potential_evapotranspiration
@@ -44,6 +45,7 @@ __all__ = [
     "fit",
     "generate",
     "jackknife",
+    "learn_scenario",
     "load_model",
     "potential_evapotranspiration",
     "rain_plus_melt",
@@ -66,6 +68,7 @@ _HOMES = {
     "export": "jobs.export",
     "cluster": "runs.cluster",
     "generate": "jobs.generate",
+    "learn_scenario": "generator.scenarios.learning",
     "load_model": "io.stores.saved_model",
     "save_model": "jobs.fit",
     "Model": "generator.model",

@@ -17,6 +17,7 @@ import typer
 from weathergen._version import __version__
 from weathergen.cli.design_levels import design_level_lines, flood_lines
 from weathergen.cli.inspection import inspection_lines
+from weathergen.cli.scenarios import learnt_lines, realised_lines
 from weathergen.cli.terminal import Terminal, job_in_terminal
 from weathergen.config.starter import STARTER, write_starter
 from weathergen.io.exports import FORMATS
@@ -78,7 +79,9 @@ def run(
             from weathergen.jobs.run import run_job
 
         settings = [*(settings or []), *["evaluation.jackknife=true"] * jackknife]
-        assessment = run_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+        assessment, realised = run_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    for line in realised_lines(realised):
+        print(line)
     _print_assessment(assessment, folder)
 
 
@@ -96,8 +99,8 @@ def generate(
         with _collector_paused():
             from weathergen.jobs.generate import generate_job
 
-        series = generate_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
-    print(f"Series: {series}")
+        series, realised = generate_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    print(*realised_lines(realised), f"Series: {series}", sep="\n")
 
 
 @app.command()
@@ -164,6 +167,42 @@ def floods(
             terminal.note("Its discharge is artificial too.")
         found = floods_job(loaded, folder, overwrite, terminal)
     _print_assessment(found, folder)
+
+
+@app.command()
+def scenario(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file; see its [climate_model] section.")],
+    file: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(
+        "scenario.toml"
+    ),
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Learn a scenario from the runs of a climate model."""
+    with job_in_terminal():
+        from weathergen.config.file import Config
+        from weathergen.jobs.scenario import scenario_job
+
+        intervals = scenario_job(Config.load(config, settings or [], study=True), file, overwrite)
+    print(*learnt_lines(intervals), f"Scenario: {file}", sep="\n")
+
+
+@app.command()
+def stress(
+    config: ConfigFile = None,
+    folder: Folder = _OUT,
+    years: Years = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a grid of scenarios, and draw how the design levels respond."""
+    with job_in_terminal() as terminal:
+        with _collector_paused():
+            from weathergen.jobs.stress import stress_job
+
+        stress_job(_load(config, years, seed, settings, terminal), folder, overwrite, terminal)
+    _print_report(folder)
 
 
 @app.command()

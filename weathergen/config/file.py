@@ -14,6 +14,7 @@ from weathergen.config.overrides import merge_settings, parse_overrides
 from weathergen.config.paths import relative_to, section_of, with_paths
 from weathergen.config.sections import Sections
 from weathergen.errors import InputError, InputWarning
+from weathergen.generator.scenario_settings import Scenario
 from weathergen.generator.settings import with_later_keys
 from weathergen.io.readers.parsing.text import read_text
 from weathergen.io.sources import matching_files
@@ -50,7 +51,7 @@ class Config:
         changes = with_paths(
             parse_overrides(overrides), lambda path: [str(file.absolute()) for file in matching_files((path,), "--set")]
         )
-        if study and section_of(values, "extremes").get("data") and not values["input"]:
+        if study and (section_of(values, "extremes").get("data") or "climate_model" in values) and not values["input"]:
             values["input"] = {"demonstration": True}
         if {"precipitation", "model"} & section_of(changes, "input").keys():
             section_of(values, "input").pop("demonstration", None)
@@ -59,7 +60,8 @@ class Config:
             message = f"these settings in {file} override the preset given with --set: {', '.join(sorted(overriding))}"
             warnings.warn(message, InputWarning, stacklevel=2)
         try:
-            sections = Sections.checked(merge_settings(values, changes))
+            merged = _with_scenario_file(merge_settings(values, changes), file.parent if file else Path())
+            sections = Sections.checked(merged)
         except InputError as error:
             places = [str(file)] * bool(file) + ["the command line"] * bool(overrides)
             raise InputError(f"{' or '.join(places)}: {error}") from None
@@ -84,13 +86,32 @@ class Config:
             return [relative_to(destination, path) for path in matching_files((pattern,), "input", self.folder)]
 
         values = merge_settings(self.sections.plain(), settled)
-        values |= {name: settled[name] for name in ("generator", "output") if name in settled}
+        values |= {name: settled[name] for name in ("generator", "output", "scenario") if name in settled}
         # In one order, whichever keys the user left open.
         values["simulation"] = settled.get("simulation", {}) | values["simulation"]
         del values["extremes"], values["cluster"]
-        for name in {"tune", "floods"} - self.sections.model_fields_set:
+        values.pop("climate_model", None)
+        for name in {"tune", "floods", "stress"} - self.sections.model_fields_set:
             del values[name]
         return tomli_w.dumps(with_paths(values, relative))
+
+
+def read_scenario(file: Path) -> dict[str, Any]:
+    """The [scenario] section of a file."""
+    if not (scenario := section_of(read_toml(file), "scenario")):
+        raise InputError(f"{file} has no [scenario] section")
+    return Scenario.checked(scenario, f"{file}: scenario").given()
+
+
+def _with_scenario_file(values: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Keys beside `scenario.file` replace those in the file."""
+    own = dict(section_of(values, "scenario"))
+    if (name := own.pop("file", None)) is None:
+        return values
+    files = matching_files((name,), "scenario.file", folder) if isinstance(name, str) else []
+    if len(files) != 1:
+        raise InputError("scenario.file should name one file")
+    return values | {"scenario": read_scenario(files[0]) | own}
 
 
 def read_toml(file: Path) -> dict[str, Any]:

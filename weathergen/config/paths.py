@@ -1,7 +1,7 @@
 """The settings that name files, which are relative to their configuration."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,10 @@ from weathergen.io.sources import FILE_KEYS
 
 _PATHS = {
     "input": (*FILE_KEYS, "extra", "model"),
+    "generator": ("climate_covariate",),
+    "scenario": ("file",),
+    "stress": ("models",),
+    "climate_model": ("control", "future"),
     "simulation": ("circulation",),
     "evaluation": ("covariate", "catchments"),
     "floods": ("discharge", "catchments"),
@@ -31,9 +35,9 @@ def relative_to(folder: Path, path: Path) -> str:
 def with_paths(values: dict[str, Any], change: Callable[[str], list[str]]) -> dict[str, Any]:
     """The values with every path or glob in them replaced by the paths that `change` gives for it."""
 
-    def changed(value: Any, by_name: bool = False) -> Any:
+    def changed(value: Any, inner: Collection[str] = ("file",)) -> Any:
         if isinstance(value, dict):
-            return {name: changed(own) if by_name or name == "file" else own for name, own in value.items()}
+            return {name: changed(own) if name in inner else own for name, own in value.items()}
         if not isinstance(value, str | list):
             return value
         given = value if isinstance(value, list) else [value]
@@ -41,8 +45,11 @@ def with_paths(values: dict[str, Any], change: Callable[[str], list[str]]) -> di
         return paths[0] if len(paths) == 1 else paths
 
     for section, keys in _PATHS.items():
+        inner = FILE_KEYS if section == "climate_model" else ("file",)
         paths = {
-            key: changed(value, key == "extra") for key, value in section_of(values, section).items() if key in keys
+            key: changed(value, value if key == "extra" else inner)
+            for key, value in section_of(values, section).items()
+            if key in keys
         }
         values = values | {section: values[section] | paths} if paths else values
     return values

@@ -6,11 +6,13 @@ from pydantic import Field, model_validator
 
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.matching import DURATIONS, SEASONS
+from weathergen.config.climates import ClimateModelOptions, StressOptions
 from weathergen.config.extremes import Covariate, ExtremesOptions, Period, SeasonName, Trend
 from weathergen.config.floods import FloodOptions
 from weathergen.config.output import OutputOptions
 from weathergen.config.tune import TuneOptions
 from weathergen.core.options import WHOLE, Options
+from weathergen.generator.scenario_settings import Scenario
 from weathergen.generator.settings import GeneratorOptions, RunOptions
 from weathergen.hydrology.snow import SnowOptions
 from weathergen.io.sources import FILE_KEYS, Files, Sources
@@ -65,9 +67,12 @@ class Sections(Options):
     generator: GeneratorOptions = GeneratorOptions()
     snow: SnowOptions = SnowOptions()
     simulation: SimulationOptions = SimulationOptions()
+    scenario: Scenario | None = None
     output: OutputOptions = OutputOptions()
     cluster: ClusterOptions = ClusterOptions()
     evaluation: EvaluationOptions = EvaluationOptions()
     floods: FloodOptions = FloodOptions()
+    stress: StressOptions = StressOptions()
+    climate_model: ClimateModelOptions | None = None
     tune: TuneOptions = TuneOptions()
     extremes: ExtremesOptions = ExtremesOptions()

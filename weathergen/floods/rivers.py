@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -71,6 +71,13 @@ class Rivers:
             for own in (runs, [one.left_out for one in found])
         )
         return cls(basins, [one.parameters for one in found], supply, gauged, modelled, left_out, flood_year(modelled))
+
+    def in_climate_of(self, pool: Pool) -> Self:
+        """With the `supply` and the `modelled` flow of a changed record. The rest stays as it was calibrated."""
+        supply, sure = _observed_supply(self.basins, pool)
+        runs = [whole_run(*model) for model in zip(self.parameters, supply.water.T, supply.pet.T, strict=True)]
+        flow = np.where(sure[:, None], np.transpose(runs) * self.basins.m3s_per_mm, np.nan)
+        return replace(self, supply=supply, modelled=self.modelled.copy(data=flow))
 
     def paired_peaks(self) -> np.ndarray:
         """Over (2, year, catchment): the gauge's, and the model's in years that its calibration left out."""

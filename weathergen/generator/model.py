@@ -22,6 +22,9 @@ from weathergen.generator.record.network import with_borrowed_weather
 from weathergen.generator.record.observations import Record
 from weathergen.generator.record.pool import Pool, build_pool, require_every_season
 from weathergen.generator.run import Run
+from weathergen.generator.scenario_settings import Scenario
+from weathergen.generator.scenarios.period import moved_to_period
+from weathergen.generator.scenarios.planning import Planner
 from weathergen.generator.search.resampler import Resampler
 from weathergen.generator.search.window import width_for
 from weathergen.generator.settings import (
@@ -81,6 +84,7 @@ class Model:
         start_year: int | None = None,
         circulation: xr.Dataset | None = None,
         uncertainty: bool = False,
+        scenario: Mapping[str, Any] | None = None,
     ) -> xr.Dataset:
         """Synthetic weather over (time, site), or (member, time, site) if there are several members.
 
@@ -88,9 +92,10 @@ class Model:
         and `source_date`. By default it covers 1000 Gregorian years from 2001. A conditional generator follows
         `circulation` (Z, W and S over time; by default the record's), and by default covers its whole years.
         With `uncertainty`, each member is another climate that the record could have come from.
+        A `scenario` has the keys of the configuration's [scenario] section, and changes the same days.
         """
         options = {"years": years, "seed": seed, "members": members, "calendar": calendar, "start_year": start_year}
-        run = plan_run(self, RunOptions.checked(options | {"uncertainty": uncertainty}), circulation)
+        run = plan_run(self, RunOptions.checked(options | {"uncertainty": uncertainty}), circulation, scenario)
         _require_memory(run)
         arrays = run.whole()
         series = outline(self, run)
@@ -109,6 +114,10 @@ class Model:
     @cached_property
     def _own_circulation(self) -> Circulation:
         return Circulation.of(self._resampler.pool.record, self._resampler.pool, self._resampler.options)
+
+    @cached_property
+    def _planner(self) -> Planner:
+        return Planner(self._resampler, self._calibration)
 
     @cached_property
     def _digest(self) -> str:
@@ -137,8 +146,7 @@ def fit(
     options = GeneratorOptions.checked(chosen, "generator").resolved(observed.values)
     snow_options = SnowOptions.checked(snow or {}, "snow")
     snow_options.by_site(observed.sites)
-    places = {name: np.atleast_1d(record[name].values) for name in ("lat", "lon", "elevation") if name in record.coords}
-    pool = build_pool(with_borrowed_weather(observed, places), options)
+    pool = build_pool(with_borrowed_weather(moved_to_period(observed, options), _places(record)), options)
     if options.window == "auto":
         options = options.model_copy(update={"window": width_for(pool)})
     resampler = Resampler.of(pool, without_repairs_if_short(options, pool))
@@ -160,12 +168,23 @@ def warn_if_outdated(options: GeneratorOptions, subject: str) -> None:
         )
 
 
+def observations_of(record: xr.Dataset) -> Record:
+    """As a fit takes them, in their own climate."""
+    return with_borrowed_weather(Record.of(record), _places(record))
+
+
+def _places(record: xr.Dataset) -> dict[str, np.ndarray]:
+    return {name: np.atleast_1d(record[name].values) for name in ("lat", "lon", "elevation") if name in record.coords}
+
+
 def require_model(model: object) -> None:
     if not isinstance(model, Model):
         raise InputError("the model should be one that weathergen.fit made")
 
 
-def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None = None) -> Run:
+def plan_run(
+    model: Model, options: RunOptions, circulation: xr.Dataset | None = None, scenario: Mapping[str, Any] | None = None
+) -> Run:
     """Settle and check all that `options` leave open, before any day is generated."""
     resampler = model._resampler
     years, start_year, calendar = options.years or DEFAULT_YEARS, _DEFAULT_START_YEAR, GREGORIAN
@@ -202,6 +221,9 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
     if options.uncertainty:
         require_climates(resampler.options)
     sites, (steering, stages), names = model.sites, model._calibration, tuple(resampler.pool.fields)
+    asked = None if scenario is None else Scenario.checked(scenario, "scenario")
+    if asked and asked.given() and (change := model._planner.stage(asked)):
+        stages = (*stages, change)
     if "tas" in names:
         stages, names = (*stages, SnowPack(*model._snow.by_site(sites))), (*names, *SNOW_VARIABLES)
     return Run(
@@ -218,6 +240,7 @@ def plan_run(model: Model, options: RunOptions, circulation: xr.Dataset | None =
         calendar=options.calendar or calendar,
         start_year=options.start_year or start_year,
         uncertainty=options.uncertainty,
+        scenario=asked if asked and asked.given() else None,
     )
 
 
@@ -244,6 +267,10 @@ def record_of(model: Model) -> xr.Dataset:
 
 def _attributes(model: Model, name: str) -> dict[str, Any]:
     return attributes_of(name) | (model._labels[name].attrs if name in model._labels.data_vars else {})
+
+
+def planner_of(model: Model) -> Planner:
+    return model._planner
 
 
 def pool_of(model: Model) -> Pool:
@@ -285,7 +312,8 @@ def without_years(model: Model, years: np.ndarray) -> Model:
 def configuration_of(model: Model, run: Run) -> dict[str, Any]:
     """The sections of a configuration that give this run again."""
     simulation = {name: getattr(run, name) for name in RunOptions.model_fields}
-    return {"generator": run.resampler.options.plain(), "snow": model._snow.plain(), "simulation": simulation}
+    sections = {"generator": run.resampler.options.plain(), "snow": model._snow.plain(), "simulation": simulation}
+    return sections | ({"scenario": run.scenario.given()} if run.scenario else {})
 
 
 def outline(model: Model, run: Run) -> xr.Dataset:
@@ -315,6 +343,8 @@ def outline(model: Model, run: Run) -> xr.Dataset:
         "stages": json.dumps({stage.name: stage.summary() for stage in model._calibration.stages}),
         **artificial,
     }
+    if run.scenario:
+        attrs["scenario"] = json.dumps(run.scenario.given())
     if has_tail(model):
         attrs["tail"] = str(_tail(model))
     if run.circulation:

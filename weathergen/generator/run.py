@@ -10,13 +10,15 @@ from evaluation.workers import on_threads
 from weathergen.core.dates import Axis
 from weathergen.core.variables import SOURCE, Arrays
 from weathergen.generator.circulation import Circulation
+from weathergen.generator.scenario_settings import Scenario
 from weathergen.generator.search.resampler import Resampler, Walker
-from weathergen.generator.stages import needed_for
+from weathergen.generator.stages import Stages, needed_for
 from weathergen.generator.stages.stage import Days, streams_of
 from weathergen.generator.tuning.calibration import Calibration
 from weathergen.generator.tuning.climates import drawn_climate
+from weathergen.hydrology.snow import SNOW_VARIABLES
 
-_VALUES_PER_BLOCK = 1_000_000
+_VALUES_PER_BLOCK, _HELD = 1_000_000, "days held"
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Run:
     calendar: str
     start_year: int
     uncertainty: bool
+    scenario: Scenario | None = None
 
     @property
     def axis(self) -> Axis:
@@ -110,14 +113,18 @@ class Member:
         all_sites = run.sites == slice(0, len(run.resampler.pool.record.sites))
         self._stages = stages if all_sites else tuple(stage.at_sites(run.sites) for stage in stages)
         self._states = {stage.name: stage.start() for stage in self._stages}
+        self._reach = max((stage.reach for stage in self._stages), default=0)
+        if self._reach:
+            self._states[_HELD] = {name: np.zeros_like(own) for name, own in run.allocate(2 * self._reach).items()}
         self._weather = Walker(run.resampler, self._streams(0), steering)
         self._flow = Walker(run.first_stage, self._streams(1)) if run.first_stage else None
         self._walkers = [self._weather, self._flow] if self._flow else [self._weather]
 
     def draw(self, axis: Axis) -> Drawn:
         """Choose the next days. This may run ahead of `fill`, on another thread."""
-        given, flow = self._circulation(axis)
-        sources = self._weather.advance(axis.positions, flow)
+        ahead = self._ahead_of(axis)
+        given, flow = self._circulation(ahead) if ahead.length else ({}, None)
+        sources = self._weather.advance(ahead.positions, flow) if ahead.length else np.empty(0, dtype=np.int32)
         return Drawn(axis, sources, given, [walker.state for walker in self._walkers])
 
     def state_after(self, drawn: Drawn) -> dict[str, Any]:
@@ -134,12 +141,43 @@ class Member:
 
     def fill(self, drawn: Drawn, out: Arrays) -> None:
         """Write the weather of the next days into `out`."""
-        days = Days(
-            drawn.axis, drawn.sources, drawn.axis.first - self._run.axis.first, self._streams, drawn.circulation
-        )
-        out[SOURCE][:] = drawn.sources
-        for stage in self._stages:
+        ahead, stages = self._ahead_of(drawn.axis), self._stages
+        days = Days(ahead, drawn.sources, ahead.first - self._run.axis.first, self._streams, drawn.circulation)
+        if self._reach:
+            early = next(at for at, stage in enumerate(stages) if stage.reach)
+            around, stages = self._around(drawn.axis, days, stages[:early]), stages[early:]
+            own = slice(self._reach, -self._reach)
+            days = Days(drawn.axis, around[SOURCE][own], drawn.axis.first - self._run.axis.first, self._streams)
+            stages[0].apply(days, around, self._states[stages[0].name])
+            for name, values in out.items():
+                values[:] = around[name][own]
+        else:
+            out[SOURCE][:] = drawn.sources
+        for stage in stages[bool(self._reach) :]:
             stage.apply(days, out, self._states[stage.name])
+
+    def _ahead_of(self, axis: Axis) -> Axis:
+        """The days that are drawn for these. They run ahead if a stage must see what comes, as far as there are any."""
+        whole = self._run.axis
+        first, end = axis.first + self._reach * (axis.first > whole.first), axis.first + axis.length + self._reach
+        if self._run.circulation and not self._flow:
+            end = min(end, whole.first + whole.length)
+        return Axis(first, max(end - first, 0), axis.calendar) if self._reach else axis
+
+    def _around(self, axis: Axis, ahead: Days, stages: Stages) -> Arrays:
+        """The weather after these `stages`, from `reach` days before the `axis` to as many after it."""
+        around, held = self._run.allocate(axis.length + 2 * self._reach), self._states[_HELD]
+        start = ahead.axis.first - axis.first + self._reach
+        fresh = {name: values[start : start + ahead.axis.length] for name, values in around.items()}
+        fresh[SOURCE][:] = ahead.sources
+        for name in set(SNOW_VARIABLES) & fresh.keys():
+            fresh[name][:] = 0
+        for stage in stages if ahead.axis.length else ():
+            stage.apply(ahead, fresh, self._states[stage.name])
+        for name, values in around.items():
+            values[:start], values[start + ahead.axis.length :] = held[name][:start], 0
+            held[name][:] = values[-2 * self._reach :]
+        return around
 
     def _circulation(self, axis: Axis) -> tuple[Arrays, np.ndarray | None]:
         """The circulation that the block follows: by name in its own units, and standardised."""

@@ -105,6 +105,9 @@ class GeneratorOptions(Options):
     storms: bool = False
     flood_tuning: bool = False
     snowfall: bool = False
+    climate_period: tuple[Annotated[int, WHOLE], Annotated[int, WHOLE]] | None = None
+    climate_covariate: dict[str, Any] | str | None = None
+    climate_precipitation: bool | None = None
     weights: tuple[NonNegativeFloat, ...] | None = None
     features: tuple[Feature, ...] = Field((), min_length=1)
 
@@ -114,6 +117,21 @@ class GeneratorOptions(Options):
         if preset not in PRESETS:
             raise ValueError(f"no such preset; {suggestion(preset, PRESETS)}")
         return preset
+
+    @field_validator("climate_covariate", mode="before")
+    @classmethod
+    def _by_year(cls, given: Any) -> Any:
+        """A series is kept as a table by year, so that the settings are whole without its file."""
+        given = given.to_series().dropna() if hasattr(given, "to_series") else given
+        return {str(key): own for key, own in given.items()} if hasattr(given, "items") else given
+
+    @model_validator(mode="after")
+    def _with_a_period(self) -> Self:
+        if self.climate_period and not 1 <= self.climate_period[0] <= self.climate_period[1] <= 9999:
+            raise ValueError("climate_period should be [first year, last year]")
+        if not self.climate_period and (self.climate_covariate or self.climate_precipitation):
+            raise ValueError("climate_covariate and climate_precipitation need a climate_period")
+        return self
 
     @field_validator("window", mode="plain")
     @classmethod

@@ -16,6 +16,7 @@ from weathergen.core.variables import Arrays, attributes_of
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.record.observations import Record
 from weathergen.generator.record.pool import Pool, field_of
+from weathergen.generator.scenarios.period import moved_to_period, period_of
 from weathergen.generator.settings import GeneratorOptions
 from weathergen.generator.stages import STAGES, Stages
 from weathergen.generator.stages.stage import Days, streams_of
@@ -70,8 +71,13 @@ class OtherRecord:
     def of(cls, series: xr.Dataset, record: xr.Dataset) -> Self:
         if "source_date" not in series:
             raise InputError("the series has no source_date, so it is not known which days it was made of")
-        observed = Record.of(record, "the other record")
         configuration = tomllib.loads(str(series.attrs.get("configuration", "")))
+        if configuration.get("scenario"):
+            raise InputError(
+                "the series is of a scenario, which its source dates do not carry; fit the generator to the other "
+                "record itself, or give its cells their nearest site with --grid"
+            )
+        observed = moved_to_period(Record.of(record, "the other record"), period_of(series, record))
         settings = configuration.get("generator", {})
         options = GeneratorOptions.checked(
             {"preset": "multisite"} | {key: settings[key] for key in _OF_THE_CYCLE if key in settings}

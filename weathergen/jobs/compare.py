@@ -33,6 +33,8 @@ def compare_job(configs: Sequence[Config], seeds: int, folder: Path, overwrite: 
         _require_same_weather(record, records[0], name, names[0])
         if config.sections.simulation.circulation:
             raise InputError(f"{name}: simulation.circulation makes another climate, which the record cannot judge")
+        if config.sections.scenario:
+            raise InputError(f"{name}: a scenario makes another climate, which the record cannot judge")
     models = {name: own.fit(record) for name, own, record in zip(names, inputs, records, strict=True)}
     simulation, evaluation = configs[0].sections.simulation, configs[0].sections.evaluation
     options = {"years": simulation.years or YEARS, "seeds": seeds, "seed": simulation.seed}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Self
 
+import pandas as pd
 import xarray as xr
 
 from evaluation.comparison.assessment import Assessment, assess, steps_of
@@ -16,6 +17,8 @@ from weathergen.config.overrides import evaluation_settings
 from weathergen.config.sections import EvaluationOptions
 from weathergen.errors import InputError, InputWarning, LacksVariable, OtherKind, listed
 from weathergen.generator.model import Model
+from weathergen.generator.other_climates import in_period
+from weathergen.generator.scenarios.period import period_of
 from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.common_snow import with_common_snow_rule
 from weathergen.hydrology.snow import SnowOptions
@@ -49,8 +52,10 @@ def evaluate_job(
 
     if discharge or (is_named_as_discharge(observed) and not is_configuration(observed)):
         return of_discharge()
+    moved = False
     if is_configuration(observed):
         config = Config.load(observed, overrides)
+        moved = config.sections.input.model is not None
         record, options, home = Inputs(config).read_record(), config.sections.evaluation, config.folder
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
     else:
@@ -73,6 +78,11 @@ def evaluate_job(
             warnings.warn(
                 f"{observed} is synthetic, but is taken as the record, which comes first", InputWarning, stacklevel=2
             )
+        if "scenario" in series.attrs:
+            message = "the series has a scenario, so it is meant to differ from the record; `run` changes both alike"
+            warnings.warn(message, InputWarning, stacklevel=2)
+        if not moved and "source_date" not in record:
+            record = in_period(record, period_of(series, record))
         return write_evaluation(record, series, options, yardsticks, snow, None, staging, progress)
 
 
@@ -117,6 +127,7 @@ def write_evaluation(
     model: Model | None,
     staging: Path,
     progress: Progress,
+    realised: pd.DataFrame | None = None,
 ) -> Assessment:
     from weathergen.reports.evaluation import (
         render_report,  # matplotlib is slow to import, and `generate_job` needs none
@@ -145,7 +156,7 @@ def write_evaluation(
     write_table(assessment.scorecard, staging / results.SCORECARD)
     write_table(assessment.extremes.return_levels, staging / results.RETURN_LEVELS)
     attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
-    page = render_report(assessment, attributes, model, uncertainty, progress.warnings)
+    page = render_report(assessment, attributes, model, uncertainty, progress.warnings, realised)
     (staging / results.REPORT).write_text(page, encoding="utf-8")
     advance(1)
     return assessment

@@ -1,8 +1,10 @@
 """The job `fit`: a fitted model in a file."""
 
+import warnings
 from pathlib import Path
 
 from weathergen.config.file import Config
+from weathergen.errors import InputWarning
 from weathergen.generator.model import Model, require_model
 from weathergen.io.sources import AnyPath
 from weathergen.io.stores.saved_model import write_model
@@ -22,5 +24,7 @@ def save_model(model: Model, path: AnyPath, *, overwrite: bool = False) -> None:
 
 def fit_job(config: Config, file: Path, overwrite: bool) -> None:
     Output.of_file(file, overwrite).check()
+    if config.sections.scenario:
+        warnings.warn("a saved model holds no scenario; give one when you run it", InputWarning, stacklevel=2)
     inputs = Inputs(config)
     save_model(inputs.fit(inputs.read_record()), file, overwrite=overwrite)

@@ -8,7 +8,9 @@ from weathergen.config.file import RESOLVED_HEADER, Config
 from weathergen.errors import InputError, listed
 from weathergen.floods.events import chosen_floods, events_of
 from weathergen.floods.synthetic import RiverRun
-from weathergen.generator.model import configuration_of, outline
+from weathergen.generator.model import configuration_of, outline, pool_of
+from weathergen.generator.other_climates import in_scenario
+from weathergen.generator.record.pool import build_pool
 from weathergen.hydrology.snow import SNOW_VARIABLES
 from weathergen.io.csv_output import write_table
 from weathergen.io.exports import format_named
@@ -16,11 +18,16 @@ from weathergen.jobs.design_events import write_events
 from weathergen.jobs.gauges import Gauges
 from weathergen.jobs.generate import planned_run
 from weathergen.jobs.inputs import Inputs
+from weathergen.jobs.realised import write_realised
 from weathergen.runs import results
 from weathergen.runs.progress import Progress
 from weathergen.runs.results import Output
 
 _FEWEST_MEMBERS = 10
+_OTHER_CLIMATE = (
+    "The synthetic years are of another climate, and the record is changed alike before it goes through the model. "
+    "The gauge and the calibration are of the climate as it was."
+)
 
 
 def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> FloodFrequency:
@@ -35,7 +42,11 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
     model, run = planned_run(inputs, record)
     if run.uncertainty and run.members < _FEWEST_MEMBERS:
         raise InputError(f"an interval on floods needs simulation.members = {_FEWEST_MEMBERS} or more, and better 100")
-    rivers, durations = gauges.rivers(model, options, progress), options.all_durations
+    rivers, durations = gauges.rivers(config, record, model, progress), options.all_durations
+    skill, attributes = rivers.skill(), dict(record.attrs)
+    if run.scenario or run.resampler.options.climate_period:
+        rivers = rivers.in_climate_of(build_pool(in_scenario(pool_of(model).record, run), run.resampler.options))
+        attributes["climate"] = _OTHER_CLIMATE
     river_run = RiverRun(run.only(set(run.names) - set(SNOW_VARIABLES)), rivers)
     advance = progress.stage(f"Running {run.members * run.years} years through it", run.members * run.axis.length)
     synthetic, marks = river_run.floods(durations, advance)
@@ -43,7 +54,6 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
     floods[RECORD] = AnnualFloods.of(
         rivers.modelled, rivers.season, durations, (rivers.supply.melt, rivers.supply.water)
     )
-    skill = rivers.skill()
     doubts = [f"the river model is poor for {listed(skill.catchment[skill.poor])}"] * bool(skill.poor.any())
     doubts += [f"no gauge checks the river model for {listed(skill.catchment[skill.kge.isna()])}"] * skill.kge.hasnans
     found = FloodFrequency.of(floods | {SYNTHETIC: synthetic}, options.all_periods, "m³/s", run.uncertainty, doubts)
@@ -56,7 +66,8 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
         write_table(skill, staging / "calibration.csv")
         configuration = config.resolved(configuration_of(model, run), folder)
         (staging / results.CONFIG).write_text(RESOLVED_HEADER + configuration, encoding="utf-8")
-        page = render_floods(found, record.attrs, progress.warnings, (rivers, skill, events, table))
+        realised = write_realised(run, staging, progress)
+        page = render_floods(found, attributes, progress.warnings, (rivers, skill, events, table), realised)
         (staging / results.REPORT).write_text(page, encoding="utf-8")
         advance(1)
     return found

@@ -11,7 +11,8 @@ from weathergen.config.floods import FloodOptions
 from weathergen.core.dates import Axis, day_numbers
 from weathergen.errors import InputError, InputWarning, listed, suggestion
 from weathergen.floods.rivers import Rivers, gauges_of
-from weathergen.generator.model import Model, pool_of
+from weathergen.generator.model import Model, observations_of, planner_of, pool_of
+from weathergen.generator.record.pool import build_pool
 from weathergen.hydrology.artificial_rivers import artificial_discharge, demonstration_catchments
 from weathergen.hydrology.basins import Basins
 from weathergen.hydrology.snow import SnowOptions, with_rule
@@ -51,9 +52,18 @@ class Gauges:
         basins = Basins.of(ruled, _weights_of(wanted, weights, sites), options.bands, options.latitude)
         return cls(basins, gauges_of(basins, Axis.spanning(*day_numbers(record.time.values)), flow))
 
-    def rivers(self, model: Model, options: FloodOptions, progress: Progress) -> Rivers:
+    def rivers(self, config: Config, record: xr.Dataset, model: Model, progress: Progress) -> Rivers:
+        """Calibrated on the weather as it was, whatever the model's climate."""
+        pool = pool_of(model)
+        if "climate_period" in model.settings:
+            if config.sections.input.model and self.discharge.count():
+                raise InputError(
+                    "a model saved with a climate_period holds the moved record, on which no river model can be "
+                    "calibrated; give the record's own configuration"
+                )
+            pool = build_pool(observations_of(record), planner_of(model).resampler.options)
         advance = progress.stage("Calibrating GR4J", len(self.basins.names))
-        return Rivers.of(self.basins, pool_of(model), self.discharge, options.parameters, advance)
+        return Rivers.of(self.basins, pool, self.discharge, config.sections.floods.parameters, advance)
 
 
 def _wanted(gauged: list[str], options: FloodOptions, known: list[str]) -> list[str]:

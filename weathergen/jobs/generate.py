@@ -1,11 +1,13 @@
 """The job `generate`: a series on disk, from a configuration or from a fitted model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from weathergen.config.file import RESOLVED_HEADER, Config
+from weathergen.config.file import RESOLVED_HEADER, Config, read_toml
 from weathergen.config.output import OutputOptions
 from weathergen.errors import InputError
 from weathergen.generator.model import Model, configuration_of, plan_run, require_model
@@ -15,6 +17,7 @@ from weathergen.hydrology.snow import SNOW_VARIABLES
 from weathergen.io.readers.daily import read_sources
 from weathergen.io.sources import AnyPath, Sources
 from weathergen.jobs.inputs import Inputs
+from weathergen.jobs.realised import write_realised
 from weathergen.runs import results
 from weathergen.runs.cluster import cluster
 from weathergen.runs.generation import Generation
@@ -34,6 +37,7 @@ def generate(
     start_year: int | None = None,
     circulation: xr.Dataset | None = None,
     uncertainty: bool = False,
+    scenario: Mapping[str, Any] | None = None,
     variables: Sequence[str] | None = None,
     compress: bool = False,
     overwrite: bool = False,
@@ -48,14 +52,14 @@ def generate(
     output = {"format": "zarr" if file.suffix == ".zarr" else "netcdf", "variables": variables, "compress": compress}
     out = Output.of_file(file, overwrite)
     out.check()
-    run = plan_run(model, RunOptions.checked(given), circulation)
+    run = plan_run(model, RunOptions.checked(given), circulation, scenario)
     generation = Generation.of(model, run, OutputOptions.checked(output, "output"))
     with generation.published(out, file.name, Quiet()):
         pass
 
 
-def generate_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Path:
-    """Gives the series' path."""
+def generate_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> tuple[Path, pd.DataFrame | None]:
+    """Gives the series' path, and what its scenario asked and realised."""
     out, inputs = generation_output(config, folder, overwrite), Inputs(config)
     record = inputs.read_record()
     destination = series_path(config, record, folder)
@@ -63,7 +67,8 @@ def generate_job(config: Config, folder: Path, overwrite: bool, progress: Progre
         generation = plan_generation(inputs, record, folder)[1]
         with generation.published(out, destination.name, progress) as (_, staging):
             write_configuration(generation, staging)
-    return destination
+            table = write_realised(generation.run, staging, progress)
+    return destination, table
 
 
 def _output_options(config: Config) -> OutputOptions:
@@ -86,8 +91,8 @@ def planned_run(inputs: Inputs, record: xr.Dataset) -> tuple[Model, Run]:
     config = inputs.config
     files = config.sections.simulation.circulation
     circulation = read_sources(Sources(circulation=files), config.folder, "simulation") if files else None
-    model = inputs.fit(record)
-    return model, plan_run(model, config.sections.simulation, circulation)
+    model, scenario = inputs.fit(record), config.sections.scenario
+    return model, plan_run(model, config.sections.simulation, circulation, scenario.given() if scenario else None)
 
 
 def plan_generation(inputs: Inputs, record: xr.Dataset, folder: Path) -> tuple[Model, Generation]:
@@ -107,7 +112,8 @@ def generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
         raise InputError(
             f"{copy} is your own file, and the run's configuration would replace it; choose another folder"
         )
-    out = Output(folder, (*results.SERIES.values(), results.CONFIG, *results.EVALUATION_FILES), overwrite)
+    earlier = [results.SCENARIO] * bool(config.sections.scenario or (copy.is_file() and "scenario" in read_toml(copy)))
+    out = Output(folder, (*results.SERIES.values(), results.CONFIG, *results.EVALUATION_FILES, *earlier), overwrite)
     replaced = {(folder / name).resolve() for name in out.replaces if (folder / name).exists()}
     for path in (path for path in (config.record_files if replaced else ()) if path.resolve() in replaced):
         raise InputError(f"{path} is an input of this run, and its results would replace it; choose another folder")

@@ -9,9 +9,12 @@ import xarray as xr
 from weathergen.config.file import Config, is_configuration
 from weathergen.errors import InputError
 from weathergen.generator.model import Model, fit, record_of
+from weathergen.generator.other_climates import in_period
+from weathergen.generator.settings import GeneratorOptions
 from weathergen.hydrology.snow import SnowOptions, with_rule
+from weathergen.io.readers.covariate import read_covariate_source
 from weathergen.io.readers.daily import read, read_sources, select_sites_and_period
-from weathergen.io.sources import matching_files
+from weathergen.io.sources import CovariateSource, matching_files
 from weathergen.io.stores.saved_model import load_model
 from weathergen.meteorology.artificial import demonstration_record
 
@@ -33,11 +36,25 @@ class Inputs:
     def fit(self, record: xr.Dataset) -> Model:
         if self._saved:
             return self._saved
-        settings = self.config.sections.generator.model_dump(exclude_unset=True)
         try:
-            return fit(record, snow=self.config.sections.snow.plain(), **settings)
+            return fit(record, snow=self.config.sections.snow.plain(), **self.generator.model_dump(exclude_unset=True))
         except InputError as error:
             raise InputError(f"{self.config.file}: {error}" if self.config.file else str(error)) from None
+
+    @cached_property
+    def generator(self) -> GeneratorOptions:
+        """The settings, with the values of a covariate in place of its file."""
+        options = self.config.sections.generator
+        given = options.climate_covariate
+        if given is None or (isinstance(given, dict) and all(key.isdecimal() for key in given)):
+            return options
+        source = CovariateSource.checked({"file": given} if isinstance(given, str) else given, "climate_covariate")
+        values = read_covariate_source(source, None, self.config.folder)
+        return GeneratorOptions.checked(options.model_dump(exclude_unset=True) | {"climate_covariate": values})
+
+    def in_period(self, record: xr.Dataset) -> xr.Dataset:
+        """The `record` as the fit moves it. That of a saved model is moved already."""
+        return record if self._saved else in_period(record, self.generator)
 
     def snow_at(self, record: xr.Dataset) -> SnowOptions | None:
         """The rule of the saved model, or that of [snow] if it is set."""
@@ -54,7 +71,7 @@ class Inputs:
             return None
         model = load_model(matching_files((self.config.sections.input.model,), "input.model", self.config.folder)[0])
         for name, own in (("generator", model.settings), ("snow", model.settings["snow"])):
-            section = getattr(self.config.sections, name)
+            section = self.generator if name == "generator" else self.config.sections.snow
             for key in sorted(key for key in section.model_fields_set if section.plain().get(key) != own.get(key)):
                 raise InputError(f"{name}.{key} differs from the saved model's; to change it, fit the model again")
         return model

@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.matching import FEWEST_YEARS, ComparedSeries, require_comparable_size
 from weathergen.config.file import Config
 from weathergen.errors import InputError
+from weathergen.generator.other_climates import in_climate_of
 from weathergen.io.stores.series_reading import open_synthetic
 from weathergen.jobs.evaluate import Yardsticks, write_evaluation
 from weathergen.jobs.generate import (
@@ -15,12 +18,16 @@ from weathergen.jobs.generate import (
     write_configuration,
 )
 from weathergen.jobs.inputs import Inputs
+from weathergen.jobs.realised import write_realised
 from weathergen.runs.cluster import cluster
 from weathergen.runs.progress import Progress
 from weathergen.validation.jackknife import year_blocks
 
 
-def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -> Assessment:
+def run_job(
+    config: Config, folder: Path, overwrite: bool, progress: Progress
+) -> tuple[Assessment, pd.DataFrame | None]:
+    """Also gives what the scenario asked and realised."""
     out, inputs, sections = generation_output(config, folder, overwrite), Inputs(config), config.sections
     record = inputs.read_record()
     destination, options = series_path(config, record, folder), sections.evaluation
@@ -33,6 +40,8 @@ def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -
     require_comparable_size((sections.simulation.years or 1) * sections.simulation.members, record.sizes["site"])
     if options.jackknife and sections.simulation.circulation:
         raise InputError("the jackknife is of the record's own climate, so it cannot go with simulation.circulation")
+    if options.jackknife and sections.scenario:
+        raise InputError("the jackknife is of the record's own climate, so it cannot go with a scenario")
     yardsticks = Yardsticks.read(options, config.folder, record)
     with cluster(sections.cluster.scheduler):
         model, generation = plan_generation(inputs, record, folder)
@@ -40,8 +49,12 @@ def run_job(config: Config, folder: Path, overwrite: bool, progress: Progress) -
         if options.jackknife:
             year_blocks(model, options.jackknife_blocks)
         with generation.published(out, destination.name, progress) as (written, staging):
+            table = write_realised(generation.run, staging, progress)
+            record = in_climate_of(inputs.in_period(record), generation.run)
             # What is judged is the file that the user gets.
             with open_synthetic(written) as series:
-                assessment = write_evaluation(record, series, options, yardsticks, None, model, staging, progress)
+                assessment = write_evaluation(
+                    record, series, options, yardsticks, None, model, staging, progress, table
+                )
             write_configuration(generation, staging)
-    return assessment
+    return assessment, table

@@ -41,6 +41,7 @@ def render_report(
     model: Model | None,
     uncertainty: pd.DataFrame | None,
     warnings: Sequence[str],
+    realised: pd.DataFrame | None = None,
 ) -> str:
     """The page. `attributes` are the synthetic series'; `model` is the generator, if this job ran it."""
     scopes = list(dict.fromkeys(case.scope for case in assessment.curves))
@@ -70,6 +71,7 @@ def render_report(
         filling=model
         and {"filled": int(model.gaps.filled.sum()), "unused": unused_days(model), "others": _other_gaps(model)},
         warnings=warnings,
+        realised=realised,
     )
 
 

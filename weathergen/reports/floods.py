@@ -23,6 +23,7 @@ def render_floods(
     attributes: Mapping[str, Any],
     warnings: Sequence[str],
     embedded: tuple[Rivers, pd.DataFrame, Sequence[Event], pd.DataFrame] | None = None,
+    realised: pd.DataFrame | None = None,
 ) -> str:
     """`embedded` has the river models, their skill, the design events and their table."""
     labels = {GAUGE: "gauge", RECORD: "record" + " through the model" * bool(embedded), SYNTHETIC: "synthetic years"}
@@ -55,6 +56,7 @@ def render_floods(
         limits={"kge": POOR_KGE, "peaks": POOR_PEAKS, "days": DAYS_OF_SUPPLY, "prior": PRIOR_TEXT},
         attributes=attributes,
         warnings=warnings,
+        realised=realised,
         **values,
     )
 

@@ -6,6 +6,7 @@ from base64 import b64encode
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from evaluation.plots.style import season_text
+from evaluation.seasons import MONTHS
 from weathergen._version import __version__
 
 
@@ -19,7 +20,7 @@ def template(name: str) -> Template:
     )
     environment.filters |= {"number": _number, "season": season_text}
     environment.filters["png"] = lambda picture: "data:image/png;base64," + b64encode(picture.png).decode()
-    return environment.get_template(name, globals={"version": __version__})
+    return environment.get_template(name, globals={"version": __version__, "months": list(MONTHS)})
 
 
 def _number(value: float | None, digits: int = 0, signed: bool = False) -> str:

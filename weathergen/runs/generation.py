@@ -63,6 +63,7 @@ class Generation:
             run.resampler.pool.record.axis,
             options.format == "zarr",
             options.compress,
+            any(stage.needs_all_sites for stage in run.calibration.stages),
         )
         # The fitted numbers are part of it, since another machine may round them otherwise.
         digest = hashlib.sha256(repr((described.to_dict(), options, layout.chunks, CHECKSUMS)).encode())

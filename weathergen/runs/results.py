@@ -22,6 +22,7 @@ UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
 # Not sites.csv, which is what users call their own table of sites.
 SITE_CHECKS = "site_checks.csv"
 FLOODS, VOLUMES, FLOOD_SEASONS = "floods.csv", "volumes.csv", "flood_seasons.csv"
+SCENARIO, STRESS = "scenario.csv", "stress.csv"
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
 _LIST, _STAGING = ".exported.json", ".unfinished-"
 
@@ -56,7 +57,7 @@ class Output:
         for path in (self.folder / name for name in self.replaces):
             if path.is_dir() and not (path.suffix == ".zarr" and is_zarr(path)):
                 raise InputError(f"{path} is a folder, and stands in the way of a result")
-        marks = (RANKING, SITE_CHECKS, FLOODS, *(() if SCORECARD in self.replaces else SERIES.values()))
+        marks = (RANKING, SITE_CHECKS, FLOODS, STRESS, *(() if SCORECARD in self.replaces else SERIES.values()))
         for mark in marks if REPORT in self.replaces else ():
             if mark not in self.replaces and (self.folder / mark).exists():
                 raise InputError(f"{self.folder} holds another command's {mark}, and its report; choose another folder")

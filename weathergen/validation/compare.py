@@ -55,4 +55,6 @@ def compare(
 
 def with_snow(record: xr.Dataset, settings: Mapping[str, Any]) -> xr.Dataset:
     """The record with snow by the rule of a model's settings, if it has temperature."""
+    if "climate_period" in settings:
+        raise InputError("a climate_period makes another climate, which the record cannot judge; leave it out here")
     return add_snow(record, **settings.get("snow", {})) if "tas" in record else record

@@ -70,6 +70,12 @@ class Stage(ABC):
     """Its key in saved models and in a series' attributes."""
     reads: ClassVar[tuple[str, ...]] = ()
     """The variables that `weather` must hold whenever the stage runs."""
+    needs_all_sites: ClassVar[bool] = False
+
+    @property
+    def reach(self) -> int:
+        """The days that `weather` must hold before and after those that it changes. Only one stage may need any."""
+        return 0
 
     @property
     @abstractmethod

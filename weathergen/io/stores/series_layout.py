@@ -38,6 +38,8 @@ class Layout:
     record_axis: Axis
     zarr: bool
     compress: bool
+    all_sites: bool = False
+    """Whether no site can be made without the others."""
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -45,7 +47,7 @@ class Layout:
 
     @property
     def chunks(self) -> dict[str, int]:
-        sites = _evenly(self.sizes["site"], _SITES_A_GROUP) if self.zarr else self.sizes["site"]
+        sites = _evenly(self.sizes["site"], _SITES_A_GROUP) if self.zarr and not self.all_sites else self.sizes["site"]
         days = _evenly(self.axis.length, max(1, _VALUES_A_BLOCK // (self._chunks_a_block * max(sites, 4))))
         return {"member": 1, "time": days, "site": sites}
 
