@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from weathergen.generator.model import Model, fit
     from weathergen.generator.scenarios.learning import learn_scenario
     from weathergen.generator.source_dates import apply_source_dates
+    from weathergen.hourly.disaggregation import disaggregate
     from weathergen.hydrology.catchments import catchment_means
     from weathergen.hydrology.evapotranspiration import potential_evapotranspiration
     from weathergen.hydrology.snow import add_snow, rain_plus_melt
@@ -41,6 +42,7 @@ __all__ = [
     "cluster",
     "compare",
     "demonstration_record",
+    "disaggregate",
     "export",
     "fit",
     "generate",
@@ -65,6 +67,7 @@ _HOMES = {
     "thiessen_weights": "hydrology.thiessen",
     "potential_evapotranspiration": "hydrology.evapotranspiration",
     "rain_plus_melt": "hydrology.snow",
+    "disaggregate": "hourly.disaggregation",
     "export": "jobs.export",
     "cluster": "runs.cluster",
     "generate": "jobs.generate",

@@ -104,6 +104,29 @@ def generate(
 
 
 @app.command()
+def disaggregate(
+    series: Annotated[
+        Path, typer.Argument(metavar="SERIES", help="A daily series or record, as `evaluate` takes one.")
+    ],
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file; see its [hourly] section.")],
+    folder: Folder = _OUT,
+    seed: Seed = None,
+    settings: Settings = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Turn a daily series into hours."""
+    with job_in_terminal() as terminal:
+        with _collector_paused():
+            from weathergen.config.file import Config
+            from weathergen.jobs.disaggregate import disaggregate_job
+
+        loaded = Config.load(config, [*(settings or []), *[f"simulation.seed={seed}"] * (seed is not None)], study=True)
+        hours, headline = disaggregate_job(series, loaded, folder, overwrite, terminal)
+    print(f"{headline}\nHours: {hours}".lstrip())
+    _print_report(folder)
+
+
+@app.command()
 def fit(
     config: ConfigFile = None,
     file: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")] = Path(

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 import tomli_w
 
+from weathergen.config.output import OutputOptions
 from weathergen.config.overrides import merge_settings, parse_overrides
 from weathergen.config.paths import relative_to, section_of, with_paths
 from weathergen.config.sections import Sections
@@ -51,7 +52,8 @@ class Config:
         changes = with_paths(
             parse_overrides(overrides), lambda path: [str(file.absolute()) for file in matching_files((path,), "--set")]
         )
-        if study and (section_of(values, "extremes").get("data") or "climate_model" in values) and not values["input"]:
+        own_data = section_of(values, "extremes").get("data") or {"climate_model", "hourly"} & {*values, *changes}
+        if study and own_data and not values["input"]:
             values["input"] = {"demonstration": True}
         if {"precipitation", "model"} & section_of(changes, "input").keys():
             section_of(values, "input").pop("demonstration", None)
@@ -66,6 +68,12 @@ class Config:
             places = [str(file)] * bool(file) + ["the command line"] * bool(overrides)
             raise InputError(f"{' or '.join(places)}: {error}") from None
         return cls(sections, file.parent if file else Path(), file)
+
+    @property
+    def output(self) -> OutputOptions:
+        """With its format settled."""
+        usual = "zarr" if self.sections.cluster.scheduler else "netcdf"
+        return self.sections.output.model_copy(update={"format": self.sections.output.format or usual})
 
     @property
     def record_files(self) -> list[Path]:

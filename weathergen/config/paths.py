@@ -10,6 +10,7 @@ from weathergen.io.sources import FILE_KEYS
 _PATHS = {
     "input": (*FILE_KEYS, "extra", "model"),
     "generator": ("climate_covariate",),
+    "hourly": ("precipitation", "temperature", "sites"),
     "scenario": ("file",),
     "stress": ("models",),
     "climate_model": ("control", "future"),

@@ -9,6 +9,7 @@ from evaluation.comparison.matching import DURATIONS, SEASONS
 from weathergen.config.climates import ClimateModelOptions, StressOptions
 from weathergen.config.extremes import Covariate, ExtremesOptions, Period, SeasonName, Trend
 from weathergen.config.floods import FloodOptions
+from weathergen.config.hourly import HourlyOptions
 from weathergen.config.output import OutputOptions
 from weathergen.config.tune import TuneOptions
 from weathergen.core.options import WHOLE, Options
@@ -68,6 +69,7 @@ class Sections(Options):
     snow: SnowOptions = SnowOptions()
     simulation: SimulationOptions = SimulationOptions()
     scenario: Scenario | None = None
+    hourly: HourlyOptions | None = None
     output: OutputOptions = OutputOptions()
     cluster: ClusterOptions = ClusterOptions()
     evaluation: EvaluationOptions = EvaluationOptions()

@@ -91,6 +91,22 @@ def dates_of(days: np.ndarray, calendar: str) -> np.ndarray:
     return np.fromiter(dates, dtype=object, count=len(days))
 
 
+def hour_numbers(times: np.ndarray) -> tuple[np.ndarray, str]:
+    """As `day_numbers`, in hours."""
+    if times.dtype.kind == "M":
+        return times.astype("datetime64[h]").astype(np.int64), GREGORIAN
+    days, calendar = day_numbers(times)
+    return 24 * days + [time.hour for time in times], calendar
+
+
+def times_of(hours: np.ndarray, calendar: str) -> np.ndarray:
+    """As `dates_of`, from hours."""
+    if calendar == GREGORIAN:
+        return np.multiply(hours, 3600, dtype=np.int64).view("datetime64[s]")
+    times = map(_CFTIME[calendar], *(part.tolist() for part in (*_parts_of(hours // 24, calendar), hours % 24)))
+    return np.fromiter(times, dtype=object, count=len(hours))
+
+
 def _parts_of(days: np.ndarray, calendar: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     first_year, last_year = year_of(np.array([days.min(), days.max()]), calendar)
     starts = month_starts(np.arange(first_year, last_year + 1), calendar).ravel()

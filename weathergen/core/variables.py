@@ -65,6 +65,8 @@ DISCHARGE = Variable("discharge", "m3 s-1", "amount", (0, 1e6), "water_volume_tr
 RUNOFF, RUNOFF_NAME = Variable("discharge", "mm day-1", "amount", (0, 2000)), "discharge in mm"
 DISCHARGE_UNITS = "discharge_units"
 """The attribute, "m³/s" or "mm", of data in which discharge stands in the place of precipitation."""
+STEP, DAY_START = "step_hours", "day_start"
+"""The attributes of a series that is finer than days."""
 SOURCE = "source_date"
 SOURCE_DATE = {"long_name": "the observed day behind each synthetic one"}
 

@@ -13,7 +13,8 @@ from weathergen.core.variables import VARIABLES, Arrays
 from weathergen.errors import InputError, InputWarning, listed
 from weathergen.hydrology.catchments import Means
 from weathergen.hydrology.evapotranspiration import evapotranspiration, radiation_table
-from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, SnowOptions, run_snow
+from weathergen.hydrology.snow import RULE, SNOW_VARIABLES, SnowOptions, melt_by_step, run_snow
+from weathergen.meteorology.sun import daylight, half_day
 
 Stretch = tuple[Axis, Arrays]
 MM_KM2_PER_M3S = 86.4
@@ -32,6 +33,9 @@ class Forcing:
     width: int
     """The most sites at any step, which sets how much is read at once."""
     notes: tuple[str, ...] = ()
+    per_day: int = 1
+    """The rows of a day. The first starts at the hour `day_start`."""
+    day_start: int = 0
 
     @property
     def sites(self) -> list[str]:
@@ -39,7 +43,7 @@ class Forcing:
 
     def stretches(self, part: Axis | None = None) -> Iterator[Stretch]:
         """As many days at a time as are comfortable."""
-        for _, axis in (part or self.axis).stretches(max(1, _VALUES_AT_ONCE // self.width)):
+        for _, axis in (part or self.axis).stretches(max(1, _VALUES_AT_ONCE // (self.width * self.per_day))):
             yield axis, self.read(axis)
 
     def averaged(self, means: Means, note: str) -> Self:
@@ -57,7 +61,14 @@ class Forcing:
 
         def read(axis: Axis) -> Arrays:
             arrays = self.read(axis)
-            return arrays | {"pet": evapotranspiration(method, radiation[axis.positions], arrays)}
+            if self.per_day == 1:
+                return arrays | {"pet": evapotranspiration(method, radiation[axis.positions], arrays)}
+            daily = evapotranspiration(
+                method, radiation[axis.positions], {"tas": self._by_day(arrays["tas"]).mean(axis=1)}
+            )
+            north = np.asarray(self.places.lat if latitude is None else latitude) + np.zeros(len(self.sites))
+            shares = daylight(np.arange(24)[:, None] + 0.5 + self.day_start, half_day(axis.positions, north))
+            return arrays | {"pet": (daily[:, None] * shares).reshape(len(arrays["tas"]), -1, len(north)).sum(axis=1)}
 
         return self._then(
             read, (*self.names, "pet"), f"Potential evapotranspiration is by {method.capitalize()}'s formula."
@@ -89,10 +100,13 @@ class Forcing:
             arrays = source.read(axis)
             # A record's temperatures often equal the threshold, and single precision would move them off it.
             kind = np.result_type(arrays["tas"], np.float32)
-            pr, tas = (np.ascontiguousarray(arrays[name], dtype=kind) for name in ("pr", "tas"))
+            steps = {name: self._by_day(arrays[name]).astype(kind) for name in ("pr", "tas")}
+            pr, tas = np.ascontiguousarray(steps["pr"].sum(axis=1)), np.ascontiguousarray(steps["tas"].mean(axis=1))
             melt, swe = np.empty((2, *pr.shape), dtype=kind)
             run_snow(pr, tas, factor, threshold, pack, melt, swe)
-            return {name: arrays[name] for name in names} | {"pr": np.where(tas < threshold, 0, pr) + melt}
+            melt = melt[:, None] if self.per_day == 1 else melt_by_step(melt, steps["tas"], threshold)
+            water = np.where((tas < threshold)[:, None], 0, steps["pr"]) + melt
+            return {name: arrays[name] for name in names} | {"pr": water.reshape(-1, count)}
 
         cold, speed = (
             " to ".join(dict.fromkeys(f"{one:.3g}" for one in (min(own), max(own)))) for own in (threshold, factor)
@@ -107,7 +121,8 @@ class Forcing:
             for name in (name for name in names if name in arrays):
                 for day, site in np.argwhere(np.isnan(arrays[name]))[:1]:
                     raise InputError(
-                        f"{name} is missing at '{self.sites[site]}' on {axis.text(day)}, and {user} takes no gap"
+                        f"{name} is missing at '{self.sites[site]}' on {axis.text(day // self.per_day)}, "
+                        f"and {user} takes no gap"
                     )
             return arrays
 
@@ -176,6 +191,9 @@ class Forcing:
             return {name: values[rows] for name, values in arrays.items()}
 
         return replace(self._then(read, self.names, note), axis=Axis(first, last - first + 1, GREGORIAN))
+
+    def _by_day(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, self.per_day, values.shape[1])
 
     def _then(self, read: Callable[[Axis], Arrays], names: Collection[str], *notes: str) -> Self:
         return replace(self, read=read, names=tuple(dict.fromkeys(names)), notes=(*self.notes, *notes))

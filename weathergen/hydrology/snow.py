@@ -87,6 +87,12 @@ def noted_rule(series: xr.Dataset) -> SnowOptions | None:
     return None
 
 
+def melt_by_step(melt: np.ndarray, tas: np.ndarray, threshold: np.ndarray) -> np.ndarray:
+    """Each day's `melt` (day, site), shared out by the degrees of `tas` (day, step, site) above the `threshold`."""
+    degrees = np.maximum(tas - threshold.astype(tas.dtype), 0) + tas.dtype.type(1e-12)
+    return degrees * (melt / degrees.sum(axis=1)).astype(tas.dtype)[:, None]
+
+
 def _site_names(series: xr.Dataset) -> list[str]:
     return [str(site) for site in np.atleast_1d(series["site"] if "site" in {*series.dims, *series.coords} else "site")]
 

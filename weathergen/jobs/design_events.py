@@ -10,6 +10,7 @@ from evaluation.floods.annual import DAYS_OF_SUPPLY
 from weathergen.config.floods import FloodOptions
 from weathergen.core.variables import SOURCE
 from weathergen.floods.events import Event
+from weathergen.hourly.disaggregation import Disaggregation
 from weathergen.hydrology.basins import Basins
 from weathergen.io.csv_output import write_table
 from weathergen.io.exports import format_named
@@ -26,6 +27,7 @@ def write_events(
     options: FloodOptions,
     staging: Path,
     advance: Callable[[int], None],
+    hours: Disaggregation | None,
 ) -> pd.DataFrame:
     """A folder for each, and the table of all. A lumped model gets the catchment's mean, and others its sites."""
     rows, homes, weights = [], file_names(basins.names), basins.means.weights.toarray()
@@ -43,8 +45,13 @@ def write_events(
         shares = xr.DataArray(
             weights[[chosen.catchment]], {**catchment.coords, "site": weather.site.values}, ("catchment", "site")
         )
-        kept = weather if lumped or options.format == "wflow" else weather.isel(site=shares.values[0] > 0)
-        export(kept, options.format, staging / home, catchments=shares if lumped else None, latitude=options.latitude)
+        forcings = {home: (weather, options.format)}
+        if hours:
+            within_days = options.format if format_named(options.format).takes_hours else "csv"
+            forcings[home / "hourly"] = hours.whole(weather, chosen.member), within_days
+        for folder, (own, to) in forcings.items():
+            kept = own if lumped or to == "wflow" else own.isel(site=shares.values[0] > 0)
+            export(kept, to, staging / folder, catchments=shares if lumped else None, latitude=options.latitude)
         dates = [event.axis.text(day) for day in range(event.axis.length)]
         write_table(
             days.reset_index(names="day").assign(date=dates)[["date", "day", *days]], staging / home / "hydrograph.csv"

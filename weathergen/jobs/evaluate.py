@@ -12,6 +12,7 @@ from evaluation.comparison.assessment import Assessment, assess, steps_of
 from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference
 from evaluation.extremes.covariates import covariate_in
 from evaluation.floods.frequency import FloodFrequency
+from evaluation.hours.comparison import HourlyComparison
 from weathergen.config.file import Config, is_configuration
 from weathergen.config.overrides import evaluation_settings
 from weathergen.config.sections import EvaluationOptions
@@ -128,6 +129,7 @@ def write_evaluation(
     staging: Path,
     progress: Progress,
     realised: pd.DataFrame | None = None,
+    hours: HourlyComparison | None = None,
 ) -> Assessment:
     from weathergen.reports.evaluation import (
         render_report,  # matplotlib is slow to import, and `generate_job` needs none
@@ -156,7 +158,7 @@ def write_evaluation(
     write_table(assessment.scorecard, staging / results.SCORECARD)
     write_table(assessment.extremes.return_levels, staging / results.RETURN_LEVELS)
     attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
-    page = render_report(assessment, attributes, model, uncertainty, progress.warnings, realised)
+    page = render_report(assessment, attributes, model, uncertainty, progress.warnings, realised, hours)
     (staging / results.REPORT).write_text(page, encoding="utf-8")
     advance(1)
     return assessment

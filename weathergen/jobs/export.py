@@ -13,9 +13,9 @@ import xarray as xr
 from pydantic import Field
 
 from weathergen._version import __version__
-from weathergen.core.dates import GREGORIAN, Axis, day_numbers
+from weathergen.core.dates import GREGORIAN, Axis, hour_numbers
 from weathergen.core.options import WHOLE, Options
-from weathergen.core.variables import COORDINATES, SOURCE, Arrays
+from weathergen.core.variables import COORDINATES, DAY_START, SOURCE, STEP, Arrays
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.source_dates import OtherRecord, with_rule_of_run
 from weathergen.hydrology.catchments import LAPSE_RATE, Means
@@ -90,6 +90,10 @@ def export(
         raise InputError("crs is the projection of a grid, so it needs one")
     if discharge is not None and (not kind.takes_discharge or SOURCE in series):
         raise InputError("observed discharge goes with an observed record, in the formats hbv-light and airgr")
+    if STEP in series.attrs and not kind.takes_hours:
+        raise InputError(f"{kind.title} takes days only; export the daily series")
+    if STEP in series.attrs and (onto is not None or discharge is not None or daily_range):
+        raise InputError("onto, discharge and daily_range are for a daily series")
     out = Output.of_listed(Path(folder).expanduser(), overwrite)
     out.check()
     other = None if onto is None else OtherRecord.of(series, onto)
@@ -169,9 +173,12 @@ def _members(series: xr.Dataset, member: int | None) -> dict[str, xr.Dataset]:
 
 def _stream(series: xr.Dataset, places: xr.Dataset, other: OtherRecord | None) -> Forcing:
     times = series.coords.variables["time"].values
-    whole = Axis.spanning(*day_numbers(times[[0, -1]]))
-    if whole.length != len(times) or (times[1:] <= times[:-1]).any():
-        raise InputError("the series should have one row for every day, in order, as weathergen.read gives it")
+    per_day, day_start = 24 // int(series.attrs.get(STEP, 24)), int(series.attrs.get(DAY_START, 0))
+    hours, calendar = hour_numbers(times[[0, -1]])
+    whole = Axis.spanning((hours - day_start) // 24, calendar)
+    if whole.length * per_day != len(times) or (times[1:] <= times[:-1]).any():
+        steps = "every day" if per_day == 1 else f"every step of whole days from {day_start % 24}:00"
+        raise InputError(f"the series should have one row for {steps}, in order, as weathergen.read gives it")
     dims = set(series.pr.dims)
     names = tuple(
         other.pool.fields
@@ -181,16 +188,16 @@ def _stream(series: xr.Dataset, places: xr.Dataset, other: OtherRecord | None) -
     reader = other and other.reader(series)
 
     def read(axis: Axis) -> Arrays:
-        days = slice(axis.first - whole.first, axis.first - whole.first + axis.length)
+        days = slice((axis.first - whole.first) * per_day, (axis.first - whole.first + axis.length) * per_day)
         # Read even where they are not needed, since damage to them is a sign of more.
         sources = series.variables[SOURCE].isel(time=days).values if SOURCE in series else np.empty(0)
         if reader:
             return reader.next_days(axis, sources)
         parts = {name: series.variables[name].isel(time=days).load().transpose("time", ...) for name in names}
-        return {name: part.values.reshape(axis.length, -1) for name, part in parts.items()}
+        return {name: part.values.reshape(axis.length * per_day, -1) for name, part in parts.items()}
 
     note = "The source dates are applied to another record, whose days then pass the same stages as the series."
-    return Forcing(places, whole, names, read, places.sizes["site"], (note,) * bool(other))
+    return Forcing(places, whole, names, read, places.sizes["site"], (note,) * bool(other), per_day, day_start)
 
 
 def _for_model(forcing: Forcing, kind: Format, options: ExportOptions) -> Forcing:
@@ -200,7 +207,7 @@ def _for_model(forcing: Forcing, kind: Format, options: ExportOptions) -> Forcin
         ][:1]:
             raise InputError(f"{kind.title} needs the {name} of '{site}'; --sites names a table of coordinates")
     if kind.calendars and forcing.axis.calendar not in kind.calendars:
-        if forcing.axis.calendar != "noleap":
+        if forcing.axis.calendar != "noleap" or forcing.per_day > 1:
             raise InputError(f"{kind.title} has no {forcing.axis.calendar} calendar; generate in {GREGORIAN} from it")
         forcing = forcing.with_leap_days()
     if options.water == "rain-plus-melt":
@@ -254,10 +261,12 @@ def _describe(folder: Path, kind: Format, blocks: list[Block], series: xr.Datase
     write_table(
         pd.DataFrame({"site": forcing.sites, "file_name": file_names(forcing.sites), **places}), folder / "sites.csv"
     )
+    step, advice = ("a day", kind.advice) if forcing.per_day == 1 else (f"in {blocks[0].step} h", kind.advice_for_hours)
     paragraphs = [
-        f"Forcing for {kind.title}, written by weathergen {__version__}. Water is in mm a day, and temperature in degC."
+        f"Forcing for {kind.title}, written by weathergen {__version__}. "
+        f"Water is in mm {step}, and temperature in degC."
     ]
-    paragraphs += [series.attrs.get("artificial", ""), _WATER[blocks[0].rain_plus_melt], *forcing.notes, kind.advice]
+    paragraphs += [series.attrs.get("artificial", ""), _WATER[blocks[0].rain_plus_melt], *forcing.notes, advice]
     if len(blocks) > 1 or blocks[0].axis != blocks[0].part:
         spans = [[axis.text(at) for axis in (one.part, one.axis) for at in (0, axis.length - 1)] for one in blocks]
         table = pd.DataFrame(spans, columns=["first", "last", "written_first", "written_last"])

@@ -17,13 +17,14 @@ from weathergen.io.exports import format_named
 from weathergen.jobs.design_events import write_events
 from weathergen.jobs.gauges import Gauges
 from weathergen.jobs.generate import planned_run
+from weathergen.jobs.hourly_record import HourlyRecord
 from weathergen.jobs.inputs import Inputs
 from weathergen.jobs.realised import write_realised
 from weathergen.runs import results
 from weathergen.runs.progress import Progress
 from weathergen.runs.results import Output
 
-_FEWEST_MEMBERS = 10
+_FEWEST_MEMBERS, _FITTING_YEARS = 10, 20
 _OTHER_CLIMATE = (
     "The synthetic years are of another climate, and the record is changed alike before it goes through the model. "
     "The gauge and the calibration are of the climate as it was."
@@ -39,6 +40,7 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
     format_named(options.format)
     record = inputs.read_record()
     gauges = Gauges.read(config, record, inputs.snow_at(record))
+    hourly = HourlyRecord.read(config, record)
     model, run = planned_run(inputs, record)
     if run.uncertainty and run.members < _FEWEST_MEMBERS:
         raise InputError(f"an interval on floods needs simulation.members = {_FEWEST_MEMBERS} or more, and better 100")
@@ -58,10 +60,16 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
     doubts += [f"no gauge checks the river model for {listed(skill.catchment[skill.kge.isna()])}"] * skill.kge.hasnans
     found = FloodFrequency.of(floods | {SYNTHETIC: synthetic}, options.all_periods, "m³/s", run.uncertainty, doubts)
     chosen = chosen_floods(synthetic, options.event_periods, options.events)
+    # Fitted to years of the model, since an event is too short for it.
+    hours = (
+        hourly.fitted(model.simulate(_FITTING_YEARS).drop_vars(SNOW_VARIABLES, errors="ignore"), run.seed)
+        if hourly
+        else None
+    )
     with out.staged() as staging:
         advance = progress.stage("Writing the design events and the report", len(chosen) + 1)
         events = sorted(events_of(river_run, marks, chosen, options.lead_in), key=lambda event: event.chosen)
-        table = write_events(events, gauges.basins, outline(model, run), options, staging, advance)
+        table = write_events(events, gauges.basins, outline(model, run), options, staging, advance, hours)
         write_flood_tables(found, staging)
         write_table(skill, staging / "calibration.csv")
         configuration = config.resolved(configuration_of(model, run), folder)

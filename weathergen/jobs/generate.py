@@ -13,9 +13,13 @@ from weathergen.errors import InputError
 from weathergen.generator.model import Model, configuration_of, plan_run, require_model
 from weathergen.generator.run import Run
 from weathergen.generator.settings import RunOptions
+from weathergen.hourly.disaggregation import MADE
 from weathergen.hydrology.snow import SNOW_VARIABLES
 from weathergen.io.readers.daily import read_sources
 from weathergen.io.sources import AnyPath, Sources
+from weathergen.io.stores.series_reading import open_synthetic
+from weathergen.jobs.disaggregate import write_hours
+from weathergen.jobs.hourly_record import HourlyRecord
 from weathergen.jobs.inputs import Inputs
 from weathergen.jobs.realised import write_realised
 from weathergen.runs import results
@@ -62,28 +66,29 @@ def generate_job(config: Config, folder: Path, overwrite: bool, progress: Progre
     """Gives the series' path, and what its scenario asked and realised."""
     out, inputs = generation_output(config, folder, overwrite), Inputs(config)
     record = inputs.read_record()
-    destination = series_path(config, record, folder)
+    destination, hourly = series_path(config, record, folder), HourlyRecord.read(config, record)
     with cluster(config.sections.cluster.scheduler):
         generation = plan_generation(inputs, record, folder)[1]
-        with generation.published(out, destination.name, progress) as (_, staging):
+        with generation.published(out, destination.name, progress) as (written, staging):
             write_configuration(generation, staging)
             table = write_realised(generation.run, staging, progress)
+            if hourly:
+                with open_synthetic(written) as series:
+                    write_hours(hourly.fitted(series, generation.run.seed), series, config, out, staging, progress)
     return destination, table
-
-
-def _output_options(config: Config) -> OutputOptions:
-    options = config.sections.output
-    usual = "zarr" if config.sections.cluster.scheduler else "netcdf"
-    return options.model_copy(update={"format": options.format or usual})
 
 
 def series_path(config: Config, record: xr.Dataset, folder: Path) -> Path:
     """The series' path, once it is known that the disk can hold it, which needs no fit."""
-    options, simulation = _output_options(config), config.sections.simulation
+    options, simulation = config.output, config.sections.simulation
     widths = {str(name): own.sizes.get("site", 1) for name, own in record.data_vars.items()}
     widths |= dict.fromkeys(SNOW_VARIABLES, widths["tas"]) if "tas" in widths else {}
     destination = folder / results.SERIES[options.format or "netcdf"]
-    require_disk(destination, options.size(widths, simulation.years or 1, simulation.members), options.compress)
+    size = options.size(widths, simulation.years or 1, simulation.members)
+    if hourly := config.sections.hourly:
+        in_hours = {name: widths[name] for name in widths.keys() & set(MADE) & {*(options.variables or MADE)}}
+        size += OutputOptions().size(in_hours, simulation.years or 1, simulation.members) * 24 // hourly.step
+    require_disk(destination, size, options.compress)
     return destination
 
 
@@ -96,7 +101,7 @@ def planned_run(inputs: Inputs, record: xr.Dataset) -> tuple[Model, Run]:
 
 
 def plan_generation(inputs: Inputs, record: xr.Dataset, folder: Path) -> tuple[Model, Generation]:
-    (model, run), options = planned_run(inputs, record), _output_options(inputs.config)
+    (model, run), options = planned_run(inputs, record), inputs.config.output
     configuration = inputs.config.resolved(configuration_of(model, run) | {"output": options.plain()}, folder)
     return model, Generation.of(model, run, options, configuration=configuration)
 
@@ -113,6 +118,7 @@ def generation_output(config: Config, folder: Path, overwrite: bool) -> Output:
             f"{copy} is your own file, and the run's configuration would replace it; choose another folder"
         )
     earlier = [results.SCENARIO] * bool(config.sections.scenario or (copy.is_file() and "scenario" in read_toml(copy)))
+    earlier += results.HOURLY_FILES
     out = Output(folder, (*results.SERIES.values(), results.CONFIG, *results.EVALUATION_FILES, *earlier), overwrite)
     replaced = {(folder / name).resolve() for name in out.replaces if (folder / name).exists()}
     for path in (path for path in (config.record_files if replaced else ()) if path.resolve() in replaced):

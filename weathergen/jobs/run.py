@@ -10,6 +10,7 @@ from weathergen.config.file import Config
 from weathergen.errors import InputError
 from weathergen.generator.other_climates import in_climate_of
 from weathergen.io.stores.series_reading import open_synthetic
+from weathergen.jobs.disaggregate import write_hours
 from weathergen.jobs.evaluate import Yardsticks, write_evaluation
 from weathergen.jobs.generate import (
     generation_output,
@@ -17,6 +18,7 @@ from weathergen.jobs.generate import (
     series_path,
     write_configuration,
 )
+from weathergen.jobs.hourly_record import HourlyRecord
 from weathergen.jobs.inputs import Inputs
 from weathergen.jobs.realised import write_realised
 from weathergen.runs.cluster import cluster
@@ -42,7 +44,7 @@ def run_job(
         raise InputError("the jackknife is of the record's own climate, so it cannot go with simulation.circulation")
     if options.jackknife and sections.scenario:
         raise InputError("the jackknife is of the record's own climate, so it cannot go with a scenario")
-    yardsticks = Yardsticks.read(options, config.folder, record)
+    yardsticks, hourly = Yardsticks.read(options, config.folder, record), HourlyRecord.read(config, record)
     with cluster(sections.cluster.scheduler):
         model, generation = plan_generation(inputs, record, folder)
         require_comparable_size(generation.run.years * generation.run.members, record.sizes["site"])
@@ -53,8 +55,12 @@ def run_job(
             record = in_climate_of(inputs.in_period(record), generation.run)
             # What is judged is the file that the user gets.
             with open_synthetic(written) as series:
+                hours = hourly.fitted(series, generation.run.seed) if hourly else None
+                compared = hourly.compared(hours, series, staging, progress) if hourly and hours else None
                 assessment = write_evaluation(
-                    record, series, options, yardsticks, None, model, staging, progress, table
+                    record, series, options, yardsticks, None, model, staging, progress, table, compared
                 )
+                if hours:
+                    write_hours(hours, series, config, out, staging, progress)
             write_configuration(generation, staging)
     return assessment, table

@@ -11,6 +11,7 @@ from scipy.special import ndtr
 from weathergen.core.dates import GREGORIAN, Axis
 from weathergen.core.variables import COORDINATES, VARIABLES
 from weathergen.errors import InputError
+from weathergen.meteorology.artificial_hours import with_hours
 
 # Name: km east, km north, elevation in m, share of wet days, scale of the amounts in mm.
 _SITES = {
@@ -27,11 +28,12 @@ _BURR_POWER = 0.9
 _WARM_UP_DAYS = 2000
 
 
-def demonstration_record(*, years: int = 30, seed: int = 0) -> xr.Dataset:
+def demonstration_record(*, years: int = 30, seed: int = 0, hourly: bool = False) -> xr.Dataset:
     """An artificial record from 1981 on, at seven sites of which two are snowy, with circulation.
 
     It has `pr` (mm per day) and `tas` (degC) over (time, site), and `Z`, `W` and `S` over time.
     The climate is stationary, so a long record is the truth that a short one is a sample of.
+    With `hourly`, it has the hours of the same `pr` and `tas` instead.
     """
     from scipy.signal import lfilter  # takes a second, which runs on real records need not wait
 
@@ -72,7 +74,7 @@ def demonstration_record(*, years: int = 30, seed: int = 0) -> xr.Dataset:
     data = {name: (("time", "site"), values.round(1)) for name, values in (("pr", pr), ("tas", tas))}
     indices = {name: (("time",), values[:, 0].round(2)) for name, values in flow.items()}
     places = {"lat": 50 + north / 111.2, "lon": 8 + east / 71.5, "elevation": elevation}
-    return xr.Dataset(
+    record = xr.Dataset(
         {name: (*field, VARIABLES[name].attributes) for name, field in {**data, **indices}.items()},
         coords={
             "time": axis.dates(),
@@ -81,3 +83,4 @@ def demonstration_record(*, years: int = 30, seed: int = 0) -> xr.Dataset:
         },
         attrs={"artificial": "This record is artificial: a parametric model made it, and it describes no real place."},
     )
+    return with_hours(record, seed) if hourly else record

@@ -12,11 +12,13 @@ from evaluation.comparison.assessment import Assessment
 from evaluation.comparison.matching import AREAL, CASE_KEY, CATCHMENT, REGIONAL, Case
 from evaluation.comparison.verdict import JUDGED_PERIODS, p_text
 from evaluation.extremes.single_series import PRIOR_TEXT
+from evaluation.hours.comparison import HourlyComparison
 from evaluation.plots import extremes, weather
 from evaluation.plots.maps import site_map
 from evaluation.plots.style import Picture, season_text
 from weathergen.generator.model import Model, unused_days
 from weathergen.reports.calendar_days import calendar_day_cycles
+from weathergen.reports.hours import hours_section
 from weathergen.reports.pages import template
 
 _CYCLES = {
@@ -42,6 +44,7 @@ def render_report(
     uncertainty: pd.DataFrame | None,
     warnings: Sequence[str],
     realised: pd.DataFrame | None = None,
+    hours: HourlyComparison | None = None,
 ) -> str:
     """The page. `attributes` are the synthetic series'; `model` is the generator, if this job ran it."""
     scopes = list(dict.fromkeys(case.scope for case in assessment.curves))
@@ -72,6 +75,7 @@ def render_report(
         and {"filled": int(model.gaps.filled.sum()), "unused": unused_days(model), "others": _other_gaps(model)},
         warnings=warnings,
         realised=realised,
+        **hours_section(hours),
     )
 
 

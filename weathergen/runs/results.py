@@ -13,7 +13,7 @@ from typing import Self
 
 from weathergen.errors import InputError, listed
 from weathergen.io.netcdf_files import is_zarr
-from weathergen.io.stores.series_layout import SERIES
+from weathergen.io.stores.series_layout import HOURLY_SERIES, SERIES
 from weathergen.runs.locks import clear_what_killed_jobs_left, locked
 
 CONFIG = "config.toml"
@@ -23,6 +23,8 @@ UNCERTAINTY, RANKING = "uncertainty.csv", "ranking.csv"
 SITE_CHECKS = "site_checks.csv"
 FLOODS, VOLUMES, FLOOD_SEASONS = "floods.csv", "volumes.csv", "flood_seasons.csv"
 SCENARIO, STRESS = "scenario.csv", "stress.csv"
+HOURLY_SCORES, DEPTHS = "hourly_scorecard.csv", "depth_duration_frequency.csv"
+HOURLY_FILES = (*HOURLY_SERIES.values(), HOURLY_SCORES, DEPTHS)
 EVALUATION_FILES = (SCORECARD, RETURN_LEVELS, UNCERTAINTY, REPORT)
 _LIST, _STAGING = ".exported.json", ".unfinished-"
 
@@ -57,7 +59,9 @@ class Output:
         for path in (self.folder / name for name in self.replaces):
             if path.is_dir() and not (path.suffix == ".zarr" and is_zarr(path)):
                 raise InputError(f"{path} is a folder, and stands in the way of a result")
-        marks = (RANKING, SITE_CHECKS, FLOODS, STRESS, *(() if SCORECARD in self.replaces else SERIES.values()))
+        marks: tuple[str, ...] = (RANKING, SITE_CHECKS, FLOODS, STRESS, DEPTHS)
+        marks += () if {SCORECARD, DEPTHS} & {*self.replaces} else tuple(SERIES.values())
+        marks += (SCORECARD,) if DEPTHS in self.replaces else ()
         for mark in marks if REPORT in self.replaces else ():
             if mark not in self.replaces and (self.folder / mark).exists():
                 raise InputError(f"{self.folder} holds another command's {mark}, and its report; choose another folder")

@@ -211,6 +211,26 @@ def test_the_real_raven_reports_our_precipitation_for_1000_years(model, tmp_path
     )
 
 
+@pytest.mark.slow
+def test_the_real_raven_reports_our_hours(model, tmp_path):
+    raven = os.environ.get("WEATHERGEN_RAVEN") or shutil.which("raven")
+    assert raven, "install raven-hydro, or name the program in WEATHERGEN_RAVEN"
+    hours = weathergen.disaggregate(
+        model.simulate(3).isel(site=[4]), weathergen.demonstration_record(hourly=True), day_start=7
+    )
+    weathergen.export(hours, "raven", tmp_path, pet="oudin")
+    place = [hours[name].item() for name in ("lat", "lon", "elevation")]
+    for suffix, text in RAVEN_MODEL.items():
+        (tmp_path / f"forcing.{suffix}").write_text(
+            (tmp_path / "period.rvi").read_text() * (suffix == "rvi") + text.format(*place).replace("|", "\n")
+        )
+    subprocess.run([raven, "forcing", "-o", "out/"], cwd=tmp_path, check=True, capture_output=True)
+    assert "ERROR" not in (tmp_path / "out" / "Raven_errors.txt").read_text()
+    found = pd.read_csv(tmp_path / "out" / "ForcingFunctions.csv", skipinitialspace=True).rename(columns=str.strip)
+    np.testing.assert_allclose((found["rain [mm/d]"] + found["snow [mm/d]"]) / 24, hours.pr[:, 0], atol=1e-3)
+    np.testing.assert_allclose(found["temp [C]"], hours.tas[:, 0], atol=1e-3)
+
+
 def test_a_new_export_leaves_the_users_files_in_its_folders(series, tmp_path):
     weathergen.export(series, "hbv-light", tmp_path, block_years=3)
     (mine := tmp_path / "block_1" / "x" / "Data" / "Parameter.xml").write_text("mine")

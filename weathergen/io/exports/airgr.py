@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from weathergen.io.exports.common import ISO_DATE, Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
 
 _COLUMNS = {"P": "pr", "T": "tas", "E": "pet", "Qmm": "discharge"}
 
@@ -13,9 +13,10 @@ def _write(block: Block, folder: Path) -> None:
     for path in paths:
         append(path, ",".join(["DatesR", *columns]) + "\n")
     for axis, arrays in block.stretches():
+        stamp, parts = block.stamps(axis, " ", ends=True)
         for site, path in enumerate(paths):
             own = (arrays[name][:, site] for name in columns.values())
-            append(path, rows_text(ISO_DATE + ",%.3f" * len(columns), *axis.parts, *own))
+            append(path, rows_text(stamp + ",%.3f" * len(columns), *parts, *own))
 
 
 FORMAT = Format(
@@ -27,4 +28,6 @@ FORMAT = Format(
     takes=("tas",),
     always_has_snow=False,
     takes_discharge=True,
+    advice_for_hours='In R: read.csv the file, and give CreateInputsModel DatesR = as.POSIXct(DatesR, tz = "UTC"), '
+    "Precip = P and PotEvap = E. GR4H and GR5H need steps of one hour. A step is named by its end.",
 )

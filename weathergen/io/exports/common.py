@@ -32,6 +32,24 @@ class Block:
         for axis, arrays in self.forcing.stretches(self.part):
             yield replace(axis, first=axis.first + self.axis.first - self.part.first), arrays
 
+    @property
+    def step(self) -> int:
+        """In hours."""
+        return 24 // self.forcing.per_day
+
+    def stamps(self, axis: Axis, separator: str, ends: bool = False) -> tuple[str, list[np.ndarray]]:
+        """The printf format of the stamps of these days' rows, and its columns. Hours may be named by their `ends`."""
+        if self.step == 24:
+            return ISO_DATE, list(axis.parts)
+        hours = self.forcing.day_start + self.step * (np.arange(axis.length * self.forcing.per_day) + ends)
+        around = Axis(axis.first - 1, axis.length + 3, axis.calendar)
+        return f"{ISO_DATE}{separator}%02d:00", [*(part[hours // 24 + 1] for part in around.parts), hours % 24]
+
+    def moment(self, days: int, separator: str) -> str:
+        """When so many days have passed, to the second."""
+        later, hour = divmod(self.forcing.day_start, 24)
+        return f"{self.axis.text(days + later)}{separator}{hour:02}:00:00"
+
 
 @dataclass(frozen=True)
 class Format:
@@ -50,6 +68,12 @@ class Format:
     """Whether its dates end with the year 9999, so that a longer series must be cut into blocks."""
     takes_discharge: bool = False
     """Whether it can hold the observed `discharge`, in mm a day, which may have gaps."""
+    advice_for_hours: str = ""
+    """In place of the `advice`. A format without it takes only days."""
+
+    @property
+    def takes_hours(self) -> bool:
+        return bool(self.advice_for_hours)
 
 
 def blocks_of(forcing: Forcing, years: int | None, limited: bool, rain_plus_melt: bool) -> list[Block]:

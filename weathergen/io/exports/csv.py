@@ -7,7 +7,7 @@ from pathlib import Path
 from weathergen.core.dates import GREGORIAN
 from weathergen.core.variables import VARIABLES
 from weathergen.io.csv_output import as_text
-from weathergen.io.exports.common import ISO_DATE, Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
 from weathergen.io.sources import VARIABLE_KEYS
 
 
@@ -20,10 +20,11 @@ def _write(block: Block, folder: Path) -> None:
     for path in paths.values():
         append(path, header.getvalue())
     for axis, arrays in block.stretches():
+        stamp, parts = block.stamps(axis, "T")
         for name, path in paths.items():
             # Nothing is known of the size of a user's own variable.
             cell = ",%.3f" if name in VARIABLES else ",%.7g"
-            append(path, rows_text(ISO_DATE + cell * len(block.forcing.sites), *axis.parts, arrays[name]))
+            append(path, rows_text(stamp + cell * len(block.forcing.sites), *parts, arrays[name]))
 
 
 FORMAT = Format(
@@ -34,4 +35,5 @@ FORMAT = Format(
     calendars=None,
     four_digit_years=False,
     always_has_snow=False,
+    advice_for_hours="Each variable has a table with a column for each site. A step is named by its start.",
 )

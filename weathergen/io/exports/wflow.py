@@ -6,7 +6,6 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from weathergen.core.dates import date_text
 from weathergen.core.variables import COORDINATES, GRID_AXIS, attributes_of
 from weathergen.errors import InputError
 from weathergen.io.ascii_paths import ascii_path
@@ -23,11 +22,12 @@ _LEAST_FILLED = 0.1
 
 def _write(block: Block, folder: Path) -> None:
     (rows, columns), axes = _lattice(block.forcing.places)
-    first, path = block.axis.text(0), folder / "forcing.nc"
+    path, per_day = folder / "forcing.nc", block.forcing.per_day
+    unit, step = ("days", 1) if per_day == 1 else ("hours", block.step)
     with as_disk_error(path), netCDF4.Dataset(ascii_path(path), "w") as file:
         file.setncatts({"Conventions": "CF-1.8", "title": "Forcing for Wflow", "history": "Written by weathergen"})
         for name, size in (
-            ("time", block.axis.length),
+            ("time", block.axis.length * per_day),
             ("bounds", 2),
             *((name, len(own)) for name, own in axes.items()),
         ):
@@ -36,7 +36,9 @@ def _write(block: Block, folder: Path) -> None:
             file.createVariable("time", "i4", ("time",)),
             file.createVariable("time_bounds", "i4", ("time", "bounds")),
         )
-        time.setncatts({"standard_name": "time", "units": f"days since {first} 00:00:00", "bounds": "time_bounds"})
+        time.setncatts(
+            {"standard_name": "time", "units": f"{unit} since {block.moment(0, ' ')}", "bounds": "time_bounds"}
+        )
         time.calendar = block.axis.calendar
         for (name, values), letter in zip(axes.items(), "YX", strict=True):
             file.createVariable(name, "f8", (name,))[:] = values
@@ -46,24 +48,30 @@ def _write(block: Block, folder: Path) -> None:
         chunks = (min(block.axis.length, max(1, 4096 // (shape[0] * shape[1]))), *shape)
         for name, (label, _) in _VARIABLES.items():
             file.createVariable(label, "f4", ("time", *axes), fill_value=np.nan, chunksizes=chunks).setncatts(
-                attributes_of(name)
+                attributes_of(name) | ({"units": "mm"} if per_day > 1 and name != "tas" else {})
             )
         for axis, arrays in block.stretches():
-            starts = axis.days - block.axis.first
+            starts = (axis.first - block.axis.first) * per_day + np.arange(axis.length * per_day)
             days = slice(starts[0], starts[-1] + 1)
-            time[days], bounds[days] = starts + 1, np.column_stack([starts, starts + 1])
+            time[days], bounds[days] = step * (starts + 1), step * np.column_stack([starts, starts + 1])
             for name, (label, _) in _VARIABLES.items():
-                maps = np.full((axis.length, *shape), np.nan, dtype=np.float32)
+                maps = np.full((len(starts), *shape), np.nan, dtype=np.float32)
                 maps[:, rows, columns] = arrays[name]
                 file[label][days] = maps
-    last = date_text(block.axis.first + block.axis.length, block.axis.calendar)
+    first, last = (block.moment(days, "T") for days in (0, block.axis.length))
     settings = [
         "[time]",
         f'calendar = "{block.axis.calendar}"',
-        f'starttime = "{first}T00:00:00"',
-        f'endtime = "{last}T00:00:00"',
+        f'starttime = "{first}"',
+        f'endtime = "{last}"',
     ]
-    settings += ["timestepsecs = 86400", "", "[model]", f"snow__flag = {str(not block.rain_plus_melt).lower()}", ""]
+    settings += [
+        f"timestepsecs = {3600 * block.step}",
+        "",
+        "[model]",
+        f"snow__flag = {str(not block.rain_plus_melt).lower()}",
+        "",
+    ]
     settings += ["[input]", 'path_forcing = "forcing.nc"', "", "[input.forcing]"]
     settings += [f'{key} = "{label}"' for label, key in _VARIABLES.values()]
     append(folder / "forcing.toml", "".join(f"{line}\n" for line in settings))
@@ -110,4 +118,6 @@ FORMAT = Format(
     takes=(),
     calendars=None,
     always_has_snow=False,
+    advice_for_hours="Put the keys of forcing.toml into the model's TOML. A step is stamped at its end. Wflow matches "
+    "cells by their place in the array, so the grid must be that of its static maps.",
 )

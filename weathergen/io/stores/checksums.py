@@ -12,6 +12,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
+from weathergen.core.variables import STEP
 from weathergen.errors import InputError
 
 CHECKSUMS = "weathergen_checksums"
@@ -34,7 +35,7 @@ def checked(dataset: xr.Dataset, path: Path) -> xr.Dataset:
         stored = json.loads(dataset.attrs.pop(CHECKSUMS, "{}"))
     except (TypeError, ValueError):
         raise _damaged(path, "its checksums cannot be read") from None
-    variables = {}
+    variables, steps = {}, "steps" if STEP in dataset.attrs else "days"
     for name, own in dataset.data_vars.items():
         if "time" not in own.dims:
             continue
@@ -45,7 +46,7 @@ def checked(dataset: xr.Dataset, path: Path) -> xr.Dataset:
         ours = ours and (path.is_dir() or "_FillValue" not in dataset.get("pr", own).encoding)
         lengths = [stored["block"][dim] for dim in own.dims] if ours else []
         sums = np.frombuffer(bytes.fromhex(stored["sums"][name]), ">u4") if ours else None
-        values = indexing.LazilyIndexedArray(_Checked(own.variable, str(name), path, lengths, sums))
+        values = indexing.LazilyIndexedArray(_Checked(own.variable, str(name), path, lengths, sums, steps))
         variables[name] = xr.Variable(own.dims, values, own.attrs, own.encoding)
     return dataset.assign(variables)
 
@@ -57,6 +58,7 @@ class _Checked(BackendArray):
     path: Path
     lengths: list[int]
     sums: np.ndarray | None
+    steps: str
     sound: set[tuple[int, ...]] = field(default_factory=set)
 
     def __post_init__(self) -> None:
@@ -85,7 +87,7 @@ class _Checked(BackendArray):
             days = place[self.variable.dims.index("time")]
             last = min(days.stop, self.variable.sizes["time"])
             raise _damaged(
-                self.path, f"{self.name} is not as it was written, somewhere in days {days.start + 1} to {last}"
+                self.path, f"{self.name} is not as it was written, somewhere in {self.steps} {days.start + 1} to {last}"
             )
         self.sound.add(block)
 

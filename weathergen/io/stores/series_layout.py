@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 
 from weathergen.core.dates import Axis
-from weathergen.core.variables import SOURCE, SOURCE_DATE
+from weathergen.core.variables import DAY_START, SOURCE, SOURCE_DATE, STEP
 
 SERIES = {"netcdf": "synthetic.nc", "zarr": "synthetic.zarr"}
+HOURLY_SERIES = {"netcdf": "synthetic_hourly.nc", "zarr": "synthetic_hourly.zarr"}
 SITE_NUMBER, SITE_NAMES = "site_number", "site_names"
 _VALUES_A_BLOCK, _NETCDF_CHUNKS_A_BLOCK = 2**20, 4
 _SITES_A_GROUP = 256  # each group chooses the days anew, which costs as much as the weather of so many sites
@@ -44,6 +45,10 @@ class Layout:
     @property
     def sizes(self) -> dict[str, int]:
         return {**{str(dim): size for dim, size in self.outline.sizes.items()}, "time": self.axis.length}
+
+    def stamps(self, rows: slice) -> np.ndarray:
+        """The stored times."""
+        return np.arange(rows.start, rows.stop, dtype=np.int32)
 
     @property
     def chunks(self) -> dict[str, int]:
@@ -97,6 +102,35 @@ class Layout:
     def _chunks_a_block(self) -> int:
         # Zarr makes a file of each chunk, and clusters dislike small files.
         return 1 if self.zarr else _NETCDF_CHUNKS_A_BLOCK
+
+
+@dataclass(frozen=True)
+class HourlyLayout(Layout):
+    """For steps within the day, written in pieces of `piece_days`. It has no source dates."""
+
+    piece_days: int = 1
+
+    @property
+    def _step(self) -> int:
+        return int(self.outline.attrs[STEP])
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return super().sizes | {"time": self.axis.length * 24 // self._step}
+
+    def stamps(self, rows: slice) -> np.ndarray:
+        return (self.outline.attrs[DAY_START] + self._step * np.arange(rows.start, rows.stop)).astype(np.int32)
+
+    @property
+    def chunks(self) -> dict[str, int]:
+        steps = min(self.piece_days, self.axis.length) * 24 // self._step
+        return {"member": 1, "time": steps, "site": self.sizes["site"]}
+
+    @property
+    def variables(self) -> dict[str, Stored]:
+        found = {name: own for name, own in super().variables.items() if name != SOURCE}
+        found["time"].attrs["units"] = f"hours since {self.axis.text(0)} 00:00:00"
+        return found
 
 
 def _evenly(length: int, most: int) -> int:

@@ -9,8 +9,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from weathergen.core.dates import GREGORIAN, Axis, dates_of
-from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES
+from weathergen.core.dates import GREGORIAN, Axis, dates_of, times_of
+from weathergen.core.variables import SOURCE, SOURCE_DATE, STEP, VARIABLES
 from weathergen.errors import InputError
 from weathergen.io.netcdf_files import decode_days, open_undecoded
 from weathergen.io.stores.checksums import checked
@@ -20,6 +20,8 @@ from weathergen.io.stores.series_layout import SITE_NAMES, SITE_NUMBER
 def is_synthetic(path: Path) -> bool:
     """Whether weathergen wrote this NetCDF file or Zarr store, and it still has its dates, source dates and units."""
     with open_undecoded(path) as dataset:
+        if {"weathergen_version", STEP} <= dataset.attrs.keys():
+            return "time" in dataset.variables and str(dataset.time.attrs.get("units")).startswith("hours since")
         usual = {name: own.units for name, own in VARIABLES.items() if name in dataset}
         converted = any(dataset[name].attrs.get("units", units) != units for name, units in usual.items())
         return "weathergen_version" in dataset.attrs and {SOURCE, "time"} <= set(dataset.variables) and not converted
@@ -33,9 +35,13 @@ def open_synthetic(path: Path) -> xr.Dataset:
         checked(stored, path).drop_vars(SITE_NUMBER, errors="ignore").transpose("member", ..., missing_dims="ignore")
     )
     names = dataset.attrs.pop(SITE_NAMES, None)
-    source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
-    series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
-    series = series.assign_coords(time=dates_of(*decode_days(dataset.time, path)))
+    if STEP in dataset.attrs:
+        first, calendar = decode_days(dataset.time, path, np.zeros(1, int))
+        series = dataset.assign_coords(time=times_of(24 * first + dataset.time.values, calendar))
+    else:
+        source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
+        series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
+        series = series.assign_coords(time=dates_of(*decode_days(dataset.time, path)))
     if "site_name" in series.variables:
         series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
     elif "site" not in series.variables and names and len(json.loads(names)) == series.sizes.get("site"):

@@ -38,8 +38,9 @@ def create_store(path: Path, layout: Layout) -> None:
     (_create_zarr if layout.zarr else _create_netcdf)(path, layout)
     step = layout.chunks["time"] * -(-_DAYS_AT_ONCE // layout.chunks["time"])
     with opened_store(path, layout) as store:
-        for rows, _ in layout.axis.stretches(step):
-            store.write("time", {"time": rows}, np.arange(rows.start, rows.stop, dtype=np.int32))
+        for first in range(0, layout.sizes["time"], step):
+            rows = slice(first, min(first + step, layout.sizes["time"]))
+            store.write("time", {"time": rows}, layout.stamps(rows))
 
 
 def finish_store(path: Path, layout: Layout, checksums: str) -> None:

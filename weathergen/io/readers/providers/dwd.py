@@ -1,8 +1,10 @@
-"""Daily climate and precipitation files of the Deutscher Wetterdienst."""
+"""Daily and hourly climate and precipitation files of the Deutscher Wetterdienst."""
 
 import re
 from pathlib import Path
 from zipfile import ZipFile
+
+import numpy as np
 
 from weathergen.errors import InputError
 from weathergen.io.readers.providers.stations import Readings, Rows, Stations, ascii_text
@@ -10,6 +12,7 @@ from weathergen.io.readers.providers.stations import Readings, Rows, Stations, a
 SITE = "dwd_{:05}"
 _HEADER = re.compile(r"^ *STATIONS_ID *; *MESS_DATUM *;", re.MULTILINE | re.IGNORECASE)
 _COLUMNS = {"RSK": "pr", "RS": "pr", "TMK": "tas", "TNK": "tasmin", "TXK": "tasmax"}
+_HOURLY = {"R1": "pr", "TT_TU": "tas"}
 _PLACE = re.compile(r"^ *(\d+); *(-?[\d.]+); *([\d.]+); *([\d.]+); *(\d{8})", re.MULTILINE)
 _LISTED = re.compile(r"^ *(\d+) +\d{8} +\d{8} +(-?\d+) +(\d+\.\d+) +(\d+\.\d+) ", re.MULTILINE)
 
@@ -23,18 +26,32 @@ def read(text: str, path: Path, geography: str = "") -> Stations:
     header = _HEADER.search(text)
     assert header
     rows = Rows.below(text, header.start(), ";", path)
-    if not _COLUMNS.keys() & rows.cells.keys():
-        raise InputError(f"{path} is from the DWD, but has none of the daily columns {', '.join(_COLUMNS)}")
-    sites, days = rows.sites("STATIONS_ID", SITE), rows.days("MESS_DATUM")
+    hourly = bool(_HOURLY.keys() & rows.cells.keys())
+    if not hourly and not _COLUMNS.keys() & rows.cells.keys():
+        raise InputError(f"{path} is from the DWD, but has none of the columns {', '.join(_COLUMNS | _HOURLY)}")
+    sites, times = rows.sites("STATIONS_ID", SITE), _hours(rows) if hourly else rows.days("MESS_DATUM")
+    dating = ["a stamp, in UTC, ends its hour"] * hourly
     readings = {
-        variable: Readings(sites, days, rows.numbers(name, [-999]), (f"values from {name}",))
-        for name, variable in _COLUMNS.items()
+        variable: Readings(sites, times, rows.numbers(name, [-999]), (f"values from {name}", *dating))
+        for name, variable in (_HOURLY if hourly else _COLUMNS).items()
         if name in rows.cells
     }
     # A station that has moved has a row for each place; the last one within the data counts.
     last = max(cell.strip() for cell in rows.cells["MESS_DATUM"])
     moves = sorted(_PLACE.findall(geography), key=lambda row: row[4])
-    return Stations(path, "DWD daily", readings, _places([row for row in moves if row[4] <= last] or moves[:1]))
+    places = _places([row for row in moves if row[4] <= last] or moves[:1])
+    return Stations(path, "DWD hourly" if hourly else "DWD daily", readings, places, hourly)
+
+
+def _hours(rows: Rows) -> np.ndarray:
+    """The hours that end at the stamps."""
+    stamps = [cell.strip() for cell in rows.cells["MESS_DATUM"]]
+    for line, stamp in zip(rows.lines, stamps, strict=True):
+        if not (len(stamp) == 10 and stamp.isdecimal() and stamp[8:] < "24"):
+            raise InputError(f"{rows.path}, line {line}: '{stamp[:40]}' is not an hour as YYYYMMDDHH")
+    dates, firsts, inverse = np.unique([stamp[:8] for stamp in stamps], return_index=True, return_inverse=True)
+    days = Rows(rows.path, [rows.lines[at] for at in firsts], {"date": tuple(dates.tolist())}).days("date")
+    return 24 * days[inverse] + [int(stamp[8:]) for stamp in stamps] - 1
 
 
 def read_zip(archive: ZipFile, name: str, path: Path) -> Stations:

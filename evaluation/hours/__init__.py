@@ -1,0 +1,1 @@
+"""Synthetic hours against observed ones."""

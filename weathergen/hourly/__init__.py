@@ -1,0 +1,1 @@
+"""Hours from days, by the method of fragments."""

@@ -1,0 +1,220 @@
+"""The loop over days that chooses a donor day, and fits its hours to each site."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evaluation.compiled import compiled, kernel
+
+WET_MM, MOST_IN_AN_HOUR_MM = 0.05, 305.0
+_SHORTLIST, _NEIGHBOURS = 48, 8
+_RANKS = np.cumsum(1 / np.arange(1, _NEIGHBOURS + 1)) / np.sum(1 / np.arange(1, _NEIGHBOURS + 1))
+_LAST_HOUR_WEIGHT, _HALVINGS, _LONGEST_SHIFT, _LONGEST_GAP = 3.0, 6, 6, 3
+_OTHER_GAUGE, _A_KM, _WRONG_SEAM, _USED = 1.5, 0.01, 0.3, 0.2
+"""What speaks against a gauge's pattern, beside the squared logarithm of the ratio of the totals."""
+
+
+class Donors(NamedTuple):
+    """The observed `hours` (gauge, hour), with `log_totals` (day, gauge) that are NaN unless a day is whole and wet.
+
+    `days[starts[month] : starts[month + 1]]` are a month's candidates, ordered by the first of their `features`.
+    `before` is the wetness of the hour before each. `goes_on` is the chance that rain goes on into a wet day, and
+    `at_the_edge` that a spell starts or ends just with the day.
+    """
+
+    hours: np.ndarray
+    log_totals: np.ndarray
+    days: np.ndarray
+    starts: np.ndarray
+    features: np.ndarray
+    before: np.ndarray
+    years: np.ndarray
+    goes_on: float
+    at_the_edge: float
+
+
+class Wanted(NamedTuple):
+    """By day; `totals`, `shifts` in hours and `chances` also by site. No donor comes from a day's `barred` year."""
+
+    totals: np.ndarray
+    features: np.ndarray
+    months: np.ndarray
+    barred: np.ndarray
+    ranks: np.ndarray
+    shifts: np.ndarray
+    chances: np.ndarray
+
+
+@compiled(error_model="numpy")
+def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: float, out: np.ndarray) -> None:
+    """Into `out` (day, hour, site), which holds zeros. The last day serves only as the one after the others."""
+    sites = wanted.totals.shape[1]
+    best, rows = np.empty(_NEIGHBOURS), np.zeros(_NEIGHBOURS, np.int64)
+    hours, used = np.empty(24), np.empty(len(donors.hours))
+    for day in range(len(wanted.totals) - 1):
+        if not wanted.features[day, 0] > 0:
+            continue
+        before = 0.0
+        for site in range(sites if day else 0):
+            before += (out[day - 1, 23, site] >= WET_MM) / sites
+        donor = _donor(wanted, day, before, donors, best, rows)
+        used[:] = 0
+        for site in range(sites):
+            total = wanted.totals[day, site]
+            if not total > 0:
+                continue
+            raining, dry_next = day > 0 and out[day - 1, 23, site] >= WET_MM, wanted.totals[day + 1, site] < WET_MM
+            gauge = _gauge(donors, donor, np.log(total), raining, dry_next, to_gauges[site], used)
+            used[gauge] += 1
+            record = donors.hours[gauge]
+            first = _first_hour(record, 24 * donor, wanted.shifts[day, site] * (to_gauges[site, gauge] > 0), total)
+            for hour in range(24):
+                hours[hour] = record[first + hour]
+            _scale(hours, total, exponent)
+            chance, wet_before = wanted.chances[day, site], record[first - 1] >= WET_MM
+            moves = chance > donors.at_the_edge
+            if raining and not wet_before and chance < donors.goes_on:
+                _start_at_once(hours)
+            elif moves and not raining and (wet_before or record[first] < WET_MM):
+                _start_later(hours, chance, 0, 1)
+            if moves and dry_next and (record[first + 24] >= WET_MM or record[first + 23] < WET_MM):
+                _start_later(hours, chance, 23, -1)
+            for hour in range(24):
+                out[day, hour, site] = hours[hour]
+
+
+@kernel
+def _donor(wanted: Wanted, day: int, before: float, donors: Donors, best: np.ndarray, rows: np.ndarray) -> int:
+    """One of the nearest days by 1 / rank, from a shortlist of those nearest in the first feature."""
+    low, high = donors.starts[wanted.months[day]], donors.starts[wanted.months[day] + 1]
+    listed = min(_SHORTLIST * (1 if wanted.totals.shape[1] == 1 else 3), high - low)
+    first, end = low, high
+    # The chance sets the place among days of equal totals, which are many where rain is light.
+    target = wanted.features[day, 0] * (1 + 2e-4 * (wanted.chances[day, 0] - 0.5))
+    while first < end:
+        middle = (first + end) // 2
+        first, end = (middle + 1, end) if donors.features[middle, 0] < target else (first, middle)
+    first = max(low, min(first - listed // 2, high - listed))
+    best[:], rows[:] = np.inf, first
+    for step in range(listed):
+        row = first + (step + day) % listed
+        distance = _LAST_HOUR_WEIGHT * (before - donors.before[row]) ** 2
+        distance += 1e6 * (donors.years[row] == wanted.barred[day])
+        for feature in range(wanted.features.shape[1]):
+            distance += (wanted.features[day, feature] - donors.features[row, feature]) ** 2
+        at = _NEIGHBOURS - 1
+        if distance < best[at]:
+            while at and best[at - 1] > distance:
+                best[at], rows[at] = best[at - 1], rows[at - 1]
+                at -= 1
+            best[at], rows[at] = distance, row
+    rank = 0
+    while rank < _NEIGHBOURS - 1 and _RANKS[rank] < wanted.ranks[day]:
+        rank += 1
+    return donors.days[rows[rank]]
+
+
+@kernel
+def _gauge(
+    donors: Donors, donor: int, log_total: float, raining: bool, dry_next: bool, away: np.ndarray, used: np.ndarray
+) -> int:
+    """The wet gauge of the donor day that suits a site best."""
+    chosen, least = 0, np.inf
+    for gauge in range(len(away)):
+        cost = (log_total - donors.log_totals[donor, gauge]) ** 2
+        cost += (_OTHER_GAUGE + _USED * used[gauge]) * (away[gauge] > 0) + _A_KM * away[gauge]
+        cost += _WRONG_SEAM * (raining != (donors.hours[gauge, 24 * donor - 1] >= WET_MM))
+        cost += _WRONG_SEAM * (dry_next and donors.hours[gauge, 24 * donor + 24] >= WET_MM)
+        if cost < least:
+            chosen, least = gauge, cost
+    return chosen
+
+
+@kernel
+def _first_hour(record: np.ndarray, first: int, shift: int, total: float) -> int:
+    """The donor day moved by `shift` hours, unless that finds a gap or a total that suits much less."""
+    shift = max(-_LONGEST_SHIFT, min(shift, _LONGEST_SHIFT))
+    own, moved = 0.0, 0.0
+    for hour in range(first, first + 24 * (shift != 0)):
+        own, moved = own + record[hour], moved + record[hour + shift]
+    return first + shift * (moved > 0 and abs(np.log(total / moved)) < abs(np.log(total / own)) + 0.5)
+
+
+@kernel
+def _scale(hours: np.ndarray, total: float, exponent: float) -> None:
+    """To the `total`. Scaled by r, the peak changes by r ** `exponent` only, so the rain gets longer or shorter."""
+    ratio = total / _total(hours, 0.0)
+    peak = min(max(hours[_wettest(hours)] * ratio**exponent, total / 23), MOST_IN_AN_HOUR_MM)
+    for hour in range(24):
+        hours[hour] *= ratio
+    if hours[_wettest(hours)] > peak:
+        _spill(hours, peak)
+    elif hours[_wettest(hours)] < 0.98 * peak:
+        _trim(hours, total, peak)
+
+
+@kernel
+def _spill(hours: np.ndarray, peak: float) -> None:
+    """What an hour has above the `peak` goes to the nearest hours with room, half to either side."""
+    for hour in range(24):
+        excess, step = hours[hour] - peak, 0
+        while excess > 1e-9 and step < 4 * 24:
+            # Each distance is tried twice: first with halves, and then with all that is left.
+            other = hour + (1 + step // 4) * (1 if step % 2 else -1)
+            if 0 <= other < 24:
+                moved = min(excess / (2 if step % 4 == 0 else 1), max(peak - hours[other], 0.0))
+                hours[other], hours[hour], excess = hours[other] + moved, hours[hour] - moved, excess - moved
+            step += 1
+
+
+@kernel
+def _trim(hours: np.ndarray, total: float, peak: float) -> None:
+    """All hours lose the same amount, and what is left is scaled back to the `total`, so as to reach the `peak`."""
+    low, high, highest = 0.0, hours[_wettest(hours)], hours[_wettest(hours)]
+    for _ in range(_HALVINGS):
+        level = (low + high) / 2
+        low, high = (level, high) if (highest - level) * total < peak * _total(hours, level) else (low, level)
+    factor = total / _total(hours, low)
+    for hour in range(24):
+        hours[hour] = factor * max(hours[hour] - low, 0.0)
+
+
+@kernel
+def _total(hours: np.ndarray, above: float) -> float:
+    total = 0.0
+    for hour in range(24):
+        total += max(hours[hour] - above, 0.0)
+    return total
+
+
+@kernel
+def _wettest(hours: np.ndarray) -> int:
+    wettest = 0
+    for hour in range(24):
+        wettest = hour if hours[hour] > hours[wettest] else wettest
+    return wettest
+
+
+@kernel
+def _start_at_once(hours: np.ndarray) -> None:
+    """The first spell moves to the start of the day."""
+    first = 0
+    while first < 24 and hours[first] < WET_MM:
+        first += 1
+    hour = first
+    while first and hour < 24 and hours[hour] >= WET_MM:
+        hours[hour - first], hours[hour] = hours[hour], hours[hour - first]
+        hour += 1
+
+
+@kernel
+def _start_later(hours: np.ndarray, chance: float, edge: int, way: int) -> None:
+    """A spell at this `edge` of the day moves inward, by one to three of the dry hours beyond it."""
+    length, gap = 0, 0
+    while length < 24 and hours[edge + way * length] >= WET_MM:
+        length += 1
+    while length + gap < 24 and gap < _LONGEST_GAP and hours[edge + way * (length + gap)] < WET_MM:
+        gap += 1
+    step = way * min(1 + int(chance * gap), gap)
+    for hour in range(edge + way * (length - 1), edge - way, -way):
+        hours[hour], hours[hour + step] = hours[hour + step], hours[hour]
