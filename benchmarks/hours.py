@@ -122,10 +122,10 @@ def temperature() -> None:
 
 
 def speed() -> None:
-    """Both learn from Braunschweig's hours, and then make 200 years."""
+    """Both learn from Braunschweig's hours, and then make 100 years."""
     import melodist
 
-    record, series = observed("braunschweig"), generator("braunschweig").simulate(200)
+    record, series = observed("braunschweig"), generator("braunschweig").simulate(100)
     hours, days = (
         pd.DataFrame({"precip": one.pr.values[:, 0].astype(float)}, one.indexes["time"].as_unit("ns"))
         for one in (record, series)
@@ -135,7 +135,7 @@ def speed() -> None:
         learnt = melodist.build_casc(hours.asfreq("h"))[0]
         melodist.disagg_prec(days.asfreq("D").precip, method="cascade", cascade_options=learnt)
 
-    seconds = wall_seconds({"ours": lambda: weathergen.disaggregate(series, record), "cascade": cascade}, 3)
+    seconds = wall_seconds({"ours": lambda: weathergen.disaggregate(series, record), "cascade": cascade}, 2)
     print(f"{seconds['cascade'] / seconds['ours']:.0f} times as fast as MELODIST's cascade")
 
 

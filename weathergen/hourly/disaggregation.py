@@ -24,8 +24,8 @@ from weathergen.hydrology.snow import melt_by_step, with_own_rule
 from weathergen.meteorology.sun import daylight, half_day, warmth
 
 MADE, _READ = ("pr", "tas", "snowmelt", "pet"), ("pr", "tas", "snowmelt", "pet", "tasmin", "tasmax")
-_VALUES_A_PIECE, _FEWEST_DAYS, _MARGIN, _SAMPLE_DAYS = 2**21, 40, 10, 7300
-_SAMPLE_VALUES, _MOST_IN_MEMORY = 100_000, 8 * 10**9
+_VALUES_A_PIECE, _FEWEST_DAYS, _MARGIN, _SAMPLE_DAYS = 2**21, 40, 10, 7305
+_MOST_IN_MEMORY = 8 * 10**9
 
 
 def disaggregate(
@@ -81,8 +81,7 @@ class Disaggregation:
                 observed.warn_unless_days_match(series, options.day_start)
             days = sample.pr.transpose("time", "site").values.astype(float)
             rain = RainFragments.of(observed, Neighbours.of(series, days, observed.places))
-            days = days[: max(_SAMPLE_VALUES // days.shape[1], 365)]
-            rain = rain.with_seams_for(observed, days, Axis(axis.first, len(days), axis.calendar))
+            rain = rain.with_seams_for(observed, days, axis)
             notes["peak_exponent"] = f"{rain.exponent:.2f}"
         if "tas" in series and (observed := ObservedHours.of(hourly, "tas", options.day_start)):
             near = Neighbours.of(series, sample.tas.transpose("time", "site").values, observed.places)

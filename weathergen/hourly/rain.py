@@ -17,7 +17,7 @@ from weathergen.hourly.rain_kernels import WET_MM, Donors, Wanted, fill_hours
 _REACH_DAYS, _FEWEST_DONORS, _MOST_PROBES = 45, 60, 16
 _HOURS_AT_20_KM = 0.55
 """The standard deviation of the difference in timing between two sites. It grows with the root of their distance."""
-_FEWEST_WET_DAYS, _SEAM_ERRORS = 2000, (0.015, 0.06)
+_FEWEST_WET_DAYS, _SAMPLE_VALUES, _SEAM_ERRORS = 2000, 200_000, (0.015, 0.06)
 _EXPONENTS, _TUNING_GAUGE_YEARS = (0.4, 1.0), 60
 
 
@@ -87,7 +87,9 @@ class RainFragments:
 
         if sample.shape[1] == 1 or (sample >= 1).sum() < _FEWEST_WET_DAYS:
             return self
-        corners = np.array([[0, 0], [1, 0], [0, 1]])
+        # A short sample is repeated, since the chances would otherwise follow the luck of one draw.
+        sample = np.resize(sample, (max(_SAMPLE_VALUES // sample.shape[1], 365), sample.shape[1]))
+        axis, corners = Axis(axis.first, len(sample), axis.calendar), np.array([[0, 0], [1, 0], [0, 1]])
         none, *others = (_seam_statistics(with_chances(own).hours(sample, axis, (0,))) for own in corners)
         tried = np.mgrid[0:1:21j, 0:1:21j].reshape(2, -1).T
         errors = (none + tried @ (others - none)) / _seam_statistics(observed.values.transpose(1, 2, 0)) - 1
