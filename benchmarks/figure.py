@@ -13,4 +13,4 @@ from evaluation.plots.extremes import return_levels
 
 record = stations("rhine15_1979_2008")
 matched = MatchedSeries.of(record[["pr"]], weathergen.fit(record).simulate(10_000)[["pr"]], [1, 4, 10], ["Oct-Mar"])
-Path(sys.argv[1]).write_bytes(return_levels(assess(matched, RETURN_PERIODS, SAMPLES, 1, lambda: None), REGIONAL).png)
+Path(sys.argv[1]).write_bytes(return_levels(assess(matched, RETURN_PERIODS, SAMPLES, 1), REGIONAL).png)

@@ -1,7 +1,9 @@
 """Daily series of any length and calendar, read a stretch at a time so that memory stays small."""
 
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Self
 
 import cftime
@@ -14,6 +16,7 @@ from evaluation.seasons import Season
 
 _VALUES_AT_ONCE, _IN_CACHE = 500_000, 1024
 _DIMS = ("member", "time", "site")
+_EQUAL_YEARS = ("noleap", "all_leap", "360_day")
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,19 @@ class Blocks:
     def __getitem__(self, kept: slice | np.ndarray) -> "Blocks":
         return Blocks(self.years[kept], self.starts[kept], self.ends[kept])
 
+    def of_years(self, first: int, last: int) -> "Blocks":
+        return self[slice(*np.searchsorted(self.years, [first, last + 1]))]
+
 
 @dataclass(frozen=True)
 class Daily:
-    """One member of one variable. `days` numbers its rows; `calendar` is None for numpy dates.
+    """One member of one variable. `days` numbers its rows, and is a range if no day lacks.
 
-    A series with several `steps` a day numbers those in place of days, everywhere.
+    `calendar` is None for numpy dates. A series with several `steps` a day numbers those in place of days.
     """
 
     data: xr.Variable
-    days: np.ndarray
+    days: np.ndarray | range
     calendar: str | None
     sites: np.ndarray
     steps: int = 1
@@ -56,6 +62,12 @@ class Daily:
             raise DataError(
                 f"{data.name or 'the series'} should be over time, and perhaps site and member, not {data.dims}"
             )
+        index = data.indexes.get("time")
+        # An index that knows its day numbers need not make its dates.
+        if isinstance(ordinals := getattr(index, "ordinals", None), range):
+            return [
+                cls(member, ordinals, data.indexes["time"].calendar, sites_of(data)) for member in _members_of(variable)
+            ]
         days, calendar = day_numbers(data.coords.variables.get("time", variable).values)
         steps = 1
         if sub_daily and _least_step(days) <= 0:
@@ -68,8 +80,8 @@ class Daily:
             least = _least_step(days)
         if steps == 1 and len(days) > 2 and least > 1:
             raise DataError(f"the series should be daily, but its dates are at least {least} days apart")
-        sites = sites_of(data)
-        return [cls(member, days, calendar, sites, steps) for member in _members_of(data.variable)]
+        sites, rows = sites_of(data), range(days[0], days[-1] + 1) if days[-1] - days[0] + 1 == len(days) else days
+        return [cls(member, rows, calendar, sites, steps) for member in _members_of(data.variable)]
 
     def alike(self, data: xr.DataArray) -> list[Self]:
         """Each member of a variable that has the same days in the same order."""
@@ -77,14 +89,28 @@ class Daily:
 
     def read(self, first: int, end: int) -> np.ndarray:
         """Values over (day, site) for the day numbers from `first` up to `end`; NaN where there are none."""
-        low, high = np.searchsorted(self.days, [first, end])
+        low, high = self.row_of(first), self.row_of(end)
         values = (self.data if high - low == self.data.sizes["time"] else self.data.isel(time=slice(low, high))).values
         values = (values.T if self.data.dims[0] != "time" else values).reshape(high - low, len(self.sites))
         if high - low == end - first:
             return np.array(values, dtype=np.float64, order="C")
         padded = np.full((end - first, len(self.sites)), np.nan)
-        padded[self.days[low:high] - first] = values
+        days = self.days[low:high]
+        if len(days):
+            padded[slice(days[0] - first, days[-1] + 1 - first) if isinstance(days, range) else days - first] = values
         return padded
+
+    def row_of(self, day: int) -> int:
+        """The first row from this day on."""
+        return bisect_left(self.days, day)
+
+    def between(self, first: int, end: int) -> Self:
+        """The days from `first` up to `end`, still unread."""
+        rows = slice(self.row_of(first), self.row_of(end))
+        return replace(self, data=self.data.isel(time=rows), days=self.days[rows])
+
+    def loaded(self) -> Self:
+        return replace(self, data=self.data.compute())
 
     def at_sites(self, kept: slice) -> Self:
         if kept.indices(len(self.sites)) == (0, len(self.sites), 1):
@@ -95,6 +121,9 @@ class Daily:
         """Day numbers of the first days of `months`, which count from January of year 0."""
         if self.calendar is None:
             return (months - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) * self.steps
+        if self.calendar in _EQUAL_YEARS:
+            starts = _months_of_year_one(self.calendar)
+            return (starts[months % 12] + (months // 12 - 1) * (starts[12] - starts[0])) * self.steps
         firsts = [cftime.datetime(m // 12, m % 12 + 1, 1, calendar=self.calendar) for m in months.ravel().tolist()]
         return np.array([first.toordinal() for first in firsts], dtype=np.int64).reshape(months.shape) * self.steps
 
@@ -106,7 +135,7 @@ class Daily:
 
     def blocks(self, season: Season, *, whole: bool = True) -> Blocks:
         """The blocks that lie on the time axis from end to end or, unless `whole`, that touch it."""
-        first, last = (self._year_of(day // self.steps) for day in self.days[[0, -1]])
+        first, last = (self._year_of(day // self.steps) for day in (self.days[0], self.days[-1]))
         years = np.arange(first, last + 2)
         months = 12 * years + season.months_from_new_year
         blocks = Blocks(years, self.month_starts(months), self.month_starts(months + season.months))
@@ -133,6 +162,11 @@ class Daily:
         return int(cftime.datetime.fromordinal(int(day), calendar=self.calendar).year)
 
 
+@cache
+def _months_of_year_one(calendar: str) -> np.ndarray:
+    return np.array([cftime.datetime(1 + m // 12, m % 12 + 1, 1, calendar=calendar).toordinal() for m in range(13)])
+
+
 def _members_of(variable: xr.Variable) -> list[xr.Variable]:
     return (
         [variable.isel(member=m) for m in range(variable.sizes["member"])] if "member" in variable.dims else [variable]
@@ -146,7 +180,7 @@ def _least_step(days: np.ndarray) -> int:
 def day_numbers(times: np.ndarray) -> tuple[np.ndarray, str | None]:
     """Numbers that rise by one a day, and the calendar of cftime dates."""
     if times.dtype.kind == "M":
-        return times.astype("datetime64[D]").astype(np.int64), None
+        return times.astype("datetime64[D]").view(np.int64), None
     if not isinstance(times.flat[0], cftime.datetime):
         raise DataError("the time coordinate does not hold dates")
     return np.fromiter(map(cftime.datetime.toordinal, times), np.int64, len(times)), times[0].calendar
@@ -190,3 +224,10 @@ def by_block(ufunc: np.ufunc, values: np.ndarray, blocks: Blocks, **options: obj
     """Reduce `values` (day, site), which run from the first block's start to the last one's end, over each block."""
     edges = np.column_stack([blocks.starts, blocks.ends]).ravel()[:-1] - blocks.starts[0]
     return ufunc.reduceat(values, edges, axis=0, **options)[::2]  # type: ignore[arg-type]
+
+
+def batches_by_year(seasons: Sequence[Blocks], years_at_once: int) -> Iterator[list[Blocks]]:
+    """The blocks of all `seasons` that belong to the same few years, which can so be read together."""
+    years = np.unique(np.concatenate([blocks.years for blocks in seasons]))
+    for at in range(0, len(years), years_at_once):
+        yield [blocks.of_years(years[at], years[at : at + years_at_once][-1]) for blocks in seasons]

@@ -74,3 +74,19 @@ def one_ahead(items: Iterator[Item]) -> Iterator[Item]:
         while made := coming.result():
             coming = thread.submit(list, islice(items, 1))
             yield made[0]
+
+
+Stage = Callable[[str, int], Callable[[int], None]]
+"""Starts a stage of so many steps, and gives the function that advances it."""
+
+
+def unwatched(description: str, steps: int) -> Callable[[int], None]:
+    return lambda _: None
+
+
+def tracked(stage: Stage, description: str, steps: int, results: Iterable[Result]) -> Iterator[Result]:
+    """The `results`, each of which is a step of the stage."""
+    advance = stage(description, steps)
+    for result in results:
+        advance(1)
+        yield result

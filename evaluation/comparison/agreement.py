@@ -8,7 +8,6 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.stats import rankdata
 
 from evaluation.arrays import mean_of_known, ratio
 from evaluation.comparison.integrity import SeriesFaults
@@ -139,7 +138,7 @@ class Scores:
         """The least of three p-values, itself ranked among those of the false records."""
         means, tails = np.stack([self.by_case[case].z for case in cases], axis=1)
         sizes = np.abs([means.mean(axis=0), np.abs(means).max(axis=0), tails.mean(axis=0)])
-        least = rankdata(-sizes, "max", axis=1).min(axis=0)
+        least = np.min([np.searchsorted(np.sort(own), own, side="right") for own in -sizes], axis=0)
         return float(np.mean(least <= least[0]))
 
     def table(self) -> pd.DataFrame:
@@ -172,7 +171,7 @@ def _statistics(record: np.ndarray, synthetic: np.ndarray, drawn: np.ndarray) ->
         seen, own = np.isfinite(record[:, site]), synthetic[:, site]
         # A missing synthetic year takes the place of the next one that is there.
         known = np.flatnonzero(np.isfinite(own))
-        own = own[known[np.searchsorted(known, np.arange(len(own))) % len(known)]]
+        own = own[known if len(known) == len(own) else known[np.searchsorted(known, np.arange(len(own))) % len(known)]]
         ranked = np.sort(np.vstack([record[seen, site], own[drawn[:, seen]]]), axis=1) / size[site]
         means += ranked.mean(axis=1)
         tops += ranked[:, -round(counts[site] / 5) :].mean(axis=1)

@@ -1,7 +1,8 @@
 """Everything that a report shows, as results with no figure or file in them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -15,13 +16,14 @@ from evaluation.comparison.events import Event, date_text, largest_events
 from evaluation.comparison.extremes import ExtremesComparison, extremes_of, levels_of
 from evaluation.comparison.fits import GEV, POT
 from evaluation.comparison.matching import FEWEST_YEARS, REGIONAL, SITE, Case, MatchedSeries, Reference
+from evaluation.comparison.reading import Reading
 from evaluation.comparison.record_trends import trends_in_record
 from evaluation.comparison.scorecard import scorecard_of
 from evaluation.comparison.scores.maxima import compared_maxima, snowy_sites
 from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, verdict_of
-from evaluation.comparison.weather import WeatherComparison
 from evaluation.daily import Daily, by_block
 from evaluation.seasons import WHOLE_YEAR, Season
+from evaluation.workers import Stage, on_threads, unwatched
 
 _FLOOD_DURATION = 10
 _EVENTS = 6
@@ -66,24 +68,26 @@ class Assessment:
     """Sites whose synthetic snow pack builds up from year to year."""
 
 
-def steps_of(matched: MatchedSeries) -> int:
-    """How often `assess` reports progress."""
-    return len(matched.cases) + 2
-
-
 def assess(
-    matched: MatchedSeries, return_periods: Sequence[float], samples: int, seed: int, progress: Callable[[], None]
+    matched: MatchedSeries, return_periods: Sequence[float], samples: int, seed: int, stage: Stage = unwatched
 ) -> Assessment:
-    weather = WeatherComparison.of(matched)
+    weather, faults = Reading.of(matched, stage)
+    extremes = extremes_of(matched, [*return_periods, *JUDGED_PERIODS], samples, seed, stage)
+    drawn = [case for case in matched.cases if not case.catchment]
+    advance = stage("Judging the series", len(drawn) + 3)
     scorecard = scorecard_of(matched, weather)
-    progress()
-    extremes = extremes_of(matched, [*return_periods, *JUDGED_PERIODS], samples, seed, progress)
+    advance(1)
+    verdict = verdict_of(matched, scorecard, extremes, list(trends_in_record(matched, weather.record)), faults, seed)
+    advance(1)
+    curves = {}
+    for case, own in zip(drawn, on_threads(partial(_case_curves, matched, extremes), drawn), strict=True):
+        curves[case] = own
+        advance(1)
     duration = min(matched.durations, key=lambda days: abs(days - _FLOOD_DURATION))
     snowy = snowy_sites(matched)
     site_maxima = {name: _site_maxima(matched, name) for name in ["pr", *["snowmelt"] * bool(snowy.any())]}
     top = site_maxima["pr"].sel(duration=duration, statistic="upper_quintile_mean")
     most_different = np.sort(np.argsort(-np.abs((top.synthetic - top.record) / top.se).values)[:_MOST_SITE_CURVES])
-    drawn = [case for case in matched.cases if not case.catchment]
     times = matched.record.dataset.time.values
     assessment = Assessment(
         sites=[str(site) for site in matched.sites],
@@ -93,7 +97,7 @@ def assess(
         durations=matched.durations,
         seasons=matched.seasons,
         reference=matched.reference,
-        verdict=verdict_of(matched, scorecard, extremes, list(trends_in_record(matched, weather.record)), seed),
+        verdict=verdict,
         scorecard=scorecard,
         extremes=extremes,
         design_levels={case: design_levels(extremes, case) for case in matched.cases},
@@ -103,7 +107,7 @@ def assess(
         ),
         circulation=_circulation(matched),
         fitted_levels={case: _comparable_levels(extremes, case) for case in drawn},
-        curves={case: _case_curves(matched, extremes, case) for case in drawn},
+        curves=curves,
         snow_year=matched.snow_year,
         snow_curves={
             days: _curves(matched, "snowmelt", days, matched.snow_year, snowy)
@@ -122,7 +126,7 @@ def assess(
         years_left_out=np.isnan(matched.record.maxima("pr", 1, WHOLE_YEAR)).sum(axis=0),
         lasting_snow=[str(site) for site in matched.sites[weather.lasting_snow()]],
     )
-    progress()
+    advance(1)
     return assessment
 
 

@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from evaluation.arrays import mean_of_known
 from evaluation.comparison.matching import REGIONAL, Case, MatchedSeries
-from evaluation.extremes.maxima.gumbel import counted_levels, gumbel_fit
+from evaluation.extremes.maxima.gumbel import counted_levels, gumbel_fit, ranked_by_site
 from evaluation.seasons import WHOLE_YEAR
 
 _LIGHTEST_SHAPE, _CHANCE = -0.15, 2e-4
@@ -46,7 +46,8 @@ def _lies_flat(maxima: np.ndarray, record_years: int) -> bool:
     usable = np.isfinite(maxima).mean(axis=0) > 0.5
     if len(maxima) < 10 * record_years or not usable.any():
         return False
-    ranked, scales = np.sort(np.nan_to_num(maxima[:, usable]), axis=0)[::-1], gumbel_fit(maxima[:, usable])[1]
+    maxima = maxima if usable.all() else maxima[:, usable]
+    scales, ranked = gumbel_fit(maxima)[1], ranked_by_site(np.where(np.isnan(maxima), 0, maxima)).T[::-1]
     # A high cap is reached by a few years only, but those are all equal.
     if np.mean(ranked[0] - ranked[2] < _EQUAL * scales) > 1 / 3:
         return True

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import uniform_filter1d
 
 from evaluation.arrays import mean_of_known, ratio
 from evaluation.comparison.matching import AREAL, MatchedSeries
@@ -46,11 +45,12 @@ def copying_rows(matched: MatchedSeries) -> Iterator[dict[str, object]]:
 
 def _copies(source_date: xr.DataArray) -> list[float]:
     """The shares of days that follow on, lie in a long copy, repeat and are their own; then the longest copy."""
-    counts, longest, times = np.zeros(4), 0, source_date.time.values
+    counts, longest, times = np.zeros(4), 0, source_date.indexes["time"]
     for member in range(source_date.sizes.get("member", 1)):
         dates, last_end = source_date.variable.isel(member=member, missing_dims="ignore"), -1
         for first in range(0, len(times), _DAYS_AT_ONCE):
-            own = day_numbers(times[first : first + _DAYS_AT_ONCE])[0]
+            part = times[first : first + _DAYS_AT_ONCE]
+            own = np.asarray(getattr(part, "ordinals", None) or day_numbers(part.values)[0])
             sources = day_numbers(dates[first : first + len(own) + 1].values)[0]
             # The step from the last day of all ends its stretch.
             steps = np.append(np.diff(sources), 2)[: len(own)]
@@ -67,7 +67,7 @@ def _year_replay(matched: MatchedSeries) -> float:
     (observed_years, observed), (made_years, made) = (
         _years_of(side.members(AREAL)) for side in (matched.record, matched.synthetic)
     )
-    cycle = uniform_filter1d(np.nan_to_num(mean_of_known(observed, axis=0)), 31, mode="wrap")
+    cycle = np.convolve(np.pad(np.nan_to_num(mean_of_known(observed, axis=0)), 15, "wrap"), np.ones(31) / 31, "valid")
 
     def unit_anomalies(years: np.ndarray) -> np.ndarray:
         # A missing day adds nothing to a correlation.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluation.arrays import mean_of_known, quantiles_of_known
-from evaluation.comparison.matching import record_length_pieces
+from evaluation.comparison.matching import record_length_pieces, side_by_side
 from evaluation.extremes.maxima.gumbel import FEWEST_MAXIMA, counted_levels, gumbel_fit, plotting_positions
 
 FEWEST_PIECES = 20
@@ -38,10 +38,10 @@ def curves_of(record: np.ndarray, synthetic: np.ndarray) -> Curves | None:
         return None
     record, synthetic = record[:, kept], synthetic[:, kept]
     observed = curve_of(record)
-    pieces = [
-        counted_levels(piece, observed.probabilities).mean(axis=1) for piece in record_length_pieces(record, synthetic)
-    ]
-    enough = np.array(pieces if len(pieces) >= FEWEST_PIECES else []).reshape(-1, len(observed.levels))
+    pieces = record_length_pieces(record, synthetic)
+    pieces = pieces[: len(pieces) * (len(pieces) >= FEWEST_PIECES)]
+    levels = counted_levels(side_by_side(pieces), observed.probabilities)
+    enough = levels.reshape(len(levels), len(pieces), record.shape[1]).mean(axis=2).T
     return Curves(observed, curve_of(synthetic), quantiles_of_known(enough, [0.05, 0.95]))
 
 

@@ -46,7 +46,7 @@ def largest_events(side: ComparedSeries, duration: int, count: int) -> list[Even
             if totals[start] <= 0:
                 break
             totals[max(start - duration + 1, 0) : start + duration] = -1
-            row = int(np.searchsorted(daily.days, first + start))
+            row = daily.row_of(first + start)
             stretches: tuple[tuple[str, int], ...] = ()
             if "source_date" in own:
                 sources = own.source_date.isel(time=slice(row, row + duration))
@@ -55,7 +55,12 @@ def largest_events(side: ComparedSeries, duration: int, count: int) -> list[Even
                 stretches = tuple(zip(map(date_text, sources.values[firsts]), lengths, strict=True))
             days = daily.read(first + start - _MARGIN, first + start + duration + _MARGIN)[:, 0]
             events.append(
-                Event(date_text(own.time.values[row]), member + 1 if "member" in series.dims else None, days, stretches)
+                Event(
+                    date_text(own.time[row].values[()]),
+                    member + 1 if "member" in series.dims else None,
+                    days,
+                    stretches,
+                )
             )
     return sorted(events, key=lambda event: -event.total)[:count]
 

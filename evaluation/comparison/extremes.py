@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +12,7 @@ import xarray as xr
 
 from evaluation.arrays import mean_of_known
 from evaluation.comparison.fits import COLUMNS, GEV, POT, Fits
+from evaluation.comparison.groups import CaseGroup, groups_of
 from evaluation.comparison.matching import (
     CASE_KEY,
     CATCHMENT,
@@ -25,6 +29,7 @@ from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.gev.goodness import anderson_darling_test
 from evaluation.extremes.maxima.gumbel import counted_levels
 from evaluation.extremes.model import Parameters
+from evaluation.workers import Stage, on_workers, tracked, unwatched
 
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 SAMPLES = 500
@@ -54,6 +59,10 @@ class ExtremesComparison:
     """The record's maxima (year, site) in the reference climate; NaN at sites without a fit."""
     _flaws: dict[tuple[Case, str], str] = field(repr=False)
     """Why the record's fit of a case and model is no yardstick."""
+
+    @cached_property
+    def _rows(self) -> dict[Any, Any]:
+        return self.return_levels.groupby(CASE_KEY).indices
 
 
 def compare_extremes(
@@ -90,59 +99,80 @@ def extremes_of(
     return_periods: Sequence[float],
     samples: int,
     seed: int,
-    progress: Callable[[], None] = lambda: None,
+    stage: Stage = unwatched,
 ) -> ExtremesComparison:
     require_count("samples", samples, 20)
     periods = np.unique(np.asarray(return_periods, dtype=float))
     if not len(periods) or not (np.isfinite(periods) & (periods > 1)).all():
         raise DataError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
     require_count("seed", seed, 0)
-    levels, parameters, notes, tests, at_reference = [], [], [], [], {}
-    flaws: dict[tuple[Case, str], str] = {}
-    for case in matched.cases:
-        matched.synthetic.find_maxima(case.variable, matched.durations, matched.seasons)
-        for model in (GEV, POT):
-            own_notes: list[str] = []
-            try:
-                fits = Fits.of(matched, case, model, samples, seed, own_notes)
-            except FitError as error:
-                own_notes.append(f"not fitted: {error}")
-            else:
-                keys = {"season": case.season, "duration": case.duration, "model": model}
-                levels += [table.assign(**keys) for table in _levels(matched, case, fits, periods)]
-                if flaw := fits.flaw:
-                    flaws[case, model] = flaw
-                if case.scope != CATCHMENT:
-                    parameters.append(_parameters(fits).assign(scope=case.scope, **keys))
-                if isinstance(fits.fit, GevFit) and case.scope != CATCHMENT:
-                    tests += [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own_notes)]
-                if isinstance(fits.fit, GevFit) and matched.reference:
-                    at_reference[case] = _moved_maxima(matched, case, fits.fit)
-                del fits  # of a long series they are large
-            notes += [f"{model} of {case}: {note}" for note in own_notes]
-        progress()
+    count, groups = groups_of(matched, stage)
+    compared = on_workers(partial(_compare, periods=periods, samples=samples, seed=seed), groups)
+    by_case = {
+        key: own for found in tracked(stage, "Fitting the extremes", count, compared) for key, own in found.items()
+    }
+    results = {key: by_case[key] for key in product(matched.cases, (GEV, POT))}
+    levels, parameters, tests = (
+        [table for own in results.values() for table in getattr(own, kind)]
+        for kind in ("levels", "parameters", "tests")
+    )
     all_levels = _stacked(levels, ["scope", "site", *_KEYS, "return_period", *COLUMNS, "counted"])
     difference = 100 * (all_levels.synthetic / all_levels.record - 1)
     all_levels.insert(all_levels.columns.get_loc("percentile"), "difference_percent", difference)
     return ExtremesComparison(
         all_levels,
         _stacked(parameters, ["scope", *_KEYS, "parameter", *COLUMNS[:-2]]),
-        tuple(notes),
+        tuple(f"{model} of {case}: {note}" for (case, model), own in results.items() for note in own.notes),
         _stacked(tests, _TEST_COLUMNS),
-        at_reference,
-        flaws,
+        {case: own.at_reference for (case, _), own in results.items() if own.at_reference is not None},
+        {key: own.flaw for key, own in results.items() if own.flaw},
     )
 
 
+@dataclass
+class _Compared:
+    """One model of one case."""
+
+    notes: list[str] = field(default_factory=list)
+    levels: list[pd.DataFrame] = field(default_factory=list)
+    parameters: list[pd.DataFrame] = field(default_factory=list)
+    tests: list[pd.DataFrame] = field(default_factory=list)
+    at_reference: np.ndarray | None = None
+    flaw: str | None = None
+
+
+def _compare(group: CaseGroup, periods: np.ndarray, samples: int, seed: int) -> dict[tuple[Case, str], _Compared]:
+    def compared(case: Case, model: str, fitted: Callable[..., Fits]) -> _Compared:
+        own, keys = _Compared(), {"season": case.season, "duration": case.duration, "model": model}
+        try:
+            fits = fitted(group, case.season, samples, seed, own.notes)
+        except FitError as error:
+            return _Compared([*own.notes, f"not fitted: {error}"])
+        own.flaw, own_counted = fits.flaw, counted[case][:, np.isin(group.sites, fits.sites)]
+        own.levels = [table.assign(**keys) for table in _levels(case, fits, periods, own_counted)]
+        if case.scope != CATCHMENT:
+            own.parameters = [_parameters(fits).assign(scope=case.scope, **keys)]
+        if isinstance(fits.fit, GevFit) and case.scope != CATCHMENT:
+            own.tests = [table.assign(**case._asdict()) for table in _test(fits.fit, samples, seed, own.notes)]
+        if isinstance(fits.fit, GevFit) and group.reference:
+            own.at_reference = _moved_maxima(group, case, fits.fit)
+        return own
+
+    counted = {case: _counted(group.maxima[case.season][1], periods) for case in group.cases}
+    found = {(case, GEV): compared(case, GEV, Fits.gev) for case in group.cases}
+    models = group.pot_models()
+    return found | {
+        (case, POT): compared(case, POT, partial(Fits.pot, models.pop(case.season))) for case in group.cases
+    }
+
+
 def levels_of(extremes: ExtremesComparison, case: Case) -> pd.DataFrame:
-    table = extremes.return_levels
-    rows = table[(table.scope == case.scope) & (table.season == case.season) & (table.duration == case.duration)]
+    rows = extremes.return_levels.iloc[extremes._rows.get(case[:3], [])]
     return rows[rows.site == case.catchment] if case.catchment else rows
 
 
-def _moved_maxima(matched: MatchedSeries, case: Case, fit: GevFit) -> np.ndarray:
-    moved = np.full(matched.record.maxima(case.variable, case.duration, case.season).shape, np.nan)
-    fitted = np.isin(matched.sites_of(case), fit._model.sites)
+def _moved_maxima(group: CaseGroup, case: Case, fit: GevFit) -> np.ndarray:
+    moved, fitted = np.full(group.maxima[case.season][0].shape, np.nan), np.isin(group.sites, fit._model.sites)
     moved[np.ix_(fit._row_years, fitted)] = fit._model.maxima_at(fit._parameters, 0.0)
     return moved
 
@@ -160,12 +190,13 @@ def _test(fit: GevFit, samples: int, seed: int, notes: list[str]) -> Iterator[pd
     yield test.to_pandas().reset_index()
 
 
-def _levels(matched: MatchedSeries, case: Case, fits: Fits, periods: np.ndarray) -> Iterator[pd.DataFrame]:
-    maxima = matched.synthetic.maxima(case.variable, case.duration, case.season)[
-        :, np.isin(matched.sites_of(case), fits.sites)
-    ]
+def _counted(maxima: np.ndarray, periods: np.ndarray) -> np.ndarray:
     counted = counted_levels(maxima, 1 - 1 / periods)
     counted[periods[:, None] * _FEWEST_EVENTS > np.isfinite(maxima).sum(axis=0) + 1] = np.nan
+    return counted
+
+
+def _levels(case: Case, fits: Fits, periods: np.ndarray, counted: np.ndarray) -> Iterator[pd.DataFrame]:
     table = fits.table(lambda parameters: fits.levels(parameters, periods).mean(axis=-1))
     yield table.assign(scope=case.scope, site=case.catchment, return_period=periods, counted=counted.mean(axis=1))
     if case.scope == REGIONAL:

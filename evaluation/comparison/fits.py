@@ -9,25 +9,22 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from evaluation.arrays import mean_of_known, percentile_among, ratio
-from evaluation.comparison.matching import MOST_PIECES, Case, MatchedSeries
-from evaluation.errors import FitError
+from evaluation.comparison.groups import CaseGroup, fit_sites, pot_sites
+from evaluation.comparison.matching import MOST_PIECES, Reference
 from evaluation.extremes.covariates import covariate_in
 from evaluation.extremes.gev import fit as gev
 from evaluation.extremes.gev.model import RegionalGEV
 from evaluation.extremes.model import Parameters
-from evaluation.extremes.pot.fit import PotFit, fit_pot
-from evaluation.extremes.pot.model import COMMON, RegionalPOT, needed_peaks
-from evaluation.extremes.pot.peaks import largest_peaks, peaks_of
+from evaluation.extremes.pot.fit import PotFit, fit_checked, fit_pot
+from evaluation.extremes.pot.model import COMMON, RegionalPOT
 from evaluation.extremes.resampling import Bootstrap, interval_of
-from evaluation.extremes.results import HEAVIEST_USUAL_SHAPE, RegionalFit, months_lacking
+from evaluation.extremes.results import HEAVIEST_USUAL_SHAPE, RegionalFit
 
 GEV, POT = "GEV", "POT"
 COLUMNS = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")]
 COLUMNS += ["percentile", "pieces_low", "pieces_high"]
-_PEAKS_PER_SEASON = 2.0
 _MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 100
 _FEWEST_PIECES, _FREAK = 5, 3
-FLOOD_DAYS = 10  # a river takes days to fall, so nearer peaks are one flood
 
 
 @dataclass(frozen=True)
@@ -39,11 +36,34 @@ class Fits:
     pieces: Parameters
     fit: RegionalFit
     """The record's."""
+    of_all_years: Parameters | None = None
+    """The series' fit, where `synthetic` holds only its first years."""
 
     @classmethod
-    def of(cls, matched: MatchedSeries, case: Case, model: str, samples: int, seed: int, notes: list[str]) -> Self:
+    def gev(cls, group: CaseGroup, season: str, samples: int, seed: int, notes: list[str]) -> Self:
         """Whatever needs saying about the fits is added to `notes`."""
-        record, synthetic = (_gev_fits if model == GEV else _pot_fits)(matched, case, notes)
+        return cls._of(*_gev_fits(group, season, notes), samples, seed, notes)
+
+    @classmethod
+    def pot(
+        cls,
+        models: tuple[RegionalPOT, RegionalPOT],
+        group: CaseGroup,
+        season: str,
+        samples: int,
+        seed: int,
+        notes: list[str],
+    ) -> Self:
+        kept = pot_sites(models, notes)
+        fits = cls._of(*_pot_fits(models, kept, group.reference), samples, seed, notes)
+        if tally := group.tallies.get(season):
+            return replace(
+                fits, of_all_years=tally.estimate(fits.synthetic._estimate, kept, models[1].peaks.block_days)
+            )
+        return fits
+
+    @classmethod
+    def _of(cls, record: RegionalFit, synthetic: RegionalFit, samples: int, seed: int, notes: list[str]) -> Self:
         years, count = max(record.years, 1), synthetic._model.years
         draws = min(count, max(_MOST_DRAWS, 2 * years))
         fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if draws < count else samples
@@ -94,6 +114,10 @@ class Fits:
             for side in (self.record, self.synthetic)
             for part in (measure(side._estimate)[0], *interval_of(side, measure, positive=positive))
         ]
+        if self.of_all_years:
+            # The thresholds are those of the first years, so the interval keeps its width.
+            shift = measure(self.of_all_years)[0] - columns[3]
+            columns[3:] = [column + shift for column in columns[3:]]
         pieces = measure(self.pieces)
         columns += [percentile_among(columns[0], pieces), *_range_of_a_piece(pieces)]
         return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)))
@@ -128,46 +152,21 @@ def _range_of_a_piece(pieces: np.ndarray) -> np.ndarray:
     return np.exp(mean + np.outer([-1, 1], stdtrit(count - 1, 0.995) * spread))
 
 
-def _gev_fits(matched: MatchedSeries, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
-    sites = matched.sites_of(case)
+def _gev_fits(group: CaseGroup, season: str, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
+    sites, reference, (record, synthetic) = group.sites, group.reference, group.maxima[season]
+    kept = fit_sites(sites, gev.unfit_sites(record, sites), gev.unfit_sites(synthetic, sites), notes)
+    trend = (covariate_in(reference.anomaly, group.record_years[season]), reference.trends) if reference else (None, ())
+    synthetic = (synthetic if kept.all() else synthetic[:, kept]).astype(float, copy=False)
+    return gev.fit_gev(record[:, kept], sites[kept], *trend), gev.fit_gev(synthetic, sites[kept])
+
+
+def _pot_fits(
+    models: tuple[RegionalPOT, RegionalPOT], kept: np.ndarray, reference: Reference | None
+) -> tuple[RegionalFit, RegionalFit]:
     record, synthetic = (
-        side.maxima(case.variable, case.duration, case.season) for side in (matched.record, matched.synthetic)
+        model if kept.all() else RegionalPOT(model.peaks.at_sites(kept), model.rule) for model in models
     )
-    kept = _fit_sites(sites, gev.unfit_sites(record, sites), gev.unfit_sites(synthetic, sites), notes)
-    reference = matched.reference
-    years = matched.record.block_years(case.season)
-    trend = (covariate_in(reference.anomaly, years), reference.trends) if reference else (None, ())
-    return gev.fit_gev(record[:, kept], sites[kept], *trend), gev.fit_gev(synthetic[:, kept], sites[kept])
-
-
-def _pot_fits(matched: MatchedSeries, case: Case, notes: list[str]) -> tuple[RegionalFit, RegionalFit]:
-    separation = case.duration + FLOOD_DAYS * matched.floods
-    wanted = (case.duration, case.season, separation)
-    observed = peaks_of(matched.record.members(case.variable), *wanted)
-    # Where a season has few peaks at all, two of them would put the threshold among the drizzle.
-    all_peaks = len(observed.values) / max(observed.observed.sum(), 1) * observed.block_days
-    rate = float(np.clip(all_peaks / 3, 0.75, _PEAKS_PER_SEASON))
-    members = matched.synthetic.members(case.variable)
-    found = observed, largest_peaks(members, *wanted, lambda peaks: needed_peaks(peaks, 1 - rate / peaks.block_days))
-    for peaks, side in zip(found, ("record", "synthetic series"), strict=True):
-        if months_lacking(peaks.months, peaks.sites)[1]:
-            raise FitError(f"the {side} lacks some months of the season in every year")
-    models = [RegionalPOT(peaks, 1 - rate / peaks.block_days) for peaks in found]
-    kept = _fit_sites(models[0].sites, models[0].unfit_sites(), models[1].unfit_sites(), notes)
-    record, synthetic = ((model.peaks if kept.all() else model.peaks.at_sites(kept), model.rule) for model in models)
-    if matched.reference is None:
-        return fit_pot(*record), fit_pot(*synthetic)
-    trends = [COMMON if trend == "location" else trend for trend in matched.reference.trends]
-    return fit_pot(*record, matched.reference.anomaly, trends), fit_pot(*synthetic)
-
-
-def _fit_sites(sites: np.ndarray, record: dict[str, str], synthetic: dict[str, str], notes: list[str]) -> np.ndarray:
-    """Which sites both series can fit. The others are noted, and do not stop them."""
-    causes = {site: f"the synthetic series {cause}" for site, cause in synthetic.items()}
-    causes |= {site: f"the record {cause}" for site, cause in record.items()}
-    if len(causes) == len(sites):
-        raise FitError(
-            causes[sites[0]] if len(sites) == 1 else f"no site can be fitted; at '{sites[0]}' {causes[sites[0]]}"
-        )
-    notes += [f"site '{site}' is left out: {cause}" for site, cause in causes.items()]
-    return ~np.isin(sites, list(causes))
+    if reference is None:
+        return fit_checked(record), fit_checked(synthetic)
+    trends = [COMMON if trend == "location" else trend for trend in reference.trends]
+    return fit_pot(record.peaks, record.rule, reference.anomaly, trends), fit_checked(synthetic)

@@ -1,5 +1,6 @@
 """Missing and impossible values in a synthetic series, which most statistics would pass over."""
 
+from collections.abc import Mapping
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -10,7 +11,7 @@ from evaluation.daily import Blocks, Daily
 from evaluation.seasons import WHOLE_YEAR, Season
 from evaluation.workers import on_threads
 
-_LIMITS = {"pr": ("precipitation", -0.01, 2000, "mm"), "tas": ("temperature", -90, 60, "°C")}
+LIMITS = {"pr": ("precipitation", -0.01, 2000, "mm"), "tas": ("temperature", -90, 60, "°C")}
 _MOST_MISSING = 0.01
 
 
@@ -21,12 +22,13 @@ class SeriesFaults(NamedTuple):
     grave: bool
 
     @classmethod
-    def of(cls, matched: MatchedSeries) -> Self:
+    def of(cls, matched: MatchedSeries, counts: Mapping[str, np.ndarray] | None = None) -> Self:
+        """`counts` are the sums of `counts_in` over the series, where it has been read already."""
         sentences, grave = [], False
-        for name, (words, low, high, units) in _LIMITS.items():
+        for name, (words, low, high, units) in LIMITS.items():
             if not matched.has(name):
                 continue
-            missing, impossible, values = _counts(matched.synthetic, name, low, high).T
+            missing, impossible, values = (counts[name] if counts else _counts(matched.synthetic, name)).T
             # A climate model's file may hold one season alone.
             held = missing < values if (missing < values).any() else slice(None)
             if lacking := missing[held].sum():
@@ -47,20 +49,18 @@ class SeriesFaults(NamedTuple):
         return cls(sentences, bool(grave))
 
 
-def _counts(series: ComparedSeries, name: str, low: float, high: float) -> np.ndarray:
+def counts_in(name: str, daily: Daily, years: Blocks) -> np.ndarray:
     """Over (calendar month, 3): the values that are missing, those outside the limits, and all."""
+    values, edges = daily.read(years.starts[0], years.ends[-1]), daily.month_edges(years, Season())
+    found, (_, low, high, _) = np.zeros((12, 3), dtype=np.int64), LIMITS[name]
+    found[:, 2] = np.diff(edges).sum(axis=0) * values.shape[1]
+    if not low <= values.min() <= values.max() <= high:
+        by_day = np.column_stack([np.isnan(values).sum(axis=1), ((values < low) | (values > high)).sum(axis=1)])
+        found[:, :2] = np.add.reduceat(by_day, edges[:, :-1].ravel() - years.starts[0]).reshape(-1, 12, 2).sum(axis=0)
+    return found
 
-    def count(work: tuple[Daily, Blocks]) -> np.ndarray:
-        daily, years = work
-        values, edges = daily.read(years.starts[0], years.ends[-1]), daily.month_edges(years, Season())
-        found = np.zeros((12, 3), dtype=np.int64)
-        found[:, 2] = np.diff(edges).sum(axis=0) * values.shape[1]
-        if not low <= values.min() <= values.max() <= high:
-            by_day = np.column_stack([np.isnan(values).sum(axis=1), ((values < low) | (values > high)).sum(axis=1)])
-            found[:, :2] = (
-                np.add.reduceat(by_day, edges[:, :-1].ravel() - years.starts[0]).reshape(-1, 12, 2).sum(axis=0)
-            )
-        return found
 
+def _counts(series: ComparedSeries, name: str) -> np.ndarray:
     members = series.members(name)
-    return np.sum(list(on_threads(count, product(members, members[0].batches(members[0].blocks(Season()))))), axis=0)
+    batches = product(members, members[0].batches(members[0].blocks(Season())))
+    return np.sum(list(on_threads(lambda batch: counts_in(name, *batch), batches)), axis=0)

@@ -25,7 +25,7 @@ CASE_KEY = ["scope", "season", "duration"]
 CIRCULATION = ("Z", "W", "S")
 FEWEST_YEARS = 3
 MOST_PIECES = 200
-MOST_SITE_YEARS = 100_000_000
+MANY_SITE_YEARS, MOST_SITE_YEARS = 1_000_000, 100_000_000
 _SITES_FOR_THE_DAYS = 30  # the dates and the areal mean take as much memory as the extremes of so many sites
 _UNITS = {"pr": (MILLIMETRES_A_DAY, "mm per day"), "tas": (r"(deg(rees?)?[ _]?|°)?c(elsius)?", "degC")}
 _COMPARED = ("pr", "tas", "snowmelt", "swe")
@@ -112,6 +112,10 @@ class ComparedSeries:
 
     def maxima(self, name: str, duration: int, season: str) -> np.ndarray:
         """Block maxima over (year, site)."""
+        return self.held_maxima(name, duration, season).astype(float, copy=False)
+
+    def held_maxima(self, name: str, duration: int, season: str) -> np.ndarray:
+        """The same as they are kept, which for a very long series is in single precision."""
         self.find_maxima(name, [duration], [season])
         return self._maxima[name, duration, season]
 
@@ -120,9 +124,23 @@ class ComparedSeries:
         if keys := [key for key in dict.fromkeys(product([name], durations, seasons)) if key not in self._maxima]:
             members = self.members(name)
             found = maxima_of(members, [(days, members[0].blocks(Season.named(season))) for _, days, season in keys])
-            if any(np.isinf(values).any() for values in found):
+            self.keep_maxima(dict(zip(keys, found, strict=True)))
+
+    def keep_maxima(self, found: Mapping[tuple[str, int, str], np.ndarray]) -> None:
+        """By variable, duration and season, over (member, year, site)."""
+        for key, values in found.items():
+            if np.isinf(values).any():
                 raise DataError("the maxima hold an infinite value")
-            self._maxima.update(zip(keys, (values.reshape(-1, values.shape[2]) for values in found), strict=True))
+            self._maxima[key] = values.reshape(-1, values.shape[2]).astype(self.precision, copy=False)
+
+    def keep_areal(self, means: np.ndarray) -> None:
+        """Over (member, day), of a series without gaps whose days are in order."""
+        pr = self.dataset.pr.isel(site=0, drop=True).transpose(..., "time")
+        vars(self)["areal"] = pr.copy(deep=False, data=means.reshape(pr.shape))
+
+    @property
+    def precision(self) -> type:
+        return np.float32 if self.years * self.dataset.sizes["site"] > MANY_SITE_YEARS else np.float64
 
     @cached_property
     def _daily(self) -> list[Daily]:
@@ -222,10 +240,6 @@ class MatchedSeries:
         warmest = int(self.record.dataset.tas.groupby("time.month").mean(...).fillna(-np.inf).idxmax())
         return f"{MONTHS[warmest % 12]}-{MONTHS[warmest - 1]}"
 
-    def find_maxima(self, seasons: Sequence[str]) -> None:
-        """Have the synthetic series' maxima of precipitation ready, for every duration."""
-        self.synthetic.find_maxima("pr", self.durations, seasons)
-
     def sites_of(self, case: Case) -> np.ndarray:
         return self.sites if case.scope == REGIONAL else np.array(["site"])
 
@@ -264,6 +278,11 @@ def record_length_pieces(record: np.ndarray, synthetic: np.ndarray) -> np.ndarra
     count = min(len(synthetic) // max(len(record), 1), MOST_PIECES)
     pieces = synthetic[: count * len(record)].reshape(count, *record.shape)
     return np.where(np.isnan(record), np.nan, pieces)
+
+
+def side_by_side(pieces: np.ndarray) -> np.ndarray:
+    """Pieces (piece, year, site) as one table (year, column), with the sites of one piece after another."""
+    return pieces.swapaxes(0, 1).reshape(pieces.shape[1], pieces.shape[0] * pieces.shape[2])
 
 
 def _weights_at(catchments: xr.DataArray, sites: list[str]) -> xr.DataArray:

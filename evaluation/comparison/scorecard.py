@@ -10,6 +10,7 @@ import xarray as xr
 from evaluation.comparison import scores
 from evaluation.comparison.copying import copying_rows
 from evaluation.comparison.matching import DURATIONS, SEASONS, MatchedSeries
+from evaluation.comparison.reading import Reading
 from evaluation.comparison.weather import WeatherComparison
 from evaluation.errors import DataError
 
@@ -26,7 +27,7 @@ def scorecard(
     matched = MatchedSeries.of(record, series, durations, seasons)
     if matched.floods:
         raise DataError("the scorecard is of weather; for discharge, use compare_extremes and autocorrelation")
-    return scorecard_of(matched, WeatherComparison.of(matched))
+    return scorecard_of(matched, Reading.of(matched).weather)
 
 
 def scorecard_of(matched: MatchedSeries, weather: WeatherComparison) -> pd.DataFrame:

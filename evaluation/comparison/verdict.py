@@ -50,7 +50,12 @@ class Verdict:
 
 
 def verdict_of(
-    matched: MatchedSeries, scorecard: pd.DataFrame, extremes: ExtremesComparison, trends: Sequence[str], seed: int
+    matched: MatchedSeries,
+    scorecard: pd.DataFrame,
+    extremes: ExtremesComparison,
+    trends: Sequence[str],
+    damage: SeriesFaults,
+    seed: int,
 ) -> Verdict:
     """`trends` are those of the record, in words."""
     cases = {case: _judge(extremes, case) for case in matched.cases}
@@ -66,7 +71,7 @@ def verdict_of(
     scored = scorecard[scorecard.z.notna()]
     faults = scored[scored.verdict != REPRODUCED].sort_values("z", key=np.abs, ascending=False)
     copies = scorecard[(scorecard.group == COPYING) & (scorecard.verdict == TOO_HIGH)]
-    damage, caps = SeriesFaults.of(matched), caps_of(matched)
+    caps = caps_of(matched)
 
     # One statistic in twenty is more than two errors off by chance, and so is one catchment in twenty.
     flawed = (faults.z.abs() > _CLEARLY_OFF).any() or len(faults) > 0.1 * len(scored) or len(copies)

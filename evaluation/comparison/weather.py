@@ -1,6 +1,6 @@
 """Ordinary weather in the record and in the synthetic series, with the record's sampling errors."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -14,7 +14,6 @@ from evaluation.climate.persistence import resampled_spreads
 from evaluation.comparison.matching import MOST_PIECES, ComparedSeries, MatchedSeries
 from evaluation.comparison.score import Score
 from evaluation.seasons import Season
-from evaluation.workers import on_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +26,17 @@ class WeatherComparison:
     length_ratio: float
 
     @classmethod
-    def of(cls, matched: MatchedSeries) -> Self:
-        years = matched.record.years
-        record = sums.joined(_stretches(matched.record, years))
+    def of(cls, matched: MatchedSeries, stretches: Iterable[tuple[int, sums.Sums]]) -> Self:
+        """`stretches` are the series' years, some at a time: their number and total. None spans two pieces."""
+        years, record = matched.record.years, _yearly_sums(matched.record)
         rainy = statistics.rainy_months(sums.total(record))
         whole: sums.Sums = {}
         piece: sums.Sums = {}
         pieces: list[list[np.ndarray]] = []
         filled = 0
-        for stretch in _stretches(matched.synthetic, years):
-            part = sums.total(stretch)
+        for count, part in stretches:
             whole, piece = ({name: running.get(name, 0) + part[name] for name in part} for running in (whole, piece))
-            filled += len(stretch["wet"])
+            filled += count
             if filled == years:
                 if len(pieces) < MOST_PIECES:
                     pieces.append([statistic.values[0] for statistic in statistics.weather_statistics(piece, rainy)])
@@ -95,14 +93,9 @@ class WeatherComparison:
         return statistics.rainy_months(sums.total(self.record))
 
 
-def _stretches(side: ComparedSeries, years: int) -> Iterator[sums.Sums]:
-    """Yearly sums of stretches that end wherever a piece of `years` years does, or a member."""
-    members = {str(name): side.members(str(name)) for name in side.dataset.data_vars if name != "source_date"}
-    blocks, done, stretches = members["pr"][0].blocks(Season()), 0, []
-    for member in range(len(members["pr"])):
-        start, variables = 0, {name: daily[member] for name, daily in members.items()}
-        while start < len(blocks):
-            stretch = blocks[start : start + years - done % years]
-            stretches.append((variables, stretch))
-            start, done = start + len(stretch), done + len(stretch)
-    return on_threads(lambda stretch: sums.weather_sums(*stretch), stretches)
+def _yearly_sums(side: ComparedSeries) -> sums.Sums:
+    members = {str(name): side.members(str(name)) for name in side.dataset.data_vars}
+    blocks = members["pr"][0].blocks(Season())
+    return sums.joined(
+        sums.weather_sums(dict(zip(members, own, strict=True)), blocks) for own in zip(*members.values(), strict=True)
+    )

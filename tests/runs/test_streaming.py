@@ -266,7 +266,7 @@ def test_statistics_from_disk_in_stretches_are_those_from_memory(model, record, 
     expected = statistics(model.simulate(150, members=2))
     monkeypatch.setattr(daily, "_VALUES_AT_ONCE", 60_000)
     monkeypatch.setattr(copying, "_DAYS_AT_ONCE", 7001)
-    monkeypatch.setattr(peaks, "_TRIAL_SITE_YEARS", 500)
+    monkeypatch.setattr(peaks, "_TRIAL_YEARS", (40, 40))
     monkeypatch.setattr(pot_model, "_PEAKS_AT_ONCE", 500)
     with weathergen.read(tmp_path / name) as series:
         for found, wanted in zip(statistics(series), expected, strict=True):
@@ -278,13 +278,13 @@ def test_no_needed_peak_is_lost_where_the_first_years_mislead(model, monkeypatch
     members = daily.Daily.members(
         pr * np.where(np.arange(len(pr)) < 30 * 365, 3, 1)[:, None] ** np.array([0, 1, 0, 0, 1])
     )
-    monkeypatch.setattr(peaks, "_TRIAL_SITE_YEARS", 100)
+    monkeypatch.setattr(peaks, "_TRIAL_YEARS", (20, 20))
 
     def needed(found):
         return found.observed.sum(axis=0) // 100
 
     every = peaks.peaks_of(members, 4, "year", 4)
-    found = peaks.largest_peaks(members, 4, "year", 4, needed)
+    found = peaks.largest_peaks(members, 4, 4, {"year": needed})["year"]
     np.testing.assert_array_equal(found.values, every.values[every.largest(every.values, needed(every))])
 
 

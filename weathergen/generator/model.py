@@ -15,6 +15,7 @@ import xarray as xr
 
 from weathergen._version import __version__
 from weathergen.core.dates import GREGORIAN
+from weathergen.core.day_index import time_coordinate
 from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
 from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
@@ -108,7 +109,7 @@ class Model:
                 variables[name] = xr.Variable(dims, values[members_kept, :, 0], series[name].attrs)
             else:
                 variables[name] = xr.Variable((*dims, "site"), values[members_kept], series[name].attrs)
-        coords = {**series.coords, "time": run.axis.dates()}
+        coords = {**series.coords, "time": time_coordinate(run.axis.days, run.axis.calendar)}
         return xr.Dataset(variables, coords, series.attrs)
 
     @cached_property

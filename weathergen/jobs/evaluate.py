@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import pandas as pd
 import xarray as xr
 
-from evaluation.comparison.assessment import Assessment, assess, steps_of
+from evaluation.comparison.assessment import Assessment, assess
 from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference
 from evaluation.extremes.covariates import covariate_in
 from evaluation.floods.frequency import FloodFrequency
@@ -138,8 +138,7 @@ def write_evaluation(
     matched = MatchedSeries.of(
         *with_common_snow_rule(record, series, snow), options.durations, options.seasons, *yardsticks
     )
-    advance = progress.stage("Comparing with the record", steps_of(matched))
-    assessment = assess(matched, options.return_periods, options.samples, 1, lambda: advance(1))
+    assessment = assess(matched, options.return_periods, options.samples, 1, progress.stage)
     uncertainty = None
     if model and options.jackknife:
         advance = progress.stage("Refitting without blocks of years", options.jackknife_blocks + 1)

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from evaluation.comparison.fits import FLOOD_DAYS
+from evaluation.comparison.groups import FLOOD_DAYS
 from evaluation.extremes.changes import ALL_SITES
 from evaluation.extremes.maxima.blocks import hours_of
 from evaluation.study.gev_analysis import GevPlan

@@ -8,7 +8,7 @@ import xarray as xr
 
 from evaluation.arrays import mean_of_known
 from evaluation.climate.statistics import SNOW
-from evaluation.comparison.matching import AREAL, MatchedSeries, record_length_pieces
+from evaluation.comparison.matching import AREAL, MatchedSeries, record_length_pieces, side_by_side
 from evaluation.comparison.score import Score
 from evaluation.extremes.maxima.gumbel import STATISTICS, maxima_statistics, summaries
 from evaluation.seasons import WHOLE_YEAR
@@ -23,9 +23,8 @@ def compared_maxima(matched: MatchedSeries, name: str, duration: int, season: st
     """
     record, synthetic = (side.maxima(name, duration, season) for side in (matched.record, matched.synthetic))
     observed = maxima_statistics(xr.DataArray(record, dims=("year", "site")))
-    pieces = np.array([summaries(piece) for piece in record_length_pieces(record, synthetic)]).reshape(
-        -1, *observed.se.shape
-    )
+    cut = record_length_pieces(record, synthetic)
+    pieces = summaries(side_by_side(cut)).reshape(len(STATISTICS), len(cut), record.shape[1]).swapaxes(0, 1)
     made = mean_of_known(pieces, axis=0) if len(pieces) else summaries(synthetic) * [[np.nan], [1], [1]]
     dims = ("statistic", "site")
     fields = {
@@ -46,7 +45,6 @@ def snowy_sites(matched: MatchedSeries) -> np.ndarray:
 
 
 def scores(matched: MatchedSeries) -> Iterator[Score]:
-    matched.find_maxima([WHOLE_YEAR])
     for duration in matched.durations:
         yield from _scores_of_case(matched, SITE_MAXIMA, "pr", duration, WHOLE_YEAR, STATISTICS)
     # With one site the seasons would otherwise go unscored.
@@ -55,7 +53,6 @@ def scores(matched: MatchedSeries) -> Iterator[Score]:
         for duration in matched.durations if matched.has(AREAL) or season != WHOLE_YEAR else ():
             yield from _scores_of_case(matched, group, name, duration, season, ["upper_quintile_mean"])
     if snowy_sites(matched).any():
-        matched.synthetic.find_maxima("snowmelt", matched.durations, [matched.snow_year])
         for duration in matched.durations:
             yield from _scores_of_case(matched, SNOW, "snowmelt", duration, matched.snow_year, STATISTICS)
 

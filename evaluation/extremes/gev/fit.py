@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -107,7 +107,9 @@ def fit_gev(
     """The fit of one region's maxima (year, site), with no warnings given. Its years are the numbers of the rows."""
     rows = np.flatnonzero(np.isfinite(values).any(axis=1))
     if covariate is None:
-        return _fitted(RegionalGEV(values[rows], sites, Design.of(sites)), rows, None)
+        return _fitted(
+            RegionalGEV(values if len(rows) == len(values) else values[rows], sites, Design.of(sites)), rows, None
+        )
     model = RegionalGEV(values[rows], sites, Design.of(sites, trends=trends), covariate[rows])
     return _fitted(model, rows, xr.DataArray(covariate, {"year": np.arange(len(values))}))
 
@@ -115,7 +117,7 @@ def fit_gev(
 def unfit_sites(values: np.ndarray, sites: np.ndarray, common_location: bool = False) -> dict[str, str]:
     """Why each site that cannot take part in a fit of maxima (year, site) cannot."""
     causes, fewest = {}, 2 if common_location and (values > 0).sum() >= FEWEST_MAXIMA else FEWEST_MAXIMA
-    for site, column in zip(sites, values.T, strict=True):
+    for site, column in zip(sites, np.ascontiguousarray(values.T), strict=True):
         positive = column[column > 0]
         if len(positive) < fewest:
             causes[site] = f"has {len(positive)} positive maxima, and a fit needs at least {fewest}"
@@ -143,9 +145,11 @@ def _fitted(model: RegionalGEV, years: np.ndarray, covariate: xr.DataArray | Non
     shares = parameters["dry_share"][0, (model.maxima == 0).any(axis=0)]
     if not ((shares > 1e-200) & (shares < 1 - 1e-9)).all():
         raise FitError("the dry share at a covariate of 0 is beyond all bounds; subtract the covariate's mean")
-    residuals = model.residuals(parameters)
+    # Without a trend, a site's largest value is its rarest.
+    top = model if model.covariate is not None else replace(model, maxima=np.nanmax(model.maxima, axis=0)[None])
+    residuals = top.residuals(parameters)
     row, column = np.unravel_index(np.nanargmax(residuals), residuals.shape)
-    if np.isfinite(residuals).sum() * np.exp(-residuals[row, column]) < _RAREST_PLAUSIBLE:
-        value, site = model.maxima[row, column], model.sites[column]
+    if (np.abs(model.maxima) > 0).sum() * np.exp(-residuals[row, column]) < _RAREST_PLAUSIBLE:
+        value, site = top.maxima[row, column], model.sites[column]
         cautions += (f"{value:g} at site '{site}' {OUTLIER}",)
     return GevFit(model, parameters, cautions, years, covariate, {})

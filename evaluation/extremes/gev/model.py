@@ -24,7 +24,7 @@ from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.resampling import source_rows
 from evaluation.extremes.single_series import draw_posterior
 
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE, _ROWS_FOR_A_START = 2_000_000, 2000
 _BY_SITE = ("location", "dry_share")
 
 
@@ -339,7 +339,9 @@ class RegionalGEV:
 
     @cached_property
     def _table(self) -> np.ndarray:
-        return np.ascontiguousarray(np.where(self.maxima != 0, self.maxima, np.nan)[None, :, self._order])
+        table = self.maxima.take(self._order, axis=1)[None]
+        table[table == 0] = np.nan
+        return np.ascontiguousarray(table)
 
     @cached_property
     def _kinds(self) -> np.ndarray:
@@ -348,12 +350,15 @@ class RegionalGEV:
     @cached_property
     def _starts(self) -> list[np.ndarray]:
         """From quantiles, which an outlier does not move. All positive values are in the support of each."""
-        ranked, counts = np.sort(self._table[0], axis=0), self._kinds[0].sum(axis=0)[self._order]
+        some = self._table[0, :: -(-len(self.maxima) // _ROWS_FOR_A_START)]
+        ranked = np.sort(some if np.isfinite(some).any(axis=0).all() else self._table[0], axis=0)
+        counts = np.isfinite(ranked).sum(axis=0)
         locations = ranked[(counts * np.exp(-1)).astype(int), np.arange(len(counts))]
         if self.common_location:
             locations = np.array([np.nanmedian(own) for own in np.split(locations, self._first_sites[1:])])
         scaled = (ranked / locations[self._location_of])[np.isfinite(ranked)]
-        dispersion, widest_drop = (np.ptp(np.quantile(scaled, [0.25, 0.75])) or np.ptp(scaled)) / 1.57, 1 - scaled.min()
+        dispersion = (np.ptp(np.quantile(scaled, [0.25, 0.75])) or np.ptp(scaled)) / 1.57
+        widest_drop = 1 - np.nanmin(np.fmin.reduce(self._table[0]) / locations[self._location_of])
         starts = []
         for spread, shape in (
             (max(dispersion, widest_drop / 3), 0.0),

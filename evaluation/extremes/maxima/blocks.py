@@ -10,7 +10,7 @@ import xarray as xr
 
 from evaluation.daily import Blocks, Daily
 from evaluation.errors import DataError, require_count
-from evaluation.extremes.maxima.windows import largest_totals
+from evaluation.extremes.maxima.windows import largest_totals, largest_without_gaps
 from evaluation.seasons import WHOLE_YEAR, Season
 from evaluation.workers import on_threads
 
@@ -71,8 +71,12 @@ def maxima_of(
         batches = [(length, blocks[own]) for (length, blocks), own in zip(cases, rows, strict=True)]
         first = min(batch.starts[0] for _, batch in batches if len(batch))
         days = members[member].read(first, max(batch.ends[-1] + length - 1 for length, batch in batches if len(batch)))
+        plain = not fixed and np.isfinite(days).all()
         for (length, batch), own, values in zip(batches, rows, found, strict=True):
             edges = (batch.starts - first, batch.ends - first)
+            if plain:
+                values[member, own] = largest_without_gaps(days, *edges, length)
+                continue
             largest, at_least, missing, _ = largest_totals(days, *edges, length, length if fixed else 1)
             hidden = (at_least > largest * (1 + 1e-9)) & (largest >= 0)
             sparse = missing > most_missing * (batch.ends - batch.starts)[:, None]

@@ -43,9 +43,10 @@ def gumbel_fit(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Location and scale of each column by unbiased probability-weighted moments (Landwehr et al. 1979)."""
     counts = np.isfinite(values).sum(axis=0)
     counts = np.where(counts >= FEWEST_MAXIMA, counts, np.nan)
-    ranked = np.nan_to_num(np.sort(values, axis=0))
-    mean = ranked.sum(axis=0) / counts
-    weighted = (ranked * np.arange(len(values))[:, None]).sum(axis=0) / (counts * (counts - 1))
+    ranked = ranked_by_site(values)
+    ranked[np.isnan(ranked)] = 0
+    mean = ranked.sum(axis=1) / counts
+    weighted = np.einsum("sr,r->s", ranked, np.arange(len(values), dtype=float)) / (counts * (counts - 1))
     scale = (2 * weighted - mean) / np.log(2)
     return mean - np.euler_gamma * scale, scale
 
@@ -58,12 +59,20 @@ def plotting_positions(count: int) -> np.ndarray:
 def counted_levels(values: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
     """Quantiles (probability, site) read off maxima (year, site) with no model; the ends are held, not extended."""
     levels = np.full((len(probabilities), values.shape[1]), np.nan)
-    wanted, variates = reduced_variate(probabilities), cache(lambda count: reduced_variate(plotting_positions(count)))
-    for site, column in enumerate(values.T):
-        ranked = np.sort(column[np.isfinite(column)])
-        if len(ranked):
-            levels[:, site] = np.interp(wanted, variates(len(ranked)), ranked)
+    ranked, counts = ranked_by_site(values), np.isfinite(values).sum(axis=0)
+    for count in np.unique(counts[counts > 0]):
+        places = np.interp(reduced_variate(probabilities), reduced_variate(plotting_positions(count)), np.arange(count))
+        sites, below = np.flatnonzero(counts == count), places.astype(int)
+        low, high = (ranked[np.ix_(sites, ranks)] for ranks in (below, np.minimum(below + 1, count - 1)))
+        levels[:, sites] = (low + (places - below) * (high - low)).T
     return levels
+
+
+def ranked_by_site(values: np.ndarray) -> np.ndarray:
+    """Maxima (year, site) as (site, rank), from the least, with NaN last."""
+    ranked = values.T.copy()
+    ranked.sort()
+    return ranked
 
 
 def reduced_variate(probabilities: np.ndarray) -> np.ndarray:

@@ -46,3 +46,28 @@ def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, dur
             for day in range(best[site], best[site] + duration * (best[site] >= 0)):
                 complete[site] += values[day, site]
     return found
+
+
+@compiled()
+def largest_without_gaps(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, duration: int) -> np.ndarray:
+    """The first of `largest_totals` with a stride of 1, several times as fast, where no value is missing."""
+    sites = values.shape[1]
+    found, total, best = np.zeros((len(starts), sites)), np.empty(sites), np.empty(sites, np.int64)
+    for block in range(len(starts)):
+        largest = found[block]
+        for site in range(sites):
+            total[site], largest[site] = 0.0, -np.inf
+        for day in range(starts[block], starts[block] + duration - 1):
+            for site in range(sites):
+                total[site] += values[day, site]
+        for first in range(starts[block], ends[block]):
+            entering, leaving = values[first + duration - 1], values[first]
+            for site in range(sites):
+                now, before, at = total[site] + entering[site], largest[site], best[site]
+                largest[site], best[site] = now if now > before else before, first if now > before else at
+                total[site] = now - leaving[site]
+        for site in range(sites):
+            largest[site] = 0.0
+            for day in range(best[site], best[site] + duration):
+                largest[site] += values[day, site]
+    return found

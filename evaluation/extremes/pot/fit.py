@@ -139,7 +139,22 @@ def fit_pot(
         rule = rule._replace(levels=np.where(rule.levels > 0, between_steps(rule.levels, peaks.steps), rule.levels))
     model = _model_of(peaks, rule, covariate, trends)
     causes = model.unfit_sites()
-    cautions = unfit_site_cautions(causes, peaks.sites) + months_lacking(peaks.months, peaks.sites)[1]
+    cautions = unfit_site_cautions(causes, peaks.sites) + _gap_cautions(peaks)
+    if causes:
+        model = _model_of(peaks.blanked(np.isin(peaks.sites, list(causes))), rule, covariate, trends)
+    if COMMON in model.trends and np.isnan(model.thresholds(*model.whole).trends).any():
+        raise FitError("the thresholds' trend would take them to zero; the peaks are too few at one end of the record")
+    fit = PotFit(model, *fit_model(model, cautions), model.peaks.labels, covariate, causes)
+    return replace(fit, cautions=(*fit.cautions, *_doubts(fit)))
+
+
+def fit_checked(model: RegionalPOT) -> PotFit:
+    """As `fit_pot`, of a model without trends that is known to have no unfit site."""
+    return PotFit(model, *fit_model(model, _gap_cautions(model.peaks)), model.peaks.labels, None, {})
+
+
+def _gap_cautions(peaks: Peaks) -> list[str]:
+    cautions = list(months_lacking(peaks.months, peaks.sites)[1])
     if peaks.kind[1] == 1:  # of longer totals, a few gaps hide many
         cautions += mostly_missing(peaks.observed, peaks.block_days)
     if peaks.filled_share > _NOTABLY_FILLED:
@@ -147,12 +162,7 @@ def fit_pot(
             f"{peaks.filled_share:.0%} of the days are missing in gaps of up to {LONGEST_GAP} days; "
             "within the totals, similar observed days stand in for them"
         )
-    if causes:
-        model = _model_of(peaks.blanked(np.isin(peaks.sites, list(causes))), rule, covariate, trends)
-    if COMMON in model.trends and np.isnan(model.thresholds(*model.whole).trends).any():
-        raise FitError("the thresholds' trend would take them to zero; the peaks are too few at one end of the record")
-    fit = PotFit(model, *fit_model(model, cautions), model.peaks.labels, covariate, causes)
-    return replace(fit, cautions=(*fit.cautions, *_doubts(fit)))
+    return cautions
 
 
 def checked_trends(trends: Collection[str]) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ from evaluation.extremes.likelihood import Derivatives, terms
 
 ABOVE = 1 + 1e-9
 """A peak counts if it exceeds this multiple of its threshold: those on the line do not, whatever the rounding."""
+_PEAKS_AT_ONCE = 1024
 
 
 class Observations(NamedTuple):
@@ -179,37 +180,61 @@ def add_excesses(
     `regional` (problem, 4) holds log dispersion, its relative trend, the shape and its trend. `columns` gives the place
     of each among the free parameters, or -1.
     """
-    first, second, chain = np.empty(2), np.empty((2, 2)), np.ones(4)
+    room = 0
+    for year in range(len(data.covariate)):
+        room = max(room, data.year_starts[year + 1] - data.year_starts[year])
+    shares, counted = np.empty(_PEAKS_AT_ONCE + room), np.empty(_PEAKS_AT_ONCE + room)
     for b in range(len(weights)):
-        total, lowest, centre_sharpness = 0.0, np.inf, math.exp(-regional[b, 0])
-        for year in range(first_years[b], first_years[b] + weights.shape[1]):
+        count, end, out.lowest_shape[b] = 0, first_years[b] + weights.shape[1], np.inf
+        for year in range(first_years[b], end):
             weight, x = weights[b, year - first_years[b]], data.covariate[year]
-            factor, shape = 1 + regional[b, 1] * x, regional[b, 2] + regional[b, 3] * x
-            if not factor > 0:
-                total = np.inf
-            if weight == 0 or not factor > 0:
-                continue
-            sharpness, lowest = centre_sharpness / factor, min(lowest, shape)
-            count = costs = by_g = by_s = by_gg = by_gs = by_ss = 0.0
-            for row in range(data.year_starts[year], data.year_starts[year + 1]):
-                threshold = levels[b, data.sites[row]] * (1 + trends[b, data.sites[row]] * x)
-                if not data.values[row] > ABOVE * threshold:
-                    continue
-                z = (data.values[row] / threshold - 1) * sharpness
-                if 1 + shape * z <= 0:
-                    total = np.inf
-                    continue
-                cost, d_z, d_s, d_zz, d_zs, d_ss = terms(z, shape, True, False)
-                count, costs, by_g, by_s = count + 1, costs + cost, by_g + 1 - z * d_z, by_s + d_s
-                by_gg, by_gs, by_ss = by_gg + z * (z * d_zz + d_z), by_gs - z * d_zs, by_ss + d_ss
-            total += weight * (costs + count * (regional[b, 0] + (math.log(factor) if factor != 1 else 0.0)))
-            first[0], first[1], chain[1], chain[3] = by_g, by_s, x / factor, x
-            second[0, 0], second[0, 1], second[1, 0], second[1, 1] = by_gg, by_gs, by_gs, by_ss
-            for i in range(4):
-                if columns[i] >= 0:
-                    out.gradient[b, columns[i]] += weight * first[i // 2] * chain[i]
-                    for j in range(4):
-                        if columns[j] >= 0:
-                            both = second[i // 2, j // 2] - (by_g if i == j == 1 else 0.0)
-                            out.corner[b, columns[i], columns[j]] += weight * both * chain[i] * chain[j]
-        out.value[b], out.lowest_shape[b] = total, lowest
+            if not 1 + regional[b, 1] * x > 0:
+                out.value[b] = np.inf
+            if weight != 0:
+                out.lowest_shape[b] = min(out.lowest_shape[b], regional[b, 2] + regional[b, 3] * x)
+                for row in range(data.year_starts[year], data.year_starts[year + 1]):
+                    threshold = levels[b, data.sites[row]] * (1 + trends[b, data.sites[row]] * x)
+                    shares[count], counted[count] = data.values[row] / threshold - 1, weight
+                    count += data.values[row] > ABOVE * threshold
+            # Years of one covariate are summed together.
+            if count and (count >= _PEAKS_AT_ONCE or year + 1 == end or data.covariate[year + 1] != x):
+                _add_shares(shares, counted, count, x, regional[b], columns, b, out)
+                count = 0
+
+
+@compiled(error_model="numpy", allocates=False, from_python=False, fastmath={"reassoc", "contract"})
+def _add_shares(
+    shares: np.ndarray,
+    weights: np.ndarray,
+    count: int,
+    x: float,
+    regional: np.ndarray,
+    columns: np.ndarray,
+    b: int,
+    out: Derivatives,
+) -> None:
+    """Of the first `count` excesses, as `shares` of their thresholds, all at the covariate `x`."""
+    factor, shape = 1 + regional[1] * x, regional[2] + regional[3] * x
+    if not factor > 0:
+        return
+    sharpness, log_scale, outside = math.exp(-regional[0]) / factor, regional[0] + math.log(factor), 0
+    total = by_g = by_s = by_gg = by_gs = by_ss = 0.0
+    for at in range(count):
+        z, weight = shares[at] * sharpness, weights[at]
+        outside += 1 + shape * z <= 0
+        cost, d_z, d_s, d_zz, d_zs, d_ss = terms(z, shape, True, False, True)
+        total += weight * (cost + log_scale)
+        by_g += weight * (1 - z * d_z)
+        by_s += weight * d_s
+        by_gg += weight * z * (z * d_zz + d_z)
+        by_gs -= weight * z * d_zs
+        by_ss += weight * d_ss
+    out.value[b] += np.inf if outside else total
+    first, second, chain = (by_g, by_s), (by_gg, by_gs, by_ss), (1.0, x / factor, 1.0, x)
+    for i in range(4):
+        if columns[i] >= 0:
+            out.gradient[b, columns[i]] += first[i // 2] * chain[i]
+            for j in range(4):
+                if columns[j] >= 0:
+                    both = second[i // 2 + j // 2] - (by_g if i == j == 1 else 0.0)
+                    out.corner[b, columns[i], columns[j]] += both * chain[i] * chain[j]

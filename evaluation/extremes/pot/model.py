@@ -316,7 +316,7 @@ class RegionalPOT(OneRegion):
         if isinstance(self.rule, Thresholds):
             counts = count_excesses(self._observations, *self.whole, *self.rule)[0][0]
             return counts.astype(int) + 1
-        return needed_peaks(self.peaks, self.rule)
+        return needed_peaks(self.peaks, self.rule, self.covariate is not None)
 
     @cached_property
     def _observations(self) -> Observations:
@@ -389,9 +389,9 @@ class RegionalPOT(OneRegion):
         return out
 
 
-def needed_peaks(peaks: Peaks, quantile: float) -> np.ndarray:
+def needed_peaks(peaks: Peaks, quantile: float, with_trends: bool = False) -> np.ndarray:
     """How many of each site's largest peaks a sample needs, however far its threshold sinks."""
-    return (_SPARE_PEAKS * (1 - quantile) * peaks.observed.sum(axis=0)).astype(int) + 200
+    return (_SPARE_PEAKS * (1 - quantile) * peaks.observed.sum(axis=0)).astype(int) + (200 if with_trends else 80)
 
 
 def shares_of(residuals: np.ndarray, dispersion: np.ndarray, shape: np.ndarray) -> np.ndarray:

@@ -1,21 +1,22 @@
 """Independent peaks of a daily series (Roth et al. 2014, section 2.2)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from evaluation.compiled import compiled
-from evaluation.daily import Blocks, Daily, by_block, window_totals
+from evaluation.daily import Blocks, Daily, batches_by_year, by_block, window_totals
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.pot.short_gaps import read_filled
 from evaluation.extremes.rounding import rounding_of, unrounded
-from evaluation.seasons import Season
+from evaluation.seasons import WHOLE_YEAR, Season
 from evaluation.workers import on_threads
 
-_TRIAL_SITE_YEARS = 50_000
+_TRIAL_YEARS = (100, 400)
 _LARGE_SHARE = 0.03
 """Rounding is judged on so many peaks a day."""
 
@@ -44,6 +45,8 @@ class Peaks:
     """Over (site): what its values are all rounded to, or 0."""
     filled_share: float = 0.0
     """The share of the days that were missing, and that similar days stand in for."""
+    spread_steps: np.ndarray | None = None
+    """Over (site): what only some of its values were rounded to, before they were spread; or 0."""
 
     def where(self, kept: np.ndarray) -> "Peaks":
         if kept.all():
@@ -55,10 +58,9 @@ class Peaks:
         own = self.where(kept[self.columns])
         columns = (kept.cumsum() - 1)[own.columns]
         months = None if self.months is None else self.months[:, kept]
-        steps = None if self.steps is None else self.steps[kept]
-        return replace(
-            own, columns=columns, observed=self.observed[:, kept], sites=self.sites[kept], months=months, steps=steps
-        )
+        steps, spread = (None if part is None else part[kept] for part in (self.steps, self.spread_steps))
+        by_site = {"observed": self.observed[:, kept], "sites": self.sites[kept], "months": months}
+        return replace(own, columns=columns, steps=steps, spread_steps=spread, **by_site)  # type: ignore[arg-type]
 
     def in_years(self, kept: np.ndarray) -> "Peaks":
         """Those of the blocks for which `kept` is true."""
@@ -92,7 +94,7 @@ class Peaks:
             least = np.quantile(values, max(0, 1 - _LARGE_SHARE * days / len(values))) if len(values) else 0
             step, whole = rounding_of(values[values >= least])
             (steps if whole else partly)[column] = step
-        return replace(replace(self, steps=partly).unrounded(), steps=steps)
+        return replace(replace(self, steps=partly).unrounded(), steps=steps, spread_steps=partly)
 
     def unrounded(self) -> "Peaks":
         """With each rounded value moved to some place among those that round to it."""
@@ -116,82 +118,139 @@ def find_peaks(data: xr.DataArray, duration: int, season: str | None, separation
 
 
 def largest_peaks(
-    members: Sequence[Daily], duration: int, season: str, separation: int, needed: Callable[[Peaks], np.ndarray]
-) -> Peaks:
-    """As `peaks_of`. Of a series too long to hold them all, only each site's `needed` largest are kept."""
-    years, sites = len(members[0].days) // 365, len(members[0].sites)
-    if len(members) * years * sites <= 2 * _TRIAL_SITE_YEARS:
-        return peaks_of(members, duration, season, separation)
+    members: Sequence[Daily], duration: int, separation: int, needed: Mapping[str, Callable[[Peaks], np.ndarray]]
+) -> dict[str, Peaks]:
+    """As `peaks_by_season`. Of a long series, only each site's largest are kept, as many as a season has `needed`."""
+    years = len(members[0].days) // 365
+    trial_years = int(np.clip(len(members) * years // 10, *_TRIAL_YEARS))
+    if len(members) * years < 3 * trial_years:
+        return peaks_by_season(members, duration, separation, dict.fromkeys(needed, 0.0))
     # The first years show how high a peak must be to count, which the whole series then has to bear out.
-    start = replace(members[0], days=members[0].days[: 365 * max(_TRIAL_SITE_YEARS // sites, 3)])
-    trial = peaks_of([start], duration, season, separation)
-    floors = np.maximum(trial.lowest_of_the_largest(trial.values, needed(trial) * 11 // 10), 0) * (1 - 1e-9)
-    peaks = peaks_of(members, duration, season, separation, floors)
-    short = (np.bincount(peaks.columns, minlength=sites) < needed(peaks)) & (floors > 0)
-    if short.any():
-        peaks = peaks_of(members, duration, season, separation, floors * ~short)
-    return peaks.where(peaks.largest(peaks.values, needed(peaks)))
+    trials = peaks_by_season(first_years(members, trial_years), duration, separation, dict.fromkeys(needed, 0.0))
+    floors = {
+        season: np.maximum(trial.lowest_of_the_largest(trial.values, needed[season](trial) * 5 // 4), 0) * (1 - 1e-9)
+        for season, trial in trials.items()
+    }
+    found = peaks_by_season(members, duration, separation, floors)
+    for season, peaks in found.items():
+        short = np.bincount(peaks.columns, minlength=len(peaks.sites)) < needed[season](peaks)
+        if (short & (floors[season] > 0)).any():
+            peaks = peaks_by_season(members, duration, separation, {season: floors[season] * ~short})[season]
+        found[season] = peaks.where(peaks.largest(peaks.values, needed[season](peaks)))
+    return found
 
 
-def peaks_of(
-    members: Sequence[Daily], duration: int, season: str | None, separation: int, floors: np.ndarray | None = None
-) -> Peaks:
-    """As `find_peaks`, but only those above each site's floor."""
-    months, sites, margin = Season.named(season), len(members[0].sites), 2 * separation
-    blocks, floors = members[0].blocks(months, whole=False), np.zeros(sites) if floors is None else floors
-    if not len(blocks):
+def first_years(members: Sequence[Daily], years: int) -> list[Daily]:
+    """At least so many years: the start of the first member, or several whole ones."""
+    days, first = 366 * (years + 1), members[0].days[0]
+    if len(members[0].days) > days:
+        return [members[0].between(first, members[0].days[days])]
+    return list(members[: -(-days // len(members[0].days))])
+
+
+def peaks_of(members: Sequence[Daily], duration: int, season: str | None, separation: int) -> Peaks:
+    """As `find_peaks`."""
+    return peaks_by_season(members, duration, separation, {season or WHOLE_YEAR: 0.0})[season or WHOLE_YEAR]
+
+
+def peaks_by_season(
+    members: Sequence[Daily], duration: int, separation: int, floors: Mapping[str, np.ndarray | float]
+) -> dict[str, Peaks]:
+    """Those above each season's `floors` (site), from one reading of the series."""
+    blocks = {season: members[0].blocks(Season.named(season), whole=False) for season in floors}
+    for season in (season for season, own in blocks.items() if not len(own)):
         raise DataError(f"the series has no day in the season {season}")
-    seen_months = np.zeros((months.months, sites), dtype=bool)
 
-    def scan(work: tuple[int, Blocks]) -> tuple[np.ndarray, ...]:
-        member, batch = work
-        first, length = batch.starts[0], batch.ends[-1] - batch.starts[0]
-        daily, stood_in = read_filled(members[member], first - margin, first + length + margin + duration - 1, duration)
-        totals = window_totals(daily, duration)
-        filled = by_block(np.add, stood_in[margin : margin + length], batch, dtype=int).sum() if stood_in.any() else 0
-        known = np.isfinite(totals)
-        if known.all():
+    def scan(work: tuple[int, list[Blocks]]) -> dict[str, Sighting]:
+        return sightings(members[work[0]], duration, separation, floors, dict(zip(blocks, work[1], strict=True)))
+
+    batches = list(batches_by_year(list(blocks.values()), members[0].years_at_once))
+    scanned = list(on_threads(scan, product(range(len(members)), batches)))
+    found = {}
+    for season, own in blocks.items():
+        parts = [(at // len(batches), part.pop(season)) for at, part in enumerate(scanned) if season in part]
+        found[season] = _joined(parts, members, own, (Season.named(season), duration), separation).with_steps()
+    return found
+
+
+class Sighting(NamedTuple):
+    """The peaks in some blocks of a season, as in `Peaks`, but with calendar `years`. `filled` counts stand-in days."""
+
+    values: np.ndarray
+    years: np.ndarray
+    columns: np.ndarray
+    observed: np.ndarray
+    months: np.ndarray
+    filled: int
+
+
+def sightings(
+    daily: Daily, duration: int, separation: int, floors: Mapping[str, np.ndarray | float], blocks: Mapping[str, Blocks]
+) -> dict[str, Sighting]:
+    """For each season that has `blocks`, which should be few enough to be read at once."""
+    blocks, sites, margin = (
+        {season: own for season, own in blocks.items() if len(own)},
+        len(daily.sites),
+        2 * separation,
+    )
+    first, end = min(own.starts[0] for own in blocks.values()), max(own.ends[-1] for own in blocks.values())
+    values, stood_in = read_filled(daily, first - margin, end + margin + duration - 1, duration)
+    totals, least = (
+        window_totals(values, duration),
+        {season: np.broadcast_to(floors[season], sites) for season in blocks},
+    )
+    known = np.isfinite(totals)
+    if not (complete := known.all()) and np.isinf(totals).any():
+        raise DataError("the series holds an infinite value")
+    highest = _highest_around(totals, separation, np.min(list(least.values()), axis=0))[margin:][: end - first]
+    days, columns = np.divmod(np.flatnonzero(highest), sites)
+    sizes, found = totals[days + margin, columns], {}
+    for season, batch in blocks.items():
+        months, rows = Season.named(season), slice(batch.starts[0] - first + margin, batch.ends[-1] - first + margin)
+        if complete:
             observed = np.repeat((batch.ends - batch.starts)[:, None], sites, axis=1)
-            seen_months[:] = True
-        elif np.isinf(totals).any():
-            raise DataError("the series holds an infinite value")
+            seen_months = np.ones((months.months, sites), dtype=bool)
         else:
-            observed = by_block(np.add, known[margin : margin + length], batch, dtype=int)
+            observed = by_block(np.add, known[rows], batch, dtype=int)
             counts = np.pad(known[margin:].cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
-            seen_months[np.diff(counts[members[member].month_edges(batch, months) - first], axis=1).any(axis=0)] = True
-        days, columns = np.divmod(np.flatnonzero(_highest_around(totals, separation, floors)[margin:][:length]), sites)
+            seen_months = np.diff(counts[daily.month_edges(batch, months) - first], axis=1).any(axis=0)
         block = np.searchsorted(batch.starts, first + days, side="right") - 1
-        kept = first + days < batch.ends[block]
-        years = member * len(blocks) + batch.years[block] - blocks.years[0]
-        return (
-            totals[days + margin, columns][kept],
-            years[kept].astype(np.int32),
-            columns[kept].astype(np.int32),
-            observed,
-            np.array([filled]),
-        )
+        kept = (block >= 0) & (first + days < batch.ends[block]) & (sizes > least[season][columns])
+        filled = by_block(np.add, stood_in[rows], batch, dtype=int).sum() if stood_in.any() else 0
+        places = batch.years[block[kept]].astype(np.int32), columns[kept].astype(np.int32)
+        found[season] = Sighting(sizes[kept], *places, observed, seen_months, filled)
+    return found
 
-    scanned = on_threads(scan, product(range(len(members)), members[0].batches(blocks)))
-    values, years, columns, days_seen, filled = map(np.concatenate, zip(*scanned, strict=True))
+
+def _joined(
+    parts: list[tuple[int, Sighting]],
+    members: Sequence[Daily],
+    blocks: Blocks,
+    kind: tuple[Season, int],
+    separation: int,
+) -> Peaks:
+    """The `parts` are in order, each with the number of its member."""
+    values, _, columns, days_seen, months, filled = zip(*(part for _, part in parts), strict=True)
+    years = np.concatenate([part.years + int(member * len(blocks) - blocks.years[0]) for member, part in parts])
+    observed, seen_months = np.concatenate(days_seen), np.any(months, axis=0)
     # Blocks in which nothing was observed are no years to resample.
-    seen = days_seen.any(axis=1)
+    seen = observed.any(axis=1)
     block_days = float(np.mean(blocks.ends - blocks.starts))
     if seen_months.any() and not seen_months.any(axis=1).all():
-        block_days = float(np.diff(members[0].month_edges(blocks, months)).mean(axis=0) @ seen_months.any(axis=1))
-    labels, kind = np.tile(blocks.years, len(members))[seen], (months, duration)
+        block_days = float(np.diff(members[0].month_edges(blocks, kind[0])).mean(axis=0) @ seen_months.any(axis=1))
     return Peaks(
-        values,
+        np.concatenate(values),
         years if seen.all() else (seen.cumsum() - 1)[years],
-        columns,
-        days_seen[seen],
+        np.concatenate(columns),
+        observed[seen],
         block_days,
         members[0].sites,
-        labels,
+        np.tile(blocks.years, len(members))[seen],
         kind,
         seen_months,
         separation,
-        filled_share=float(filled.sum() / max(days_seen.sum(), 1)),
-    ).with_steps()
+        filled_share=float(sum(filled) / max(observed.sum(), 1)),
+    )
 
 
 @compiled()

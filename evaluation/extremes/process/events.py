@@ -170,7 +170,7 @@ def _outermost_day(members: list[Daily], direction: Literal[1, -1]) -> int:
     """The number of the first day with any value, going forward or backward in time."""
     days = members[0].days[::direction]
     for start in range(0, len(days), _DAYS_AT_ONCE):
-        stretch = days[start : start + _DAYS_AT_ONCE]
+        stretch = np.asarray(days[start : start + _DAYS_AT_ONCE])
         values = np.hstack([one.read(stretch.min(), stretch.max() + 1) for one in members])
         if len(known := stretch.min() + np.flatnonzero(~np.isnan(values).all(axis=1))):
             return int(known[::direction][0])

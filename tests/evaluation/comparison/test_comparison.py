@@ -19,7 +19,7 @@ def truth():
 
 
 def assessed(record, series):
-    return assess(MatchedSeries.of(record, series, [1, 10], ["year"]), [500], 100, 1, lambda: None)
+    return assess(MatchedSeries.of(record, series, [1, 10], ["year"]), [500], 100, 1)
 
 
 def test_the_scorecard_matches_plain_pandas(demo):
@@ -107,7 +107,7 @@ def test_replayed_years_are_exposed(demo):
 
 def test_resampling_is_told_that_it_caps_single_days_and_its_events_are_traced(demo):
     series = weathergen.fit(demo, "multisite").simulate(300, members=2)
-    found = assess(MatchedSeries.of(demo[["pr"]], series, [10], ["DJF"]), [500], 100, 1, lambda: None)
+    found = assess(MatchedSeries.of(demo[["pr"]], series, [10], ["DJF"]), [500], 100, 1)
     assert "single days are capped" in found.verdict.headline
     event, totals = found.synthetic_events[0], series.pr.astype(float).mean("site").rolling(time=10).sum()
     assert event.total == pytest.approx(float(totals.max()))

@@ -17,7 +17,7 @@ def truth():
 
 
 def assessed(record, series, catchments=None):
-    return assess(MatchedSeries.of(record, series, *CASES.values(), None, catchments), [2, 500], 60, 1, lambda: None)
+    return assess(MatchedSeries.of(record, series, *CASES.values(), None, catchments), [2, 500], 60, 1)
 
 
 def test_the_test_seldom_rejects_the_true_climate_and_mostly_one_that_is_15_percent_off(truth):

@@ -9,7 +9,8 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from weathergen.core.dates import GREGORIAN, Axis, dates_of, times_of
+from weathergen.core.dates import GREGORIAN, Axis, times_of
+from weathergen.core.day_index import time_coordinate
 from weathergen.core.variables import SOURCE, SOURCE_DATE, STEP, VARIABLES
 from weathergen.errors import InputError
 from weathergen.io.netcdf_files import decode_days, open_undecoded
@@ -41,7 +42,7 @@ def open_synthetic(path: Path) -> xr.Dataset:
     else:
         source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
         series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
-        series = series.assign_coords(time=dates_of(*decode_days(dataset.time, path)))
+        series = series.assign_coords(time=time_coordinate(*decode_days(dataset.time, path)))
     if "site_name" in series.variables:
         series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
     elif "site" not in series.variables and names and len(json.loads(names)) == series.sizes.get("site"):
