@@ -64,6 +64,7 @@ class CaseGroup:
         """By season, at all sites."""
         wanted = self.cases[0].duration, self.separation
         observed = peaks_by_season(self.days[0], *wanted, dict.fromkeys(self.maxima, 0.0))
+        observed = {season: peaks.with_steps() for season, peaks in observed.items()}
         rates = {season: _rate(peaks) for season, peaks in observed.items()}
         made = largest_peaks(self.days[1], *wanted, {season: partial(_needed, rate) for season, rate in rates.items()})
         return {season: (_model(rate, observed[season]), _model(rate, made[season])) for season, rate in rates.items()}

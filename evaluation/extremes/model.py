@@ -98,7 +98,8 @@ def times_drawn(first_years: np.ndarray, weights: np.ndarray, years: int) -> np.
 
 def growth_curve(shape: np.ndarray, log_rarity: np.ndarray) -> np.ndarray:
     """(exp(shape * log_rarity) - 1) / shape, with its limit at a shape of 0."""
-    return np.where(shape == 0, log_rarity, np.expm1(shape * log_rarity) / np.where(shape == 0, 1, shape))
+    shape = np.where(shape == 0, 1e-100, shape)
+    return np.expm1(shape * log_rarity) / shape
 
 
 def log_rarity(shape: np.ndarray, standardised: np.ndarray) -> np.ndarray:

@@ -38,7 +38,8 @@ def rounding_of(large: np.ndarray) -> Rounding:
     others = large[large != distinct[counts.argmax()]]
     if len(others) < _FEWEST_VALUES / 2:
         return Rounding()
-    shares = np.cos(2 * np.pi * others / steps[:, None]).mean(axis=1)
+    places = others / steps[:, None]
+    shares = np.cos(2 * np.pi * (places - np.rint(places)), dtype=np.float32).mean(axis=1)
     needed = np.where(steps > _FINEST_OF_SOME * scale, np.clip(4.5 / np.sqrt(2 * len(others)), 0.3, _ALL), _ALL)
     for at in np.flatnonzero(shares > needed)[:1]:
         return Rounding(float(steps[at]), bool(shares[at] > _ALL))

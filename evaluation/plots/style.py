@@ -70,12 +70,20 @@ def as_png(draw: Callable[..., Figure]) -> Callable[..., Picture]:
         token = _ALIASES.set(aliases)
         try:
             with mpl.rc_context(_SETTINGS | {"font.family": list(_fonts())}):
-                draw(*results).savefig(image, format="png", dpi=140, metadata={"Software": None})
+                figure = draw(*results)
+                _place_empty_labels(figure)
+                figure.savefig(image, format="png", dpi=140, metadata={"Software": None})
         finally:
             _ALIASES.reset(token)
         return Picture(image.getvalue(), aliases)
 
     return render
+
+
+def _place_empty_labels(figure: Figure) -> None:
+    """Else matplotlib measures every tick label to find room for them."""
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis) if not axis.get_label_text()):
+        axis.set_label_coords(0, 0)
 
 
 @cache

@@ -8,12 +8,13 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from evaluation.workers import cores
 from weathergen._version import __version__
 from weathergen.cli.design_levels import design_level_lines, flood_lines
 from weathergen.cli.inspection import inspection_lines
@@ -428,6 +429,14 @@ def _print_report(folder: Path) -> None:
     print(f"Report: {folder / REPORT}")
 
 
+def _second_process() -> AbstractContextManager[None]:
+    if sys.argv[1:2] not in (["run"], ["evaluate"]) or "--help" in sys.argv or cores() == 1:
+        return nullcontext()
+    from weathergen.runs.helper import helper_process
+
+    return helper_process()
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -438,7 +447,8 @@ def main() -> None:
     # The libraries make a million lasting objects, which the collector would otherwise scan again and again.
     gc.set_threshold(100_000)
     try:
-        app(prog_name="weathergen")
+        with _second_process():
+            app(prog_name="weathergen")
     except SystemExit as stop:
         if isinstance(stop.code, int) and stop.code and threading.active_count() > 1:
             # Python would wait for the threads, whose work nobody wants any more.

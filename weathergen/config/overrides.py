@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from weathergen.config.sections import EvaluationOptions
+from weathergen.config.sections import ClusterOptions, EvaluationOptions
 from weathergen.errors import InputError
 from weathergen.hydrology.snow import SnowOptions
 from weathergen.io.sources import FILE_KEYS, File
@@ -45,10 +45,13 @@ def merge_settings(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dic
     return merged
 
 
-def evaluation_settings(overrides: Sequence[str]) -> tuple[EvaluationOptions, SnowOptions | None]:
-    """The settings of an evaluation that has no configuration file."""
+def evaluation_settings(overrides: Sequence[str]) -> tuple[EvaluationOptions, SnowOptions | None, str | None]:
+    """The settings of an evaluation that has no configuration file, and the scheduler of its cluster."""
     values = parse_overrides(overrides)
-    for section in values.keys() - {"evaluation", "snow"}:
-        raise InputError(f"--set {section}: without a configuration, only [evaluation] and [snow] can be set")
+    for section in values.keys() - {"evaluation", "snow", "cluster"}:
+        raise InputError(
+            f"--set {section}: without a configuration, only [evaluation], [snow] and [cluster] can be set"
+        )
     snow = SnowOptions.checked(values["snow"], "snow") if "snow" in values else None
-    return EvaluationOptions.checked(values.get("evaluation", {}), "evaluation"), snow
+    scheduler = ClusterOptions.checked(values.get("cluster", {}), "cluster").scheduler
+    return EvaluationOptions.checked(values.get("evaluation", {}), "evaluation"), snow, scheduler

@@ -62,6 +62,8 @@ class _DayIndex(xr.CFTimeIndex):
     def is_monotonic_increasing(self) -> bool:
         return True
 
+    is_unique = is_monotonic_increasing
+
     def __len__(self) -> int:
         return self._axis.length
 

@@ -30,6 +30,7 @@ from weathergen.io.sources import matching_files
 from weathergen.jobs.evaluate_discharge import evaluate_discharge_job, is_discharge, is_named_as_discharge
 from weathergen.jobs.inputs import Inputs, read_series
 from weathergen.runs import results
+from weathergen.runs.cluster import cluster
 from weathergen.runs.progress import Progress
 from weathergen.runs.results import Output
 from weathergen.validation.jackknife import PERIODS, jackknife
@@ -53,14 +54,14 @@ def evaluate_job(
 
     if discharge or (is_named_as_discharge(observed) and not is_configuration(observed)):
         return of_discharge()
-    moved = False
+    moved, scheduler = False, None
     if is_configuration(observed):
         config = Config.load(observed, overrides)
-        moved = config.sections.input.model is not None
+        moved, scheduler = config.sections.input.model is not None, config.sections.cluster.scheduler
         record, options, home = Inputs(config).read_record(), config.sections.evaluation, config.folder
         snow = config.sections.snow if "snow" in config.sections.model_fields_set else None
     else:
-        options, snow = evaluation_settings(overrides)
+        options, snow, scheduler = evaluation_settings(overrides)
         try:
             record, home = read_series(observed), Path()
         except (LacksVariable, OtherKind) as error:
@@ -73,6 +74,7 @@ def evaluate_job(
         warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
     with (
         read_series(synthetic) as series,
+        cluster(scheduler),
         out.staged() as staging,
     ):
         if "source_date" in record and "source_date" not in series:
@@ -153,11 +155,9 @@ def write_evaluation(
         }
         uncertainty = jackknife(model, blocks=options.jackknife_blocks, progress=lambda: advance(1), **cases)  # type: ignore[arg-type]
         write_table(uncertainty, staging / results.UNCERTAINTY)
-    advance = progress.stage("Writing the report", 1)
     write_table(assessment.scorecard, staging / results.SCORECARD)
     write_table(assessment.extremes.return_levels, staging / results.RETURN_LEVELS)
     attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
-    page = render_report(assessment, attributes, model, uncertainty, progress.warnings, realised, hours)
+    page = render_report(assessment, attributes, model, uncertainty, progress.warnings, realised, hours, progress.stage)
     (staging / results.REPORT).write_text(page, encoding="utf-8")
-    advance(1)
     return assessment

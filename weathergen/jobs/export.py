@@ -172,11 +172,11 @@ def _members(series: xr.Dataset, member: int | None) -> dict[str, xr.Dataset]:
 
 
 def _stream(series: xr.Dataset, places: xr.Dataset, other: OtherRecord | None) -> Forcing:
-    times = series.coords.variables["time"].values
+    times = series.indexes["time"]
     per_day, day_start = 24 // int(series.attrs.get(STEP, 24)), int(series.attrs.get(DAY_START, 0))
-    hours, calendar = hour_numbers(times[[0, -1]])
+    hours, calendar = hour_numbers(np.append(times[:1].values, times[-1:].values))
     whole = Axis.spanning((hours - day_start) // 24, calendar)
-    if whole.length * per_day != len(times) or (times[1:] <= times[:-1]).any():
+    if whole.length * per_day != len(times) or not (times.is_monotonic_increasing and times.is_unique):
         steps = "every day" if per_day == 1 else f"every step of whole days from {day_start % 24}:00"
         raise InputError(f"the series should have one row for {steps}, in order, as weathergen.read gives it")
     dims = set(series.pr.dims)

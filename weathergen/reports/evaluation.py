@@ -3,6 +3,8 @@
 import math
 import tomllib
 from collections.abc import Mapping, Sequence
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,12 @@ from evaluation.hours.comparison import HourlyComparison
 from evaluation.plots import extremes, weather
 from evaluation.plots.maps import site_map
 from evaluation.plots.style import Picture, season_text
+from evaluation.workers import Stage, tracked, unwatched
 from weathergen.generator.model import Model, unused_days
 from weathergen.reports.calendar_days import calendar_day_cycles
 from weathergen.reports.hours import hours_section
 from weathergen.reports.pages import template
+from weathergen.runs.helper import with_helper
 
 _CYCLES = {
     "pr total": "Precipitation, mm a month",
@@ -45,6 +49,7 @@ def render_report(
     warnings: Sequence[str],
     realised: pd.DataFrame | None = None,
     hours: HourlyComparison | None = None,
+    stage: Stage = unwatched,
 ) -> str:
     """The page. `attributes` are the synthetic series'; `model` is the generator, if this job ran it."""
     scopes = list(dict.fromkeys(case.scope for case in assessment.curves))
@@ -63,7 +68,7 @@ def render_report(
             *((CATCHMENT, name, name) for name in assessment.verdict.catchments),
         ],
         case=Case,
-        figures=_figures(assessment, scopes, model),
+        figures=_figures(assessment, scopes, model, stage),
         prior=PRIOR_TEXT,
         p_text=p_text,
         levels=levels[
@@ -91,34 +96,35 @@ def _scope_text(scope: str, sites: int) -> str:
     return "Areal mean" if scope == AREAL else "At the sites" if sites > 1 else "At the site"
 
 
-def _figures(a: Assessment, scopes: list[str], model: Model | None) -> dict[str, Picture]:
-    figures = {scope: extremes.return_levels(a, scope) for scope in scopes}
+def _figures(a: Assessment, scopes: list[str], model: Model | None, stage: Stage) -> dict[str, Picture]:
+    """The slowest come first, so that two processes end together."""
+    figures = {scope: partial(extremes.return_levels, a, scope) for scope in scopes}
     labels = {REGIONAL: "mean of the sites" if len(a.sites) > 1 else season_text(a.seasons[0]), AREAL: "areal mean"}
     titled = [
         (f"{days}-day, {labels[scope]}", a.curves[Case(scope, a.seasons[0], days)])
         for scope in scopes
         for days in a.durations
     ]
-    figures["pieces"] = extremes.gumbel_plots(titled, len(a.durations))
-    figures["cycles"] = weather.seasonal_cycles(a.cycles, _CYCLES)
-    figures["lags"] = weather.seasonal_cycles(a.cycles, _LAGS)
-    if len(a.sites) > 1:
-        figures["site levels"] = extremes.site_levels(a, max(JUDGED_PERIODS))
-        figures["site curves"] = extremes.gumbel_plots(list(a.site_curves.items()), len(a.site_curves))
-    if len(placed := a.places.dropna(subset=["lat", "lon"])) > 1:
-        figures["map"] = site_map(placed)
+    figures["pieces"] = partial(extremes.gumbel_plots, titled, len(a.durations))
+    figures["cycles"] = partial(weather.seasonal_cycles, a.cycles, _CYCLES)
+    figures["lags"] = partial(weather.seasonal_cycles, a.cycles, _LAGS)
     if model and (cycles := calendar_day_cycles(model)):
-        figures["calendar days"] = weather.calendar_days(cycles)
-    if a.snow_curves:
-        figures["snow"] = weather.seasonal_cycles(a.cycles, _SNOW)
-        figures["melt"] = extremes.gumbel_plots(
-            [(f"{days}-day melt", c) for days, c in a.snow_curves.items()], len(a.durations)
-        )
+        figures["calendar days"] = partial(weather.calendar_days, cycles)
+    if len(a.sites) > 1:
+        figures["site curves"] = partial(extremes.gumbel_plots, list(a.site_curves.items()), len(a.site_curves))
+        figures["site levels"] = partial(extremes.site_levels, a, max(JUDGED_PERIODS))
     if a.synthetic_events:
-        figures["events"] = weather.events(a.record_events, a.synthetic_events)
+        figures["events"] = partial(weather.events, a.record_events, a.synthetic_events)
+    if a.snow_curves:
+        melt = [(f"{days}-day melt", curves) for days, curves in a.snow_curves.items()]
+        figures["melt"] = partial(extremes.gumbel_plots, melt, len(a.durations))
+        figures["snow"] = partial(weather.seasonal_cycles, a.cycles, _SNOW)
+    if len(placed := a.places.dropna(subset=["lat", "lon"])) > 1:
+        figures["map"] = partial(site_map, placed)
     if any((shares < 1).any() for shares in a.coverage.values()):
-        figures["coverage"] = weather.coverage(a.coverage)
-    return figures
+        figures["coverage"] = partial(weather.coverage, a.coverage)
+    drawn = tracked(stage, "Writing the report", len(figures), with_helper(call, list(figures.values())))
+    return dict(zip(figures, drawn, strict=True))
 
 
 def _score_rows(rows: pd.DataFrame) -> list[dict[str, Any]]:

@@ -118,10 +118,12 @@ def unfit_sites(values: np.ndarray, sites: np.ndarray, common_location: bool = F
     """Why each site that cannot take part in a fit of maxima (year, site) cannot."""
     causes, fewest = {}, 2 if common_location and (values > 0).sum() >= FEWEST_MAXIMA else FEWEST_MAXIMA
     for site, column in zip(sites, np.ascontiguousarray(values.T), strict=True):
-        positive = column[column > 0]
+        positive, negative = column[column > 0], column[column < 0]
         if len(positive) < fewest:
             causes[site] = f"has {len(positive)} positive maxima, and a fit needs at least {fewest}"
-        elif (column < -np.median(positive) / 2).any() or (column < 0).sum() > _MOST_NEGATIVE * len(positive):
+        elif len(negative) and (
+            negative.min() < -np.median(positive) / 2 or len(negative) > _MOST_NEGATIVE * len(positive)
+        ):
             causes[site] = "has a negative maximum, but the index-flood model is for positive amounts"
         elif np.ptp(positive) <= 1e-12 * positive.max():
             causes[site] = "has the same maximum in every year"

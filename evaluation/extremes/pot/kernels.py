@@ -159,8 +159,8 @@ def count_excesses(
                     days[b, site] += weight * data.days[year, site]
                 for row in range(data.year_starts[year], data.year_starts[year + 1]):
                     site = data.sites[row]
-                    if data.values[row] > ABOVE * levels[b, site] * (1 + trends[b, site] * data.covariate[year]):
-                        counts[b, site] += weight
+                    threshold = levels[b, site] * (1 + trends[b, site] * data.covariate[year])
+                    counts[b, site] += weight * (data.values[row] > ABOVE * threshold)
     return counts, days
 
 
@@ -184,18 +184,22 @@ def add_excesses(
     for year in range(len(data.covariate)):
         room = max(room, data.year_starts[year + 1] - data.year_starts[year])
     shares, counted = np.empty(_PEAKS_AT_ONCE + room), np.empty(_PEAKS_AT_ONCE + room)
+    inverses = np.empty(levels.shape[1])
     for b in range(len(weights)):
-        count, end, out.lowest_shape[b] = 0, first_years[b] + weights.shape[1], np.inf
+        count, end, last, out.lowest_shape[b] = 0, first_years[b] + weights.shape[1], np.nan, np.inf
         for year in range(first_years[b], end):
             weight, x = weights[b, year - first_years[b]], data.covariate[year]
             if not 1 + regional[b, 1] * x > 0:
                 out.value[b] = np.inf
             if weight != 0:
                 out.lowest_shape[b] = min(out.lowest_shape[b], regional[b, 2] + regional[b, 3] * x)
-                for row in range(data.year_starts[year], data.year_starts[year + 1]):
-                    threshold = levels[b, data.sites[row]] * (1 + trends[b, data.sites[row]] * x)
-                    shares[count], counted[count] = data.values[row] / threshold - 1, weight
-                    count += data.values[row] > ABOVE * threshold
+                for site in range(len(inverses) * (x != last)):
+                    inverses[site] = 1 / (levels[b, site] * (1 + trends[b, site] * x))
+                last = x
+                for row in range(np.uint64(data.year_starts[year]), np.uint64(data.year_starts[year + 1])):
+                    share = data.values[row] * inverses[np.uint64(data.sites[row])] - 1
+                    shares[np.uint64(count)], counted[np.uint64(count)] = share, weight
+                    count += share > ABOVE - 1
             # Years of one covariate are summed together.
             if count and (count >= _PEAKS_AT_ONCE or year + 1 == end or data.covariate[year + 1] != x):
                 _add_shares(shares, counted, count, x, regional[b], columns, b, out)

@@ -17,6 +17,7 @@ from evaluation.extremes.model import OneRegion, Parameters, growth_curve, log_r
 from evaluation.extremes.newton import EXACT, FOR_SAMPLES, influences, minimise
 from evaluation.extremes.pot.kernels import ABOVE, Observations, add_excesses, count_excesses, regress_thresholds
 from evaluation.extremes.pot.peaks import Peaks
+from evaluation.extremes.pot.plain_thresholds import RankedPeaks, fill_thresholds
 from evaluation.extremes.resampling import source_rows
 from evaluation.extremes.results import months_lacking
 from evaluation.extremes.rounding import between_steps
@@ -93,7 +94,7 @@ class RegionalPOT(OneRegion):
         for first in range(0, len(data.values), _PEAKS_AT_ONCE):
             rows = np.arange(first, min(first + _PEAKS_AT_ONCE, len(data.values)))
             values, columns = data.values[rows], data.sites[rows]
-            x = data.covariate[np.searchsorted(data.year_starts, rows, side="right") - 1]
+            x = 0 if flat.covariate is None else data.covariate[np.searchsorted(data.year_starts, rows, "right") - 1]
             above = values > ABOVE * thresholds.levels[0, columns] * (1 + thresholds.trends[0, columns] * x)
             np.maximum.at(highest, columns[above], values[above])
             np.minimum.at(lowest, columns[above], values[above])
@@ -124,13 +125,13 @@ class RegionalPOT(OneRegion):
         """NaN where the peaks are too few, or the trend would take the threshold to zero."""
         if isinstance(self.rule, Thresholds):
             return Thresholds(*(np.repeat(part, len(weights), axis=0) for part in self.rule))
-        levels, trends = np.empty((2, len(weights), len(self.sites)))
+        levels, trends = np.zeros((2, len(weights), len(self.sites)))
         x, sloping = self._observations.covariate, COMMON in self.trends or BY_SITE in self.trends
         limits = ((_LOWEST_THRESHOLD - 1) / x.max(), (_LOWEST_THRESHOLD - 1) / x.min()) if sloping else (0.0, 0.0)
         together = 1 if BY_SITE in self.trends else len(self.sites)
-        halvings = sloping * (_EXACT_HALVINGS if exact else _SAMPLE_HALVINGS)
-        if not sloping and weights.shape == (1, self.years) and (weights == 1).all():
-            levels[0], trends[0] = self._plain_thresholds, 0
+        halvings = _EXACT_HALVINGS if exact else _SAMPLE_HALVINGS
+        if not sloping:
+            fill_thresholds(self._observations, self._ranked, first_years, weights, self.rule, levels)
         else:
             regress_thresholds(
                 self._observations, first_years, weights, self.rule, limits, halvings, together, levels, trends
@@ -305,11 +306,8 @@ class RegionalPOT(OneRegion):
         return np.where(free, free.cumsum() - 1, -1)
 
     @cached_property
-    def _plain_thresholds(self) -> np.ndarray:
-        """What the regression gives for all years without a trend, with no copy of a long series' peaks."""
-        days = self.peaks.observed.sum(axis=0)
-        above = (days - np.multiply(self.rule, days) + 1e-9).astype(int)
-        return self.peaks.lowest_of_the_largest(self.peaks.values, above + 1)
+    def _ranked(self) -> RankedPeaks:
+        return RankedPeaks.of(self._observations)
 
     @property
     def _needed(self) -> np.ndarray:

@@ -75,6 +75,8 @@ class Peaks:
 
     def largest(self, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Which peaks are among their site's `counts` largest in `sizes`."""
+        if (np.bincount(self.columns, minlength=len(self.sites)) <= counts).all():
+            return np.ones(len(sizes), dtype=bool)
         return sizes >= self.lowest_of_the_largest(sizes, counts)[self.columns]
 
     def lowest_of_the_largest(self, sizes: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -124,7 +126,8 @@ def largest_peaks(
     years = len(members[0].days) // 365
     trial_years = int(np.clip(len(members) * years // 10, *_TRIAL_YEARS))
     if len(members) * years < 3 * trial_years:
-        return peaks_by_season(members, duration, separation, dict.fromkeys(needed, 0.0))
+        found = peaks_by_season(members, duration, separation, dict.fromkeys(needed, 0.0))
+        return {season: peaks.with_steps() for season, peaks in found.items()}
     # The first years show how high a peak must be to count, which the whole series then has to bear out.
     trials = peaks_by_season(first_years(members, trial_years), duration, separation, dict.fromkeys(needed, 0.0))
     floors = {
@@ -136,7 +139,7 @@ def largest_peaks(
         short = np.bincount(peaks.columns, minlength=len(peaks.sites)) < needed[season](peaks)
         if (short & (floors[season] > 0)).any():
             peaks = peaks_by_season(members, duration, separation, {season: floors[season] * ~short})[season]
-        found[season] = peaks.where(peaks.largest(peaks.values, needed[season](peaks)))
+        found[season] = peaks.where(peaks.largest(peaks.values, needed[season](peaks))).with_steps()
     return found
 
 
@@ -150,13 +153,14 @@ def first_years(members: Sequence[Daily], years: int) -> list[Daily]:
 
 def peaks_of(members: Sequence[Daily], duration: int, season: str | None, separation: int) -> Peaks:
     """As `find_peaks`."""
-    return peaks_by_season(members, duration, separation, {season or WHOLE_YEAR: 0.0})[season or WHOLE_YEAR]
+    (peaks,) = peaks_by_season(members, duration, separation, {season or WHOLE_YEAR: 0.0}).values()
+    return peaks.with_steps()
 
 
 def peaks_by_season(
     members: Sequence[Daily], duration: int, separation: int, floors: Mapping[str, np.ndarray | float]
 ) -> dict[str, Peaks]:
-    """Those above each season's `floors` (site), from one reading of the series."""
+    """Those above each season's `floors` (site), from one reading of the series. They have no `steps` yet."""
     blocks = {season: members[0].blocks(Season.named(season), whole=False) for season in floors}
     for season in (season for season, own in blocks.items() if not len(own)):
         raise DataError(f"the series has no day in the season {season}")
@@ -169,7 +173,7 @@ def peaks_by_season(
     found = {}
     for season, own in blocks.items():
         parts = [(at // len(batches), part.pop(season)) for at, part in enumerate(scanned) if season in part]
-        found[season] = _joined(parts, members, own, (Season.named(season), duration), separation).with_steps()
+        found[season] = _joined(parts, members, own, (Season.named(season), duration), separation)
     return found
 
 
@@ -257,16 +261,18 @@ def _joined(
 def _highest_around(totals: np.ndarray, separation: int, floors: np.ndarray) -> np.ndarray:
     """Which of `totals` (day, site) are peaks; right only from twice the separation on. NaN hides nothing."""
     peaks, last = np.zeros(totals.shape, np.bool_), np.full(totals.shape[1], -separation - 1)
-    near = min(separation, 1)
+    near, left = min(separation, 1), np.empty(totals.shape[1], np.uint64)
     for day in range(separation, len(totals) - separation):
         before, today, after, found = totals[day - near], totals[day], totals[day + near], peaks[day]
         # Most days fail this test, which takes several sites at a time.
         for site in range(len(today)):
             beaten = (before[site] > today[site]) | (after[site] > today[site])
             found[site] = (today[site] > floors[site]) & (not beaten)
+        count = 0
         for site in range(len(today)):
-            if not found[site]:
-                continue
+            left[count] = site
+            count += found[site]
+        for site in left[:count]:
             highest, step, found[site] = True, 2, False
             while highest and step <= separation:
                 highest = not (totals[day - step, site] > today[site] or totals[day + step, site] > today[site])

@@ -16,8 +16,7 @@ _REACH = 30
 def read_filled(daily: Daily, first: int, end: int, duration: int) -> tuple[np.ndarray, np.ndarray]:
     """As `daily.read`, for totals of `duration` days; and which values (day, site) are stand-ins."""
     values = daily.read(first, end)
-    gaps = np.isnan(values)
-    if duration == 1 or not gaps.any():
+    if duration == 1 or not (gaps := np.isnan(values)).any():
         return values, np.zeros(values.shape, dtype=bool)
     margin = duration + _REACH + 2 * LONGEST_GAP
     values = _filled(daily.read(first - margin, end + margin), duration, first - margin)[margin:-margin]

@@ -79,12 +79,14 @@ def _enough(pool: np.ndarray, days: np.ndarray, positions: np.ndarray) -> bool:
 def _most_alike(points: np.ndarray, days: np.ndarray, pool: np.ndarray, positions: np.ndarray, seed: int) -> np.ndarray:
     """For each of `days`, the nearest day of its season in `pool`, ties broken at random."""
     rng = np.random.default_rng(seed)
-    donors = np.empty_like(days)
+    donors, points = np.empty_like(days), np.ascontiguousarray(points)
     for batch in np.array_split(np.arange(len(days)), -(-len(days) // _BATCH)):
         apart = np.abs(positions[days[batch], None] - positions[pool])
         apart = np.minimum(apart, YEAR - apart)
-        rows, columns = np.nonzero(apart <= np.maximum(apart.min(axis=1, keepdims=True), _SEASON_REACH))
-        distance = ((points[days[batch][rows]] - points[pool[columns]]) ** 2).sum(axis=1)
+        rows, columns = np.divmod(
+            np.flatnonzero(apart <= np.maximum(apart.min(axis=1, keepdims=True), _SEASON_REACH)), len(pool)
+        )
+        distance = ((points.take(days[batch][rows], axis=0) - points.take(pool[columns], axis=0)) ** 2).sum(axis=1)
         firsts = np.searchsorted(rows, np.arange(len(batch)))
         tied = np.flatnonzero(distance == np.minimum.reduceat(distance, firsts)[rows])
         tie_counts = np.bincount(rows[tied])

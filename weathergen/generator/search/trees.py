@@ -5,14 +5,17 @@ the window of the date at hand. That keeps the trees few enough to stay in the p
 """
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from sklearn.neighbors import KDTree
 
 from weathergen.core.dates import YEAR
 from weathergen.core.lanes import LANES, aligned
 from weathergen.generator.search.kernels import BLOCK, END_OF_ROW, MOST_IN_LEAF, Forest
 from weathergen.generator.search.window import Windows
+
+if TYPE_CHECKING:
+    from sklearn.neighbors import KDTree
 
 _MOST_TABULATED = 256
 
@@ -21,7 +24,7 @@ _MOST_TABULATED = 256
 class _Tree:
     """One tree, with its distinct points renumbered in the order of its leaves. Empty leaves fill its last group."""
 
-    search: KDTree
+    search: "KDTree"
     renumbered: np.ndarray
     points: np.ndarray
     leaf_sizes: np.ndarray
@@ -113,6 +116,8 @@ def _build_tree(
     members = np.tile(np.arange(len(candidates)), 2)[offsets < span]
     offsets = offsets[offsets < span]
     distinct, point_of_member = np.unique(points[members], axis=0, return_inverse=True)
+    from sklearn.neighbors import KDTree  # takes over a second, which an evaluation need not wait
+
     # scikit-learn's leaves hold up to twice their nominal size.
     search = KDTree(distinct, leaf_size=MOST_IN_LEAF // 2)
     _, leaf_order, nodes, bounds = map(np.asarray, search.get_arrays())

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names
+from weathergen.io.exports.number_text import rows_text
 
 _COLUMNS = {"P": "pr", "T": "tas", "E": "pet", "Qmm": "discharge"}
 

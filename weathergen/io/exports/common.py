@@ -112,15 +112,6 @@ def file_names(sites: Sequence[str]) -> list[str]:
     return names
 
 
-def rows_text(row: str, *columns: np.ndarray) -> str:
-    """The `columns`, each over day or (day, column), by the printf format of one `row`. A gap is left empty."""
-    # Raven refuses a negative zero.
-    table = np.column_stack(columns)
-    table = (table.round(3) if "%.3f" in row else table) + 0.0
-    text = (f"{row}\n" * len(table)) % tuple(table.ravel().tolist())
-    return text.replace("nan", "") if np.isnan(table).any() else text
-
-
 def append(path: Path, text: str) -> None:
     """Opened anew each time, since there may be more sites than a process may have files."""
     with path.open("a", encoding="utf-8", newline="\n") as file:

@@ -7,7 +7,8 @@ from pathlib import Path
 from weathergen.core.dates import GREGORIAN
 from weathergen.core.variables import VARIABLES
 from weathergen.io.csv_output import as_text
-from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names
+from weathergen.io.exports.number_text import rows_text
 from weathergen.io.sources import VARIABLE_KEYS
 
 

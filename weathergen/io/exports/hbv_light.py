@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from weathergen.errors import InputError
-from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names
+from weathergen.io.exports.number_text import rows_text
 
 
 def _write(block: Block, folder: Path) -> None:

@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from weathergen.core.dates import GREGORIAN
-from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names
+from weathergen.io.exports.number_text import rows_text
 
 _PARAMETERS = {
     "pr": ("PRECIP", "mm/d"),

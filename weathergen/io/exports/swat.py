@@ -3,7 +3,8 @@
 from pathlib import Path
 
 from weathergen.core.dates import new_year
-from weathergen.io.exports.common import Block, Format, append, file_names, rows_text
+from weathergen.io.exports.common import Block, Format, append, file_names
+from weathergen.io.exports.number_text import rows_text
 
 _FILES = {"pcp": ("pr",), "tmp": ("tasmax", "tasmin"), "pet": ("pet",), "slr": ("rsds",)}
 _FACTORS = {"rsds": 86400 / 1e6}  # from W m-2 to MJ m-2 a day

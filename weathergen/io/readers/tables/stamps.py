@@ -4,6 +4,7 @@ import datetime
 import re
 import warnings
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -155,6 +156,7 @@ def day_numbers_of(
     return np.where(beyond, NO_DAY, days)
 
 
+@lru_cache(4096)
 def month_named(word: str) -> int | None:
     months = [at for at, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names.split())]
     return months[0] if len(months) == 1 else None

@@ -1,0 +1,53 @@
+"""Rows of numbers as text. Python's own formatting would take most of the time of an export."""
+
+import re
+
+import numpy as np
+
+from evaluation.compiled import compiled
+
+_FIELD = re.compile(r"%(?:0(\d)d|d|\.(\d)f)")
+_LARGEST, _MOST_LETTERS = 1e12, 24
+_ZERO, _POINT, _MINUS = b"0.-"
+_POWERS = 10 ** np.arange(20, dtype=np.uint64)
+
+
+def rows_text(row: str, *columns: np.ndarray) -> str:
+    """The `columns`, each over day or (day, column), by the printf format of one `row`. A gap is left empty."""
+    table, parts = np.column_stack(columns).astype(float, copy=False), _FIELD.split(f"{row}\n")
+    texts = [text.encode() for text in parts[::3]]
+    if len(texts) <= table.shape[1] or (np.abs(table) > _LARGEST).any():
+        # Adding zero ends a negative zero, which Raven refuses.
+        table = (table.round(3) if "%.3f" in row else table) + 0.0
+        return ((f"{row}\n" * len(table)) % tuple(table.ravel().tolist())).replace("nan", "")
+    widths, decimals = (np.array([int(part or 0) for part in parts[at::3]]) for at in (1, 2))
+    between, ends = np.frombuffer(b"".join(texts), np.uint8), np.cumsum([0, *map(len, texts)])
+    letters = np.empty(table.size * _MOST_LETTERS + len(table) * len(between), np.uint8)
+    whole = np.ascontiguousarray(np.rint(table * 10.0**decimals))
+    return str(letters[: _write(whole, np.maximum(widths, decimals + 1), decimals, between, ends, letters)], "utf-8")
+
+
+@compiled(allocates=False)
+def _write(
+    table: np.ndarray, widths: np.ndarray, decimals: np.ndarray, between: np.ndarray, ends: np.ndarray, out: np.ndarray
+) -> int:
+    """Whole numbers of at least `widths` digits, with a point before the last `decimals`. Gives the text's length."""
+    at, ten = 0, np.uint64(10)
+    for row in range(len(table)):
+        for column in range(table.shape[1] + 1):
+            for letter in range(ends[column], ends[column + 1]):
+                out[at], at = between[letter], at + 1
+            if column == table.shape[1] or np.isnan(table[row, column]):
+                continue
+            out[at] = _MINUS
+            at += table[row, column] < 0
+            rest, digits, point = np.uint64(abs(table[row, column])), widths[column], decimals[column]
+            while rest >= _POWERS[digits]:
+                digits += 1
+            at += digits + (point > 0)
+            place = at
+            for digit in range(digits):
+                if point and digit == point:
+                    out[place - 1], place = _POINT, place - 1
+                out[place - 1], place, rest = _ZERO + np.int64(rest % ten), place - 1, rest // ten
+    return at

@@ -1,0 +1,98 @@
+"""A second process for a command that ends in a report.
+
+Figures, and the fits of a small series, are mostly Python, which threads cannot share. While the command imports and
+fits, the helper imports what it will need, and compiles the evaluation's kernels if nobody has yet.
+"""
+
+import gc
+import multiprocessing
+import signal
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any
+
+from weathergen.runs.progress import LOG
+
+
+class Helper:
+    """Results do not depend on who makes them. So whatever the helper fails at, this process does itself."""
+
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, other_end = context.Pipe()
+        self.process = context.Process(target=_serve, args=(other_end,), daemon=True)
+        self.process.start()
+        other_end.close()
+        self._ready, self._in_use = False, threading.Lock()
+
+    def share(self, work: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+        """The results in order. Each process takes the next item when it is free."""
+        waiting, results = deque(enumerate(items)), [Future[Any]() for _ in items]
+        threading.Thread(target=self._feed, args=(work, waiting, results), daemon=True).start()
+        for item, result in zip(items, results, strict=True):
+            while not result.done() and (taken := _next_of(waiting)):
+                results[taken[0]].set_result((work(taken[1]), []))
+            value, remarks = result.result() or (work(item), [])
+            for remark in remarks:
+                warnings.warn(remark, stacklevel=2)
+            yield value
+
+    def _feed(self, work: Callable[[Any], Any], waiting: deque[tuple[int, Any]], results: list[Future[Any]]) -> None:
+        taken = None
+        try:
+            with self._in_use:
+                self._ready = self._ready or self._pipe.recv()
+                while taken := _next_of(waiting):
+                    self._pipe.send((work, taken[1]))
+                    results[taken[0]].set_result(self._pipe.recv())
+        except Exception as error:
+            LOG.info("The second process has failed: %r", error)
+            if taken:
+                results[taken[0]].set_result(None)
+
+
+HELPER: list[Helper] = []
+
+
+@contextmanager
+def helper_process() -> Iterator[None]:
+    HELPER.append(Helper())
+    try:
+        yield
+    finally:
+        HELPER.pop().process.kill()
+
+
+def with_helper(work: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+    return HELPER[0].share(work, items) if HELPER else map(work, items)
+
+
+def _next_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
+
+
+def _serve(pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.disable()
+    with suppress(EOFError, OSError), warnings.catch_warnings(record=True) as remarks:
+        import_module("evaluation.comparison.rehearsal").rehearse()
+        import_module("weathergen.reports.evaluation")
+        gc.freeze()
+        gc.set_threshold(100_000)
+        gc.enable()
+        pipe.send(True)
+        while True:
+            work, item = pipe.recv()
+            remarks.clear()
+            try:
+                answer = work(item), [remark.message for remark in remarks]
+            except Exception:  # the command meets the same error, and reports it
+                answer = None
+            pipe.send(answer)
