@@ -24,6 +24,7 @@ GEV, POT = "GEV", "POT"
 COLUMNS = [f"{side}{bound}" for side in ("record", "synthetic") for bound in ("", "_low", "_high")]
 COLUMNS += ["percentile", "pieces_low", "pieces_high"]
 _MOST_DRAWS, _SAMPLES_OF_A_LONG_SERIES = 150, 100
+_MANY_SITES, _FEWER_DRAWS = 10, 60
 _FEWEST_PIECES, _FREAK = 5, 3
 
 
@@ -65,7 +66,9 @@ class Fits:
     @classmethod
     def _of(cls, record: RegionalFit, synthetic: RegionalFit, samples: int, seed: int, notes: list[str]) -> Self:
         years, count = max(record.years, 1), synthetic._model.years
-        draws = min(count, max(_MOST_DRAWS, 2 * years))
+        # Many sites make a sample's estimate normal with fewer years.
+        fewer_serve = len(record._model.sites) >= _MANY_SITES and count >= 10 * _FEWER_DRAWS
+        draws = min(count, max(_FEWER_DRAWS if fewer_serve else _MOST_DRAWS, 2 * years))
         fewer = min(samples, _SAMPLES_OF_A_LONG_SERIES) if draws < count else samples
         fits = cls(
             Bootstrap.of(record._model, record._parameters, samples, seed, record._model.years),

@@ -446,6 +446,9 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     # The libraries make a million lasting objects, which the collector would otherwise scan again and again.
     gc.set_threshold(100_000)
+    if sys.argv[1:2] != ["extremes"]:
+        # Only its spatial model has large matrices. Elsewhere the threads of BLAS would spin on cores that we need.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         with _second_process():
             app(prog_name="weathergen")

@@ -9,6 +9,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from weathergen.core.pace import WATCHER
 from weathergen.errors import InputError
 
 
@@ -31,6 +32,11 @@ class Terminal:
         task = self.bars.add_task(description, total=steps)
         return lambda done: self.bars.advance(task, done)
 
+    def fitted(self, share: float) -> None:
+        """Later fits belong to a stage that has its own bar."""
+        if self._waiting is not None:
+            self.bars.update(self._preparing, total=1, completed=share)
+
     def release(self) -> None:
         waiting, self._waiting = self._waiting or [], None
         for remark in waiting:
@@ -52,6 +58,7 @@ class Terminal:
 def job_in_terminal() -> Iterator[Terminal]:
     """Turn bad input into one message and exit status 2, and a failing disk or memory into one and status 1."""
     terminal = Terminal()
+    watching = WATCHER.set(terminal.fitted)
     try:
         with warnings.catch_warnings(), nullcontext() if terminal.bars.disable else terminal.bars:
             warnings.showwarning = terminal.warn
@@ -65,3 +72,5 @@ def job_in_terminal() -> Iterator[Terminal]:
             raise
         print(f"Error: {str(error) or 'out of memory'}", file=sys.stderr)
         raise typer.Exit(2 if bad_input else 1) from None
+    finally:
+        WATCHER.reset(watching)

@@ -16,6 +16,7 @@ import xarray as xr
 from weathergen._version import __version__
 from weathergen.core.dates import GREGORIAN
 from weathergen.core.day_index import time_coordinate
+from weathergen.core.pace import fit_has_reached
 from weathergen.core.variables import SOURCE, SOURCE_DATE, VARIABLES, attributes_of
 from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.generator.circulation import Circulation
@@ -147,6 +148,7 @@ def fit(
     options = GeneratorOptions.checked(chosen, "generator").resolved(observed.values)
     snow_options = SnowOptions.checked(snow or {}, "snow")
     snow_options.by_site(observed.sites)
+    fit_has_reached(0.05)
     pool = build_pool(with_borrowed_weather(moved_to_period(observed, options), _places(record)), options)
     if options.window == "auto":
         options = options.model_copy(update={"window": width_for(pool)})

@@ -202,7 +202,7 @@ def add_excesses(
                     count += share > ABOVE - 1
             # Years of one covariate are summed together.
             if count and (count >= _PEAKS_AT_ONCE or year + 1 == end or data.covariate[year + 1] != x):
-                _add_shares(shares, counted, count, x, regional[b], columns, b, out)
+                _add_shares(shares, counted, np.int64(count), x, regional[b], columns, b, out)
                 count = 0
 
 

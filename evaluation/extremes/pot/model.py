@@ -145,7 +145,8 @@ class RegionalPOT(OneRegion):
     def estimate(self, first_years: np.ndarray, weights: np.ndarray, near: Parameters | None) -> Parameters:
         thresholds = self.thresholds(first_years, weights, exact=near is None)
         counts, days = count_excesses(self._observations, first_years, weights, *thresholds)
-        starts = [np.array([np.log(dispersion), 0, shape, 0]) for dispersion, shape in ((0.5, 0.0), (0.1, 0.5))]
+        guesses = [*([] if near else [(self._mean_share(thresholds), 0.0)]), (0.5, 0.0), (0.1, 0.5)]
+        starts = [np.array([np.log(dispersion), 0, shape, 0]) for dispersion, shape in guesses]
         starts = [start[self._columns >= 0] for start in starts]
         minima = minimise(
             lambda points, rows: self._derivatives(
@@ -285,6 +286,13 @@ class RegionalPOT(OneRegion):
         """What the errors would be if all peaks were independent. They only weight the likelihood ratio."""
         root = np.linalg.cholesky(np.linalg.inv(self._at(parameters, *self.whole).corner[0]))
         return {name: float(np.linalg.norm(steps)) for name, steps in self._changes(parameters, root.T).items()}
+
+    def _mean_share(self, thresholds: Thresholds) -> float:
+        """By which peaks pass the first sample's thresholds, roughly: the dispersion at a shape of 0."""
+        data = self._observations
+        step = 1 + len(data.values) // 10_000
+        shares = data.values[::step] / thresholds.levels[0, data.sites[::step]] - 1
+        return float(shares[shares > 0].mean()) if (shares > 0).any() else 1.0
 
     def _span(self, site: int) -> float:
         x = self._observations.covariate

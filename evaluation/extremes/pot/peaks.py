@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -16,7 +16,7 @@ from evaluation.extremes.rounding import rounding_of, unrounded
 from evaluation.seasons import WHOLE_YEAR, Season
 from evaluation.workers import on_threads
 
-_TRIAL_YEARS = (100, 400)
+_TRIAL_YEARS, _SPARE = (30, 400), 1.2
 _LARGE_SHARE = 0.03
 """Rounding is judged on so many peaks a day."""
 
@@ -123,23 +123,31 @@ def largest_peaks(
     members: Sequence[Daily], duration: int, separation: int, needed: Mapping[str, Callable[[Peaks], np.ndarray]]
 ) -> dict[str, Peaks]:
     """As `peaks_by_season`. Of a long series, only each site's largest are kept, as many as a season has `needed`."""
-    years = len(members[0].days) // 365
-    trial_years = int(np.clip(len(members) * years // 10, *_TRIAL_YEARS))
-    if len(members) * years < 3 * trial_years:
-        found = peaks_by_season(members, duration, separation, dict.fromkeys(needed, 0.0))
-        return {season: peaks.with_steps() for season, peaks in found.items()}
-    # The first years show how high a peak must be to count, which the whole series then has to bear out.
-    trials = peaks_by_season(first_years(members, trial_years), duration, separation, dict.fromkeys(needed, 0.0))
-    floors = {
-        season: np.maximum(trial.lowest_of_the_largest(trial.values, needed[season](trial) * 5 // 4), 0) * (1 - 1e-9)
-        for season, trial in trials.items()
-    }
+    return {season: peaks.with_steps() for season, peaks in _largest(members, duration, separation, needed, 1).items()}
+
+
+def _largest(
+    members: Sequence[Daily],
+    duration: int,
+    separation: int,
+    needed: Mapping[str, Callable[[Peaks], np.ndarray]],
+    spare: float,
+) -> dict[str, Peaks]:
+    """The first years show how high a peak must be to count, which the whole series then has to bear out."""
+    years, floors = len(members) * len(members[0].days) // 365, dict[str, Any](dict.fromkeys(needed, 0.0))
+    trial_years = int(np.clip(years // 10, *_TRIAL_YEARS))
+    if years < 3 * trial_years:
+        return peaks_by_season(members, duration, separation, floors)
+    for season, trial in _largest(first_years(members, trial_years), duration, separation, needed, _SPARE).items():
+        lowest = trial.lowest_of_the_largest(trial.values, (_SPARE * needed[season](trial)).astype(int))
+        floors[season] = np.maximum(lowest, 0) * (1 - 1e-9)
     found = peaks_by_season(members, duration, separation, floors)
     for season, peaks in found.items():
-        short = np.bincount(peaks.columns, minlength=len(peaks.sites)) < needed[season](peaks)
+        counts = (spare * needed[season](peaks)).astype(int)
+        short = np.bincount(peaks.columns, minlength=len(peaks.sites)) < counts
         if (short & (floors[season] > 0)).any():
             peaks = peaks_by_season(members, duration, separation, {season: floors[season] * ~short})[season]
-        found[season] = peaks.where(peaks.largest(peaks.values, needed[season](peaks))).with_steps()
+        found[season] = peaks.where(peaks.largest(peaks.values, counts))
     return found
 
 

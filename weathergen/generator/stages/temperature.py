@@ -7,6 +7,7 @@ import numpy as np
 
 from evaluation.arrays import mean_of_known, ratio
 from evaluation.compiled import kernel
+from evaluation.workers import on_threads
 from weathergen.core.dates import Axis
 from weathergen.core.lanes import LANES, load, prefetch, store, where_below
 from weathergen.core.variables import Arrays
@@ -48,19 +49,21 @@ class TemperatureMemory(Stage):
         free = np.flatnonzero([options.residual_correction] * 2 + [options.slow_component] * 2 + [True])
         out, errors = np.empty((axis.length, sites), dtype=np.float32), target.site_errors
 
-        def misfit(coefficients: np.ndarray, part: Axis = axis) -> np.ndarray:
-            days = slice(part.length)
-            cls(field, coefficients)._fill(out[days], sources[days], part.positions, np.zeros((4, sites)))
-            return ratio(target.misfit(out[days], part), errors).T
+        def misfit(trial: tuple[np.ndarray, Axis]) -> np.ndarray:
+            own, part = trial
+            made = out if part is axis else np.empty((part.length, sites), dtype=np.float32)
+            cls(field, own)._fill(made, sources[: part.length], part.positions, np.zeros((4, sites)))
+            return ratio(target.misfit(made, part), errors).T
 
         coefficients = np.tile(_NEUTRAL[:, None], sites)
         coefficients[0] = 0.3 * options.residual_correction
         rounds, years = (_ROUGH_ROUNDS, _ROUGH_SLOPE_YEARS) if fitting.rough else (_ROUNDS, _SLOPE_YEARS)
         short, nudges = Axis.of_years(axis.whole_years[0], years, axis.calendar), _NUDGE * np.eye(6)[free, :, None]
         for _ in range(rounds):
-            base = misfit(coefficients, short)
-            slopes = np.stack([(misfit(coefficients + nudge, short) - base) / _NUDGE for nudge in nudges], axis=-1)
-            step = ridge_step(misfit(coefficients), slopes, coefficients[free].T - _NEUTRAL[free], _LEEWAY[free])
+            trials = [(coefficients, axis), (coefficients, short), *((coefficients + nudge, short) for nudge in nudges)]
+            whole, base, *nudged = on_threads(misfit, trials)
+            slopes = np.stack([(own - base) / _NUDGE for own in nudged], axis=-1)
+            step = ridge_step(whole, slopes, coefficients[free].T - _NEUTRAL[free], _LEEWAY[free])
             coefficients[free] = np.clip(coefficients[free].T + step.clip(-0.3, 0.3), _LOWEST[free], _HIGHEST[free]).T
             coefficients[0] = np.minimum(coefficients[0], _STRONGEST_FEEDBACK - coefficients[1])
             coefficients[2:4] *= _STRONGEST_FEEDBACK / np.maximum(coefficients[2:4].sum(axis=0), _STRONGEST_FEEDBACK)

@@ -4,6 +4,7 @@ import warnings
 from functools import cache
 from typing import NamedTuple, Self
 
+from weathergen.core.pace import fit_has_reached
 from weathergen.errors import InputWarning
 from weathergen.generator.record.pool import Pool
 from weathergen.generator.search.resampler import Resampler
@@ -39,6 +40,7 @@ class Calibration(NamedTuple):
         """The stages are fitted roughly, the draw is tuned through them, and those of temperature are fitted again."""
         pilots, steering = Pilots(resampler), None
         settled: Stages = ()
+        fit_has_reached(0.15)
 
         def fitting(years: int) -> Fitting:
             return Fitting(resampler.pool, resampler.options, cache(lambda: pilots.run(steering, years).days))
@@ -46,4 +48,5 @@ class Calibration(NamedTuple):
         if resampler.options.steered:
             steering, rough = tune_steering(pilots, fit_stages(fitting(_ROUGH_YEARS)._replace(rough=True)))
             settled = tuple(stage for stage in rough if "pr" in stage.changes)
+        fit_has_reached(0.85)
         return cls(steering, fit_stages(fitting(_FINAL_YEARS), settled))

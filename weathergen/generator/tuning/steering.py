@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from evaluation.workers import on_threads
+from weathergen.core.pace import fit_has_reached
 from weathergen.generator.record.pool import Pool
 from weathergen.generator.search.steered import TRAITS, Steering
 from weathergen.generator.stages import Stages
@@ -136,6 +137,7 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
         return visits, np.concatenate([target.misfit(weather, days.axis) for target in targets])
 
     for number, share in enumerate((1.0, *_SHARES)):
+        fit_has_reached(0.35 + 0.04 * number if number else 0.2)
         results = list(on_threads(lambda part: run_pilot(values, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
         visits, misfit = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
         if options.balance:
