@@ -10,7 +10,7 @@ import xarray as xr
 
 import weathergen
 
-SHARED = Path(os.environ.get("WEATHERGEN_SHARED", Path(__file__).parents[2] / "shared"))
+SHARED = Path(os.environ.get("WEATHERGEN_SHARED", Path(__file__).parents[2] / "shared")).absolute()
 
 
 def station_folder(name: str) -> Path:

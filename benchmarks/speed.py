@@ -1,6 +1,6 @@
-"""Speed and memory, as ratios within one run. The peer comes with the extra `benchmark`.
+"""Speed and memory, as ratios within one run. The peers come with the extra `benchmark`.
 
-Usage: speed.py [peer|disk|scaling|start|large|release]. Without an argument, the first four.
+Usage: speed.py [peer|disk|scaling|start|large|release|exports|calendars]. Without an argument, the first four.
 `large` writes 10 GB. `release` needs a clone with its history.
 """
 
@@ -26,26 +26,27 @@ YEARS, PEER_YEARS = 1000, 100
 FLOOR = 0.17e-6
 """Seconds a day for walking a ready table of neighbours, with values and snow, where the peer took 160 µs."""
 SOUTH = SHARED / "data" / "grid" / "south_germany_daily_2000-2019.csv.gz"
-# A child's peak memory starts from its parent's, so a small process stands between.
+# A child's peak memory starts from its parent's, so a small process stands between. It adds up the command's processes.
 MEASURED = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run([sys.executable, "-m", "weathergen", *sys.argv[1:]], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
+import contextlib, psutil, resource, subprocess, sys, time
+start, most = time.perf_counter(), 0
+job = psutil.Popen([sys.executable, "-m", "weathergen", *sys.argv[1:]], stdout=subprocess.DEVNULL)
+while job.poll() is None:
+    time.sleep(0.05)
+    with contextlib.suppress(psutil.Error):
+        most = max(most, sum(own.memory_info().rss for own in (job, *job.children())))
+print(time.perf_counter() - start, max(most, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024))
+sys.exit(job.returncode)
 """
-RELEASE = "83378af"
-FIT_AND_SIMULATE = """
-import sys, timeit, warnings, weathergen
-warnings.simplefilter("ignore")
-model = weathergen.fit(record := weathergen.read(sys.argv[1]))
-print(*(min(timeit.repeat(work, number=1, repeat=3)) for work in (lambda: weathergen.fit(record), model.simulate)))
-"""
+HERE, RELEASE = Path(__file__).absolute().parents[1], "83378af"
+TEXT_FORMATS = {"csv": 2, "raven": 2, "airgr": 3, "hbv-light": 2, "swat+": 3}
+"""With the values that each writes for a site and day, not counting dates."""
 
 
-def command(*arguments: object, **environment: str) -> tuple[float, float]:
-    """Seconds from start to exit, and the peak memory in bytes."""
+def command(*arguments: object, tree: Path = HERE, **environment: str) -> tuple[float, float]:
+    """Seconds from start to exit, and the peak memory in bytes. Python imports from the `tree` that it runs in."""
     call = [sys.executable, "-c", MEASURED, *map(str, arguments)]
-    done = subprocess.run(call, capture_output=True, text=True, env=os.environ | environment)
+    done = subprocess.run(call, capture_output=True, text=True, cwd=tree, env=os.environ | environment)
     if done.returncode:
         raise SystemExit(done.stderr)
     seconds, memory = map(float, done.stdout.split())
@@ -182,22 +183,66 @@ def large(folder: Path) -> None:
 
 
 def release(folder: Path) -> None:
-    here = Path(__file__).parents[1]
-    subprocess.run(["git", "archive", RELEASE, "-o", folder / "release.zip"], cwd=here, check=True)
-    shutil.unpack_archive(folder / "release.zip", folder)
+    old, records = folder / "release", station_folder("rhine15_1979_2008").absolute()
+    subprocess.run(["git", "archive", RELEASE, "-o", folder / "release.zip"], cwd=HERE, check=True)
+    shutil.unpack_archive(folder / "release.zip", old)
+    tables = [f"--set=input.{key}={records / key}.csv" for key in ("precipitation", "temperature")]
+    run, caches = ["run", *tables, "-o", folder / "run", "--overwrite"], {old: "old cache", HERE: "cache"}
+    # The release writes the series, so that both can read it.
+    command("generate", south_config(folder), "-o", folder / "south", "--years=3000", tree=old)
+    evaluate = ["evaluate", folder / "south.toml", folder / "south", "-o", folder / "evaluated", "--overwrite"]
     rows = []
-    for name in ("rhine15_1979_2008", "brazil9_1993_2017"):
-        # With -c, Python imports from the folder that it runs in.
-        call = [sys.executable, "-c", FIT_AND_SIMULATE, str(station_folder(name).absolute())]
-        turns = [[subprocess.check_output(call, cwd=tree).split() for tree in (folder, here)] for _ in range(2)]
-        before, now = np.array(turns, dtype=float).min(axis=0)
-        rows.append([name.partition("_")[0], *(f"{b:.2f} s, {b / a:.2f}" for a, b in zip(before, now, strict=True))])
-    print_table(["Record", f"`fit`, and times that of {RELEASE}", "`simulate`, 1000 years"], rows)
+    for name, arguments, turns in (
+        ("`run`, rhine15, 1000 years, with no compiled code", run, 1),
+        ("the same, after that", run, 3),
+        ("`evaluate`, 134 sites, 3000 years", evaluate, 2),
+    ):
+        spent = [
+            [command(*arguments, tree=tree, NUMBA_CACHE_DIR=str(folder / cache))[0] for tree, cache in caches.items()]
+            for _ in range(turns)
+        ]
+        before, now = np.min(spent, axis=0)
+        rows.append([name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
+    print_table(["Seconds", RELEASE, "Now", "Ratio"], rows)
+
+
+def exports(folder: Path) -> None:
+    import polars
+
+    series = weathergen.fit(stations("rhine15_1979_2008")).simulate(2000)[["pr", "tas"]]
+    series = series.assign_coords({name: ("site", np.full(15, 50.0)) for name in ("lat", "lon", "elevation")})
+    table, out = polars.DataFrame(np.hstack([series.pr.values, series.tas.values])), folder / "out"
+    work = {"polars": partial(table.write_csv, folder / "polars.csv", float_precision=3)}
+    work |= {kind: partial(weathergen.export, series, kind, out) for kind in TEXT_FORMATS}
+    seconds = wall_seconds(work, 4, lambda _: shutil.rmtree(out, ignore_errors=True))
+    each = {name: spent / series.pr.size / TEXT_FORMATS.get(name, 2) for name, spent in seconds.items()}
+    print_table(
+        ["2000 years at 15 sites", "Seconds", "Time for a number, relative to polars"],
+        ([name, f"{seconds[name]:.2f}", f"{one / each['polars']:.1f}"] for name, one in each.items()),
+    )
+
+
+def calendars(folder: Path) -> None:
+    record, spent = stations("rhine15_1979_2008")[["pr"]], {}
+    for calendar in ("standard", "noleap"):
+        own = record if calendar == "standard" else record.convert_calendar(calendar)
+        weathergen.save_model(weathergen.fit(own), folder / f"{calendar}.npz")
+    for calendar in ("standard", "noleap") * 2:
+        model, out = folder / f"{calendar}.npz", folder / calendar
+        found = [command("generate", model, "-o", out, "--years=10000", "--overwrite")[0]]
+        found += wall_seconds({"open": lambda: weathergen.read(out).close()}).values()  # noqa: B023
+        found += [command("evaluate", model, out, "-o", folder / "evaluated", "--overwrite")[0]]
+        spent[calendar] = np.minimum(found, spent.get(calendar, np.inf))
+    rows = zip(("`generate`", "`weathergen.read`", "`evaluate`"), *spent.values(), strict=True)
+    print_table(
+        ["10,000 years at 15 sites", "Gregorian, s", "No-leap, s", "Ratio"],
+        ([name, f"{usual:.2f}", f"{other:.2f}", f"{other / usual:.2f}"] for name, usual, other in rows),
+    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", weathergen.InputWarning)
-    parts = {part.__name__: part for part in (peer, disk, scaling, start, large, release)}
+    parts = {part.__name__: part for part in (peer, disk, scaling, start, large, release, exports, calendars)}
     for part in sys.argv[1:] or list(parts)[:4]:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))

@@ -1,17 +1,57 @@
+import gc
+import hashlib
 import json
 import os
+import pickle
+import threading
+import warnings
 from functools import cache
 
 import pytest
 from hypothesis import settings
-from support import SHARED
+from support import ROOT, SHARED
 from typer.testing import CliRunner
 
 import weathergen
 from weathergen.cli.commands import app
+from weathergen.generator.tuning.calibration import Calibration
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+CALIBRATE, CALIBRATIONS = Calibration.of, {}
+
+
+def pytest_configure():
+    # The workers start after this, and have one core each.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    gc.freeze()
+    gc.set_threshold(100_000)
+
+
+def calibrated_once(resampler):
+    if threading.current_thread() is not threading.main_thread():
+        return CALIBRATE(resampler)
+    key = hashlib.sha256(pickle.dumps((resampler.pool, repr(resampler.options)))).digest()
+    if key not in CALIBRATIONS:
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always")
+            CALIBRATIONS[key] = CALIBRATE(resampler), remarks
+    calibration, remarks = CALIBRATIONS[key]
+    for remark in remarks:
+        warnings.warn(remark.message, stacklevel=2)
+    return calibration
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _shared_calibrations(request):
+    """A calibration takes seconds, and only the generator's own tests are about it."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.path.is_relative_to(ROOT / "tests" / "generator"):
+            patch.setattr(Calibration, "of", calibrated_once)
+        yield
 
 
 @pytest.fixture(scope="session")

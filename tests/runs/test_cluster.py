@@ -110,3 +110,15 @@ def test_a_scheduler_that_does_not_answer(cli, monkeypatch):
         deaf.bind(("127.0.0.1", 0))
         done = cli("generate", "--set", f"cluster.scheduler=tcp://127.0.0.1:{deaf.getsockname()[1]}")
     assert (done.exit_code, "no Dask scheduler answers" in done.stderr, list(Path().iterdir())) == (2, True, [])
+
+
+def test_an_evaluation_on_the_cluster_gives_the_same_tables(client, model, cli, tmp_path):
+    weathergen.save_model(model, "model.npz")
+    weathergen.generate(model, "series.nc", 60)
+    cases = ["evaluate", "model.npz", "series.nc", "--set=evaluation.durations=[4]", "--set=evaluation.samples=20"]
+    before = tasks_done(client)
+    assert cli(*cases, "-o", "there", f"--set=cluster.scheduler={client.scheduler.address}").exit_code == 0
+    assert tasks_done(client) >= before + 5 + 2
+    assert cli(*cases, "-o", "here").exit_code == 0
+    for name in ("scorecard.csv", "return_levels.csv"):
+        assert (tmp_path / "there" / name).read_text() == (tmp_path / "here" / name).read_text()

@@ -75,6 +75,8 @@ class _Checked(BackendArray):
             return self.variable[key].values
         except InputError:
             raise
+        except FileNotFoundError:
+            raise OSError(f"{self.path} is gone, or a worker of the cluster does not see it there") from None
         except (OSError, RuntimeError, ValueError) as error:
             raise _damaged(self.path, f"some of {self.name} cannot be read ({error})") from None
 
