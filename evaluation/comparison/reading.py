@@ -28,7 +28,7 @@ class Reading(NamedTuple):
         """The maxima and the areal mean that it finds are kept in `matched`."""
         side, reader = matched.synthetic, _Reader.of(matched)
         members, stretches = reader.variables["pr"], list(reader.stretches(matched.record.years))
-        maxima = {
+        maxima: dict[_Key, np.ndarray] = {
             key: np.empty((len(members), len(blocks), len(matched.sites)), side.precision)
             for key, blocks in reader.cases.items()
         }
@@ -108,7 +108,7 @@ class _Reader:
         first = min(days[0], *(blocks.starts[0] for blocks in cases.values()))
         end = max(days[-1] + 1, *(blocks.ends[-1] + key[1] for key, blocks in cases.items()))
         held = {name: own[stretch.member].between(first, end).loaded() for name, own in self.variables.items()}
-        maxima = {}
+        maxima: dict[_Key, np.ndarray] = {}
         for name in {key[0] for key in cases}:
             keys = [key for key in cases if key[0] == name]
             found = maxima_of([held[name]], [(key[1], cases[key]) for key in keys])

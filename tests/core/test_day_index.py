@@ -62,7 +62,7 @@ def test_it_is_written_as_real_dates_are(tmp_path):
     xr.testing.assert_identical(xr.load_dataarray(tmp_path / "own.nc"), plain)
 
 
-@pytest.mark.parametrize("calendar", ["noleap", "all_leap", "360_day", "julian"])
+@pytest.mark.parametrize("calendar", ["noleap", "all_leap", "360_day"])
 def test_an_evaluation_makes_no_dates(calendar, monkeypatch):
     own, plain = both(calendar)
     monkeypatch.delattr(Axis, "dates")

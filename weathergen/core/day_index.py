@@ -32,7 +32,7 @@ class _DayIndex(xr.CFTimeIndex):
 
     @classmethod
     def _simple_new(cls, *parts: Any, **named: Any) -> Any:
-        return xr.CFTimeIndex._simple_new(*parts, **named)  # type: ignore[attr-defined]
+        return xr.CFTimeIndex._simple_new(*parts, **named)
 
     @classmethod
     def of(cls, axis: Axis, name: Any) -> Self:
@@ -41,7 +41,7 @@ class _DayIndex(xr.CFTimeIndex):
         return index
 
     @cached_property
-    def _data(self) -> np.ndarray:
+    def _data(self) -> np.ndarray:  # type: ignore[override]
         return self._axis.dates()
 
     @property

@@ -60,7 +60,7 @@ class Peaks:
         months = None if self.months is None else self.months[:, kept]
         steps, spread = (None if part is None else part[kept] for part in (self.steps, self.spread_steps))
         by_site = {"observed": self.observed[:, kept], "sites": self.sites[kept], "months": months}
-        return replace(own, columns=columns, steps=steps, spread_steps=spread, **by_site)  # type: ignore[arg-type]
+        return replace(own, columns=columns, steps=steps, spread_steps=spread, **by_site)
 
     def in_years(self, kept: np.ndarray) -> "Peaks":
         """Those of the blocks for which `kept` is true."""

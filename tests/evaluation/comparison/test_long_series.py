@@ -12,8 +12,10 @@ from evaluation.comparison.assessment import assess
 from evaluation.comparison.matching import MatchedSeries
 from evaluation.comparison.reading import Reading
 from evaluation.extremes.pot import kernels
-from evaluation.extremes.pot.model import RegionalPOT
+from evaluation.extremes.pot.fit import fit_pot
+from evaluation.extremes.pot.model import RegionalPOT, Thresholds
 from evaluation.extremes.pot.peaks import find_peaks
+from evaluation.workers import unwatched
 
 
 def rain(first, end, seed, sites=3, members=()):
@@ -56,9 +58,18 @@ def test_peaks_that_are_counted_in_classes_give_the_fit_to_all_years(members, mo
     for module in (groups, matching):
         monkeypatch.setattr(module, "MANY_SITE_YEARS", 100)
     monkeypatch.setattr(groups, "MOST_PIECES", 20)
-    found = levels()
-    for model, tolerance in (("GEV", 1e-5), ("POT", 0.015)):
-        pd.testing.assert_series_equal(*(own.synthetic[own.model == model] for own in (found, exact)), rtol=tolerance)
+    found, checked = levels(), []
+    pd.testing.assert_series_equal(*(own.synthetic[own.model == "GEV"] for own in (found, exact)), rtol=1e-5)
+    for group in groups.groups_of(MatchedSeries.of(record, series, [1, 4], ["Oct-Mar"]), unwatched)[1]:
+        if group.tallies:
+            days, thresholds = group.cases[0].duration, groups._limits(group)["Oct-Mar"][0][None, ::2]
+            peaks = find_peaks(series.pr.isel(site=[0, 2]), days, "Oct-Mar", days)
+            fit, rows = fit_pot(peaks, Thresholds(thresholds, 0 * thresholds)), found.query("model == 'POT'")
+            rows = rows[rows.duration == days]
+            wanted = fit.return_level(-1 / np.log1p(-1 / rows.return_period.values)).mean("site")
+            np.testing.assert_allclose(rows.synthetic, wanted, rtol=1e-4)
+            checked.append(days)
+    assert checked == [1, 4]
     assert found.synthetic.between(found.synthetic_low, found.synthetic_high).all()
     np.testing.assert_allclose(found.counted, exact.counted, rtol=1e-6)
 

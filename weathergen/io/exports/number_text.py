@@ -24,7 +24,8 @@ def rows_text(row: str, *columns: np.ndarray) -> str:
     between, ends = np.frombuffer(b"".join(texts), np.uint8), np.cumsum([0, *map(len, texts)])
     letters = np.empty(table.size * _MOST_LETTERS + len(table) * len(between), np.uint8)
     whole = np.ascontiguousarray(np.rint(table * 10.0**decimals))
-    return str(letters[: _write(whole, np.maximum(widths, decimals + 1), decimals, between, ends, letters)], "utf-8")
+    length = _write(whole, np.maximum(widths, decimals + 1), decimals, between, ends, letters)
+    return str(letters[:length].data, "utf-8")
 
 
 @compiled(allocates=False)
