@@ -213,7 +213,13 @@ def window_totals(values: np.ndarray, duration: int) -> np.ndarray:
     totals = np.zeros((len(values) - duration + 1) * sites)
     for first in range(0, len(totals), _IN_CACHE):
         part = totals[first : first + _IN_CACHE]
-        for shift in range(duration):
+        # Four days at a time, in their order, spare most of the storing.
+        for shift in range(0, duration - 3, 4):
+            at = first + shift * sites
+            a, b, c, d = flat[at:], flat[at + sites :], flat[at + 2 * sites :], flat[at + 3 * sites :]
+            for place in range(len(part)):
+                part[place] = part[place] + a[place] + b[place] + c[place] + d[place]
+        for shift in range(duration - duration % 4, duration):
             entering = flat[first + shift * sites :]
             for place in range(len(part)):
                 part[place] += entering[place]

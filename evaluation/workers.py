@@ -24,13 +24,14 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def on_workers(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def on_workers(work: Callable[[Item], Result], items: Iterable[Item], *, large: bool = False) -> Iterator[Result]:
     """As `on_threads`, but on the cluster if one is in use. So `work` must return all that it finds.
 
     Its large products go through `einsum`: BLAS rounds by its number of threads, which on a worker is another.
+    Without a cluster, items that are `large` in memory are taken one at a time.
     """
     cluster = CLUSTER.get()
-    return cluster(work, list(items)) if cluster else on_threads(work, items)
+    return cluster(work, list(items)) if cluster else (map if large else on_threads)(work, items)
 
 
 def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

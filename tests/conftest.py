@@ -14,11 +14,12 @@ from typer.testing import CliRunner
 
 import weathergen
 from weathergen.cli.commands import app
+from weathergen.generator.search import resampler
+from weathergen.generator.tuning import steering
 from weathergen.generator.tuning.calibration import Calibration
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
-CALIBRATE, CALIBRATIONS = Calibration.of, {}
 
 
 def pytest_configure():
@@ -31,26 +32,42 @@ def pytest_collection_finish():
     gc.set_threshold(100_000)
 
 
-def calibrated_once(resampler):
-    if threading.current_thread() is not threading.main_thread():
-        return CALIBRATE(resampler)
-    key = hashlib.sha256(pickle.dumps((resampler.pool, repr(resampler.options)))).digest()
-    if key not in CALIBRATIONS:
-        with warnings.catch_warnings(record=True) as remarks:
-            warnings.simplefilter("always")
-            CALIBRATIONS[key] = CALIBRATE(resampler), remarks
-    calibration, remarks = CALIBRATIONS[key]
-    for remark in remarks:
-        warnings.warn(remark.message, stacklevel=2)
-    return calibration
+def remembered(work, inputs=lambda *arguments: arguments):
+    """The `work`, done once for the same `inputs`. Its warnings come every time."""
+    results = {}
+
+    def once(*arguments):
+        key = hashlib.sha256(pickle.dumps(inputs(*arguments))).digest()
+        if key not in results and threading.current_thread() is not threading.main_thread():
+            return work(*arguments)
+        if key not in results:
+            with warnings.catch_warnings(record=True) as remarks:
+                warnings.simplefilter("always")
+                results[key] = work(*arguments), remarks
+        for remark in results[key][1]:
+            warnings.warn(remark.message, stacklevel=2)
+        return results[key][0]
+
+    return once
+
+
+CALIBRATED = remembered(Calibration.of, lambda own: (own.pool, repr(own.options), steering._SHARES))
+FORESTED = remembered(resampler.build_forest)
 
 
 @pytest.fixture(scope="module", autouse=True)
-def _shared_calibrations(request):
-    """A calibration takes seconds, and only the generator's own tests are about it."""
+def _shortcuts(request):
+    """Calibrating and rendering take seconds, so they are done in full only by the tests that are about them."""
+    part = request.path.relative_to(ROOT / "tests").parts[0]
     with pytest.MonkeyPatch.context() as patch:
-        if not request.path.is_relative_to(ROOT / "tests" / "generator"):
-            patch.setattr(Calibration, "of", calibrated_once)
+        if part != "generator":
+            patch.setattr(Calibration, "of", CALIBRATED)
+            patch.setattr(resampler, "build_forest", FORESTED)
+        if part in ("test_docs.py", "reports"):
+            for name, value in (("_SHARES", (1.0,)), ("_SLOPE_YEARS", 20), ("_SETTLING_YEARS", 50)):
+                patch.setattr(steering, name, value)
+        if part in ("test_docs.py", "cli", "runs", "generator"):
+            patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
         yield
 
 

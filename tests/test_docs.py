@@ -41,6 +41,7 @@ def blocks_of(page, *languages):
 def test_a_pages_commands_and_code_run_in_their_order(page, cli, capsys, monkeypatch):
     monkeypatch.setattr("weathergen.validation.jackknife._YEARS_PER_PERIOD", 3)
     monkeypatch.setattr("weathergen.validation.jackknife._FEWEST_YEARS", 0)
+    monkeypatch.setattr("weathergen.hydrology.calibration._MOST_GENERATIONS", 5)
     for folder in ("configs", "examples"):
         shutil.copytree(ROOT / folder, folder)
     for language, text in blocks_of(page, "sh", "python"):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -23,7 +22,7 @@ from evaluation.comparison.scores.maxima import compared_maxima, snowy_sites
 from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, verdict_of
 from evaluation.daily import Daily, by_block
 from evaluation.seasons import WHOLE_YEAR, Season
-from evaluation.workers import Stage, on_threads, unwatched
+from evaluation.workers import Stage, unwatched
 
 _FLOOD_DURATION = 10
 _EVENTS = 6
@@ -80,8 +79,8 @@ def assess(
     verdict = verdict_of(matched, scorecard, extremes, list(trends_in_record(matched, weather.record)), faults, seed)
     advance(1)
     curves = {}
-    for case, own in zip(drawn, on_threads(partial(_case_curves, matched, extremes), drawn), strict=True):
-        curves[case] = own
+    for case in drawn:
+        curves[case] = _case_curves(matched, extremes, case)
         advance(1)
     duration = min(matched.durations, key=lambda days: abs(days - _FLOOD_DURATION))
     snowy = snowy_sites(matched)

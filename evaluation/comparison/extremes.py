@@ -107,7 +107,8 @@ def extremes_of(
         raise DataError(f"return periods should be longer than 1 year, unlike {list(return_periods)}")
     require_count("seed", seed, 0)
     count, groups = groups_of(matched, stage)
-    compared = on_workers(partial(_compare, periods=periods, samples=samples, seed=seed), groups)
+    compare = partial(_compare, periods=periods, samples=samples, seed=seed)
+    compared = on_workers(compare, groups, large=matched.synthetic.very_long)
     by_case = {
         key: own for found in tracked(stage, "Fitting the extremes", count, compared) for key, own in found.items()
     }

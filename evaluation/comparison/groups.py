@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from evaluation.comparison.matching import MANY_SITE_YEARS, MOST_PIECES, REGIONAL, Case, MatchedSeries, Reference
+from evaluation.comparison.matching import MOST_PIECES, REGIONAL, Case, MatchedSeries, Reference
 from evaluation.daily import Blocks, Daily, batches_by_year
 from evaluation.errors import FitError
 from evaluation.extremes.pot.model import RegionalPOT, needed_peaks
@@ -74,7 +74,7 @@ def groups_of(matched: MatchedSeries, stage: Stage) -> tuple[int, Iterator[CaseG
     """How many there are, and the groups. Each is made when its turn comes, since there may be hundreds."""
     cases = [case for case in matched.cases if case.season == matched.seasons[0]]
     held, years, ready = MOST_PIECES * (matched.record.years + 2), matched.synthetic.years, {}
-    if years * len(matched.sites) > MANY_SITE_YEARS and years > held:
+    if matched.synthetic.very_long and years > held:
         regional = [case for case in cases if case.scope == REGIONAL]
         ready = dict(
             zip(regional, _tallied([CaseGroup.of(matched, case) for case in regional], held, stage), strict=True)
@@ -120,7 +120,7 @@ def _tallied(groups: list[CaseGroup], held_years: int, stage: Stage) -> list[Cas
     """The first years set the thresholds. One reading then counts the excesses of all years, for every case."""
     members = groups[0].days[1]
     groups = [replace(group, days=(group.days[0], first_years(members, held_years))) for group in groups]
-    limits = list(tracked(stage, "Finding thresholds", len(groups), on_workers(_limits, groups)))
+    limits = list(tracked(stage, "Finding thresholds", len(groups), on_workers(_limits, groups, large=True)))
     plans = [(group.cases[0].duration, group.separation, own) for group, own in zip(groups, limits, strict=True)]
     blocks = {season: members[0].blocks(Season.named(season), whole=False) for season in groups[0].maxima}
     batches = [
@@ -138,8 +138,9 @@ def _tallied(groups: list[CaseGroup], held_years: int, stage: Stage) -> list[Cas
 
 
 def _limits(group: CaseGroup) -> _Limits:
-    limits = {}
-    for season, models in group.pot_models().items():
+    limits, by_season = {}, group.pot_models()
+    while by_season:
+        season, models = by_season.popitem()
         # The fit meets the same error, and reports it.
         with suppress(FitError):
             kept, model = pot_sites(models, []), models[1]

@@ -25,7 +25,7 @@ CASE_KEY = ["scope", "season", "duration"]
 CIRCULATION = ("Z", "W", "S")
 FEWEST_YEARS = 3
 MOST_PIECES = 200
-MANY_SITE_YEARS, MOST_SITE_YEARS = 1_000_000, 100_000_000
+_MANY_SITE_YEARS, MOST_SITE_YEARS = 1_000_000, 100_000_000
 _SITES_FOR_THE_DAYS = 30  # the dates and the areal mean take as much memory as the extremes of so many sites
 _UNITS = {"pr": (MILLIMETRES_A_DAY, "mm per day"), "tas": (r"(deg(rees?)?[ _]?|°)?c(elsius)?", "degC")}
 _COMPARED = ("pr", "tas", "snowmelt", "swe")
@@ -139,8 +139,13 @@ class ComparedSeries:
         vars(self)["areal"] = pr.copy(deep=False, data=means.reshape(pr.shape))
 
     @property
+    def very_long(self) -> bool:
+        """Whether memory must be spared."""
+        return self.years * self.dataset.sizes["site"] > _MANY_SITE_YEARS
+
+    @property
     def precision(self) -> type:
-        return np.float32 if self.years * self.dataset.sizes["site"] > MANY_SITE_YEARS else np.float64
+        return np.float32 if self.very_long else np.float64
 
     @cached_property
     def _daily(self) -> list[Daily]:

@@ -31,6 +31,7 @@ from weathergen.jobs.evaluate_discharge import evaluate_discharge_job, is_discha
 from weathergen.jobs.inputs import Inputs, read_series
 from weathergen.runs import results
 from weathergen.runs.cluster import cluster
+from weathergen.runs.helper import dismiss_helper
 from weathergen.runs.progress import Progress
 from weathergen.runs.results import Output
 from weathergen.validation.jackknife import PERIODS, jackknife
@@ -140,6 +141,8 @@ def write_evaluation(
     matched = MatchedSeries.of(
         *with_common_snow_rule(record, series, snow), options.durations, options.seasons, *yardsticks
     )
+    if matched.synthetic.very_long:
+        dismiss_helper()  # its memory is worth more than the seconds that it saves
     assessment = assess(matched, options.return_periods, options.samples, 1, progress.stage)
     uncertainty = None
     if model and options.jackknife:

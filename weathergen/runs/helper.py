@@ -65,6 +65,11 @@ def helper_process() -> Iterator[None]:
     try:
         yield
     finally:
+        dismiss_helper()
+
+
+def dismiss_helper() -> None:
+    while HELPER:
         HELPER.pop().process.kill()
 
 

@@ -55,8 +55,7 @@ def test_peaks_that_are_counted_in_classes_give_the_fit_to_all_years(members, mo
         return found.return_levels.query("scope == 'regional'")
 
     exact = levels()
-    for module in (groups, matching):
-        monkeypatch.setattr(module, "MANY_SITE_YEARS", 100)
+    monkeypatch.setattr(matching, "_MANY_SITE_YEARS", 100)
     monkeypatch.setattr(groups, "MOST_PIECES", 20)
     found, checked = levels(), []
     pd.testing.assert_series_equal(*(own.synthetic[own.model == "GEV"] for own in (found, exact)), rtol=1e-5)
