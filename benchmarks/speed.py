@@ -191,19 +191,21 @@ def release(folder: Path) -> None:
     # The release writes the series, so that both can read it.
     command("generate", south_config(folder), "-o", folder / "south", "--years=3000", tree=old)
     evaluate = ["evaluate", folder / "south.toml", folder / "south", "-o", folder / "evaluated", "--overwrite"]
-    rows = []
-    for name, arguments, turns in (
-        ("`run`, rhine15, 1000 years, with no compiled code", run, 1),
-        ("the same, after that", run, 3),
-        ("`evaluate`, 134 sites, 3000 years", evaluate, 2),
-    ):
+
+    def row(name: str, arguments: list[object], turns: int) -> list[str]:
         spent = [
             [command(*arguments, tree=tree, NUMBA_CACHE_DIR=str(folder / cache))[0] for tree, cache in caches.items()]
             for _ in range(turns)
         ]
         before, now = np.min(spent, axis=0)
-        rows.append([name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"])
-    print_table(["Seconds", RELEASE, "Now", "Ratio"], rows)
+        return [name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"]
+
+    work = [
+        ("`run`, rhine15, 1000 years, with no compiled code", run, 1),
+        ("the same, after that", run, 2),
+        ("`evaluate`, 134 sites, 3000 years", evaluate, 1),
+    ]
+    print_table(["Seconds", RELEASE, "Now", "Ratio"], (row(*one) for one in work))
 
 
 def exports(folder: Path) -> None:
@@ -212,7 +214,8 @@ def exports(folder: Path) -> None:
     series = weathergen.fit(stations("rhine15_1979_2008")).simulate(2000)[["pr", "tas"]]
     series = series.assign_coords({name: ("site", np.full(15, 50.0)) for name in ("lat", "lon", "elevation")})
     table, out = polars.DataFrame(np.hstack([series.pr.values, series.tas.values])), folder / "out"
-    work = {"polars": partial(table.write_csv, folder / "polars.csv", float_precision=3)}
+    # It is quickest if the numbers are rounded beforehand.
+    work = {"polars": partial(table.select(polars.all().round(3)).write_csv, folder / "polars.csv")}
     work |= {kind: partial(weathergen.export, series, kind, out) for kind in TEXT_FORMATS}
     seconds = wall_seconds(work, 4, lambda _: shutil.rmtree(out, ignore_errors=True))
     each = {name: spent / series.pr.size / TEXT_FORMATS.get(name, 2) for name, spent in seconds.items()}

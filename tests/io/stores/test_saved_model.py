@@ -99,6 +99,10 @@ def test_stored_series_models_and_configurations_still_open(cli, version, name):
         assert dict(old.sizes) == {"member": 2, "time": 365, "site": 2}
         assert set(old.data_vars) == {"pr", "tas", "snowmelt", "swe", "source_date"}
         xr.testing.assert_allclose(old, new)
+    few = ["--set=evaluation.durations=[1]", "--set=evaluation.seasons=[year]", "--set=evaluation.samples=20"]
+    for command in (["evaluate", "old/config.toml", f"old/{name}", *few], ["export", f"old/{name}", "--to=csv"]):
+        done = cli(*command, "-o", command[0])
+        assert done.exit_code == 0, done.stderr
 
 
 def test_settings_that_format_1_spelt_out_keep_their_meaning(small):
