@@ -122,3 +122,16 @@ def test_an_evaluation_on_the_cluster_gives_the_same_tables(client, model, cli, 
     assert cli(*cases, "-o", "here").exit_code == 0
     for name in ("scorecard.csv", "return_levels.csv"):
         assert (tmp_path / "there" / name).read_text() == (tmp_path / "here" / name).read_text()
+
+
+@pytest.mark.filterwarnings("default::weathergen.InputWarning")
+def test_hours_made_on_the_cluster_are_those_made_here(client, cli):
+    settings = ["input.demonstration=true", "input.select=[demo_coast,demo_summit]", "generator.preset=multisite"]
+    settings += ["hourly.period=[1991,1996]", "simulation.members=2", "output.format=zarr"]
+    command, before = ["generate", "--years=5", *(f"--set={one}" for one in settings)], tasks_done(client)
+    done = cli(*command, "-o", "there", f"--set=cluster.scheduler={client.scheduler.address}")
+    assert done.exit_code == 0, done.stderr
+    assert tasks_done(client) >= before + 2 * (1 + 2)
+    assert cli(*command, "-o", "here").exit_code == 0
+    with weathergen.read("here/synthetic_hourly.zarr") as here, weathergen.read("there/synthetic_hourly.zarr") as there:
+        xr.testing.assert_equal(here, there)
