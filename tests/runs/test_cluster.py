@@ -135,3 +135,17 @@ def test_hours_made_on_the_cluster_are_those_made_here(client, cli):
     assert cli(*command, "-o", "here").exit_code == 0
     with weathergen.read("here/synthetic_hourly.zarr") as here, weathergen.read("there/synthetic_hourly.zarr") as there:
         xr.testing.assert_equal(here, there)
+
+
+def test_a_stress_test_on_the_cluster_gives_the_same_table(client, record, cli):
+    weathergen.save_model(weathergen.fit(record, "multisite"), "model.npz")
+    grid = ["warming=[0,2]", "precipitation=[0,10]", "return_periods=[10]"]
+    command, before = (
+        ["stress", "model.npz", "--years=60", *(f"--set=stress.{one}" for one in grid)],
+        tasks_done(client),
+    )
+    done = cli(*command, "-o", "there", f"--set=cluster.scheduler={client.scheduler.address}")
+    assert done.exit_code == 0, done.stderr
+    assert tasks_done(client) >= before + 4
+    assert cli(*command, "-o", "here").exit_code == 0
+    assert Path("here/stress.csv").read_text() == Path("there/stress.csv").read_text()

@@ -20,7 +20,8 @@ _DISTRIBUTION = "weathergen-knn"
 def cluster(scheduler: str | None) -> Iterator[None]:
     """Within this block, work goes to the Dask scheduler at an address such as "tcp://head:8786".
 
-    That holds for `generate` to Zarr, `jackknife`, `compare`, `tune` and the sites of the point process.
+    That holds for `generate` to Zarr, `compare_extremes`, `scorecard`, `jackknife`, `compare`, `tune` and the
+    sites of the point process.
     With None, nothing is started and this machine's cores are used. The numbers are the same either way.
     """
     if scheduler is None:
@@ -55,6 +56,13 @@ class _Job:
         self.work, self.items = work, items
 
 
+class _Answer:
+    """Dask would send a result's dicts and lists in parts, and give back plain tuples for named ones."""
+
+    def __init__(self, result: Any) -> None:
+        self.result = result
+
+
 def _on_cluster(client: Any, work: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
     from distributed import KilledWorker
 
@@ -65,7 +73,7 @@ def _on_cluster(client: Any, work: Callable[[Any], Any], items: list[Any]) -> It
     futures = client.map(_work_on, range(len(items)), job=job, pure=False)
     try:
         for future in futures:
-            yield future.result()
+            yield future.result().result
     except KilledWorker:
         raise OSError("several workers in turn died on the same task; they may have too little memory") from None
     except CancelledError:
@@ -76,8 +84,8 @@ def _deliver(job: _Job) -> _Job:
     return job
 
 
-def _work_on(number: int, job: _Job) -> Any:
-    return as_one_of_many(job.work, job.items[number])
+def _work_on(number: int, job: _Job) -> _Answer:
+    return _Answer(as_one_of_many(job.work, job.items[number]))
 
 
 def _require_this_version(client: Any) -> None:
