@@ -3,12 +3,15 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
 import weathergen
+from evaluation.workers import as_one_of_many, cores
 
 SHARED = Path(os.environ.get("WEATHERGEN_SHARED", Path(__file__).parents[2] / "shared")).absolute()
 
@@ -42,6 +45,12 @@ def least_seconds(
 
 
 cpu_seconds, wall_seconds = partial(least_seconds, time.process_time), partial(least_seconds, time.perf_counter)
+
+
+def on_processes(work: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """The results in order, with a process on each core."""
+    with ProcessPoolExecutor(cores()) as processes:
+        return list(processes.map(partial(as_one_of_many, work), items))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

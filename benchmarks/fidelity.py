@@ -7,13 +7,14 @@ import runpy
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import SHARED, print_table, station_folder
+from common import SHARED, on_processes, print_table, station_folder
 
 import weathergen
 from weathergen.generator.settings import REPAIRS
@@ -49,8 +50,7 @@ def cell(table: pd.DataFrame, novelty: pd.DataFrame) -> str:
 
 def default() -> None:
     rows = []
-    for name in RECORDS:
-        found = scores(name, [1, 2, 3])
+    for name, found in zip(RECORDS, on_processes(partial(scores, seeds=[1, 2, 3]), RECORDS), strict=True):
         top = [table.z.get("areal 10-day max top fifth") for table, _ in found]
         spread = "" if top[0] is None else f"{min(top):+.1f} to {max(top):+.1f}"
         rows.append([name, *(cell(*score) for score in found), spread])
@@ -63,7 +63,8 @@ def ablation() -> None:
         "`multisite`": {"preset": "multisite"}
     }
     rows = (
-        [label, *(cell(*scores(name, [1], **settings)[0]) for name in RECORDS)] for label, settings in variants.items()
+        [label, *(cell(*found[0]) for found in on_processes(partial(scores, seeds=[1], **settings), RECORDS))]
+        for label, settings in variants.items()
     )
     print_table(["", *RECORDS], rows)
 

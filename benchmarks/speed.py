@@ -1,7 +1,7 @@
 """Speed and memory, as ratios within one run. The peers come with the extra `benchmark`.
 
-Usage: speed.py [peer|disk|scaling|start|large|release|exports|calendars]. Without an argument, the first four.
-`large` writes 10 GB. `release` needs a clone with its history.
+Usage: speed.py [peer|disk|scaling|start|large|fit|release|exports|calendars]. Without an argument, the first four.
+`large` writes 10 GB. `fit` and `release` need a clone with its history.
 """
 
 import os
@@ -37,6 +37,14 @@ while job.poll() is None:
         most = max(most, sum(own.memory_info().rss for own in (job, *job.children())))
 print(time.perf_counter() - start, max(most, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024))
 sys.exit(job.returncode)
+"""
+FIT_AND_SIMULATE = """
+import sys, timeit, warnings, weathergen
+warnings.simplefilter("ignore")
+record = weathergen.read(sys.argv[1])
+model = weathergen.fit(record)
+print(min(timeit.repeat(lambda: weathergen.fit(record), number=1, repeat=2)))
+print(min(timeit.repeat(lambda: model.simulate(1000), number=1, repeat=5)))
 """
 HERE, RELEASE = Path(__file__).absolute().parents[1], "83378af"
 TEXT_FORMATS = {"csv": 2, "raven": 2, "airgr": 3, "hbv-light": 2, "swat+": 3}
@@ -182,10 +190,26 @@ def large(folder: Path) -> None:
     print(f"The series takes {(folder / 'synthetic.nc').stat().st_size / 1e9:.2f} GB.")
 
 
-def release(folder: Path) -> None:
-    old, records = folder / "release", station_folder("rhine15_1979_2008").absolute()
+def first_release(folder: Path) -> Path:
     subprocess.run(["git", "archive", RELEASE, "-o", folder / "release.zip"], cwd=HERE, check=True)
-    shutil.unpack_archive(folder / "release.zip", old)
+    shutil.unpack_archive(folder / "release.zip", folder / "release")
+    return folder / "release"
+
+
+def fit(folder: Path) -> None:
+    trees, rows = (first_release(folder), HERE), []
+    for name in ("rhine15_1979_2008", "dwd14_1961_1990", "brazil9_1993_2017"):
+        call = [sys.executable, "-c", FIT_AND_SIMULATE, station_folder(name)]
+        spent = [[subprocess.check_output(call, cwd=tree, text=True).split() for tree in trees] for _ in range(2)]
+        before, now = np.array(spent, dtype=float).min(axis=0)
+        rows.append(
+            [name.split("_")[0], *(f"{new:.2f} ({new / old:.2f})" for old, new in zip(before, now, strict=True))]
+        )
+    print_table([f"Seconds (relative to {RELEASE})", "`fit`", "`simulate`, 1000 years"], rows)
+
+
+def release(folder: Path) -> None:
+    old, records = first_release(folder), station_folder("rhine15_1979_2008").absolute()
     tables = [f"--set=input.{key}={records / key}.csv" for key in ("precipitation", "temperature")]
     run, caches = ["run", *tables, "-o", folder / "run", "--overwrite"], {old: "old cache", HERE: "cache"}
     # The release writes the series, so that both can read it.
@@ -245,7 +269,7 @@ def calendars(folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", weathergen.InputWarning)
-    parts = {part.__name__: part for part in (peer, disk, scaling, start, large, release, exports, calendars)}
+    parts = {part.__name__: part for part in (peer, disk, scaling, start, large, fit, release, exports, calendars)}
     for part in sys.argv[1:] or list(parts)[:4]:
         with tempfile.TemporaryDirectory() as scratch:
             parts[part](Path(scratch))

@@ -7,11 +7,11 @@ import runpy
 import sys
 import warnings
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import xarray as xr
-from common import SHARED, print_table
+from common import SHARED, on_processes, print_table
 from storms import storm_record
 
 import evaluation
@@ -31,12 +31,37 @@ Maxima = dict[str, np.ndarray]
 """By index, over (year, site)."""
 
 
+def with_temperature(series: xr.Dataset) -> xr.Dataset:
+    """The catchments need evaporation, so a climate without temperature gets seasons without frost."""
+    if "tas" in series:
+        return series
+    seasons = 10 + 8 * np.cos(2 * np.pi * (series.time.dt.dayofyear - 200) / 365)
+    return series.assign(tas=seasons.astype(series.pr.dtype).broadcast_like(series.pr))
+
+
 def maxima(series: xr.Dataset) -> Maxima:
-    if "tas" not in series:
-        # The catchments need evaporation, so a climate without temperature gets seasons without frost.
-        seasons = 10 + 8 * np.cos(2 * np.pi * (series.time.dt.dayofyear - 200) / 365)
-        series = series.assign(tas=seasons.broadcast_like(series.pr))
-    return {index: table.to_numpy() for index, table in TOOL["annual_maxima"](series).items()}
+    """As the tool's `annual_maxima`, which allows for gaps and takes far longer."""
+    pr, tas = (np.ascontiguousarray(own) for own in with_temperature(series)[["pr", "tas"]].values())
+    starts, found = np.flatnonzero(np.diff(series.time.values.astype("datetime64[Y]").astype(int), prepend=-9999)), {}
+    at_sites = np.ascontiguousarray(pr.T).cumsum(axis=1, dtype=float)
+    for scope, sums, durations in (
+        ("site", at_sites, (1, 4, 10)),
+        ("areal", at_sites.mean(axis=0)[None], (1, 2, 4, 10)),
+    ):
+        for days in durations:
+            totals = sums.copy()
+            totals[:, days:] -= sums[:, :-days]
+            found[f"{scope} {days}-day"] = np.maximum.reduceat(totals, starts, axis=1).T
+    water, demand = TOOL["rain_plus_melt"](pr, tas), 0.12 * (np.einsum("ts->t", tas) / tas.shape[1] + 5).clip(0)
+    for name, catchment in TOOL["CATCHMENTS"].items():
+        found[name] = np.maximum.reduceat(TOOL["discharge"](water, demand, *catchment), starts)[:, None]
+    return found
+
+
+def check_against_the_tool(record: xr.Dataset) -> None:
+    theirs = TOOL["annual_maxima"](with_temperature(record))
+    for index, own in maxima(record).items():
+        np.testing.assert_allclose(own, theirs[index], rtol=1e-5, err_msg=index)
 
 
 def counted(parts: Iterable[Maxima]) -> np.ndarray:
@@ -45,27 +70,31 @@ def counted(parts: Iterable[Maxima]) -> np.ndarray:
     return np.array([np.quantile(np.vstack(own), 1 - 1 / PERIODS, axis=0).mean(axis=1) for own in by_index])
 
 
+def true_maxima(climate: str, seed: int) -> Maxima:
+    return maxima(CLIMATES[climate](2000, seed))
+
+
 @cache
 def truth(climate: str) -> tuple[list[str], np.ndarray]:
-    parts = [maxima(CLIMATES[climate](2000, 1000 + part)) for part in range(50)]
+    check_against_the_tool(CLIMATES[climate](RECORD_YEARS, 0))
+    parts = on_processes(partial(true_maxima, climate), range(1000, 1050))
     return list(parts[0]), counted(parts)
 
 
-def generated(record: xr.Dataset, seed: int) -> np.ndarray:
-    return counted([maxima(weathergen.fit(record).simulate(RUN_YEARS, seed=seed))])
+def generated(climate: str, seed: int) -> np.ndarray:
+    return counted([maxima(weathergen.fit(CLIMATES[climate](RECORD_YEARS, seed)).simulate(RUN_YEARS, seed=seed))])
 
 
-def fitted_directly(record: xr.Dataset) -> np.ndarray:
+def fitted_directly(climate: str, seed: int) -> np.ndarray:
     """By the regional GEV, which for one series is the ordinary one."""
+    record = CLIMATES[climate](RECORD_YEARS, seed)
     tables = (xr.DataArray(own, {"year": range(len(own))}, ("year", "site")) for own in maxima(record).values())
     return np.array([evaluation.fit_regional_gev(own).return_level(PERIODS).mean("site") for own in tables])
 
 
 def levels(climate: str) -> None:
     indices, true = truth(climate)
-    records = {seed: CLIMATES[climate](RECORD_YEARS, seed) for seed in RECORDS}
-    ours = np.array([generated(record, seed) for seed, record in records.items()]) / true - 1
-    direct = np.array([fitted_directly(record) for record in records.values()]) / true - 1
+    ours, direct = (on_processes(partial(way, climate), RECORDS) / true - 1 for way in (generated, fitted_directly))
     bias, rms, rms_direct = ours.mean(axis=0), *(np.sqrt((own**2).mean(axis=0)) for own in (ours, direct))
     rows = [
         [index, *(f"{bias[n, p]:+.1%}, {rms[n, p]:.0%} ({rms_direct[n, p]:.0%})" for p in range(len(PERIODS)))]
@@ -74,9 +103,10 @@ def levels(climate: str) -> None:
     print_table([climate.title(), *(f"{period} years: bias, rms (of a GEV)" for period in PERIODS)], rows)
 
 
-def members_range(record: xr.Dataset, seed: int) -> np.ndarray:
+def members_range(climate: str, seed: int) -> np.ndarray:
     """The 5th and 95th percentile of the members' 100-year levels, over (2, index)."""
-    series = weathergen.fit(record).simulate(MEMBER_YEARS, members=MEMBERS, seed=seed, uncertainty=True)
+    model = weathergen.fit(CLIMATES[climate](RECORD_YEARS, seed))
+    series = model.simulate(MEMBER_YEARS, members=MEMBERS, seed=seed, uncertainty=True)
     own = [counted([maxima(series.isel(member=member))])[:, 0] for member in range(MEMBERS)]
     return np.quantile(own, [0.05, 0.95], axis=0)
 
@@ -89,7 +119,7 @@ def coverage(low: np.ndarray, high: np.ndarray) -> list[str]:
 
 def members(climate: str) -> None:
     indices, true = truth(climate)
-    ranges = np.array([members_range(CLIMATES[climate](RECORD_YEARS, seed), seed) for seed in MEMBER_RECORDS])
+    ranges = np.array(on_processes(partial(members_range, climate), MEMBER_RECORDS))
     cells = coverage(*(ranges / true[:, 0]).transpose(1, 0, 2))
     print_table([climate.title(), "The 90% range holds the 100-year level"], zip(indices, cells, strict=True))
 

@@ -7,26 +7,36 @@ import runpy
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import SHARED, print_table, station_folder, stations
+from common import SHARED, on_processes, print_table, station_folder, stations
 
 import weathergen
 
 TOOL = runpy.run_path(str(SHARED / "tools" / "unseen.py"))
 DURATIONS, CENTRES, YEARS = (1, 4, 10), 15, 2000
+RATIOS = ["mean", "top_tenth", "largest"]
+
+
+def region_scores(folder: Path) -> pd.DataFrame:
+    """The tool's table for one region, with the logarithms of its ratios."""
+    table = TOOL["score"]([folder])
+    return table.assign(**np.log1p(table[RATIOS] / 100))
 
 
 def years() -> None:
-    table = TOOL["score"](sorted((SHARED / "data" / "century").iterdir()))
+    folders = sorted((SHARED / "data" / "century").iterdir())
+    regions = pd.concat(on_processes(region_scores, folders)).groupby("index", sort=False)
+    table = regions.mean().assign(**100 * np.expm1(regions[RATIOS].mean()), se=100 * regions.largest.sem())
     rows = (
         [
             row.Index,
             *(f"{value:+.1f}%" for value in (row.mean, row.top_tenth)),
             f"{row.largest:+.1f}% ± {row.se:.1f}",
-            *(f"{value:.1f}" for value in (row.over_100, row.over_1000)),
+            *(f"{value:.2f}" for value in (row.over_100, row.over_1000)),
         ]
         for row in table.itertuples()
     )

@@ -7,6 +7,7 @@ scatter between sites. Everything here works on standardised values over (time, 
 import numpy as np
 import pandas as pd
 
+from evaluation.workers import on_threads
 from weathergen.core.dates import YEAR
 
 _PREDICTORS = 5
@@ -27,7 +28,8 @@ def fill_from_other_sites(values: np.ndarray, positions: np.ndarray, *, amounts:
     compared = np.sqrt(np.maximum(values, 0)) if amounts else values
     likeness = np.nan_to_num(pd.DataFrame(compared).corr(min_periods=_FEWEST_DONORS).to_numpy()).clip(0.01, 0.995)
     filled = values.copy()
-    for site in np.flatnonzero(~observed.all(axis=0)):
+
+    def fill(site: int) -> None:
         gaps = np.flatnonzero(~observed[:, site] & observed.any(axis=1))
         ranked = np.argsort(-likeness[site], kind="stable")
         used = observed[gaps][:, ranked]
@@ -41,11 +43,13 @@ def fill_from_other_sites(values: np.ndarray, positions: np.ndarray, *, amounts:
             pool = np.flatnonzero(observed[:, [site, *predictors]].all(axis=1))
             weights = likeness[site, predictors] ** 2 / (1 - likeness[site, predictors] ** 2)
             weights /= weights.sum()
-            donors = _most_alike(compared[:, predictors] * np.sqrt(weights), days, pool, positions, seed=int(site))
+            donors = _most_alike(compared[:, predictors] * np.sqrt(weights), days, pool, positions, seed=site)
             filled[days, site] = values[donors, site]
             if not amounts:
                 # Carries the day's warmth over from the neighbours, and with it the persistence.
                 filled[days, site] += ((values[days] - values[donors])[:, predictors] * weights).sum(axis=1)
+
+    list(on_threads(fill, np.flatnonzero(~observed.all(axis=0)).tolist()))
     return filled
 
 

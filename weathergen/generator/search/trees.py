@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from evaluation.workers import on_threads
 from weathergen.core.dates import YEAR
 from weathergen.core.lanes import LANES, aligned
 from weathergen.generator.search.kernels import BLOCK, END_OF_ROW, MOST_IN_LEAF, Forest
@@ -54,16 +55,21 @@ def build_forest(
     point_of_day, row_of_day = np.full((2, len(trees), len(positions)), -1, dtype=np.int32)
     # Long enough that a row seldom runs out after the days outside the window are skipped.
     length = min(int((neighbours + 2) * (len(parts[0]) + window) / window * 1.5) + 4, _MOST_TABULATED)
-    tables = [np.empty((0, length), dtype=np.int32)]
-    for number, (tree, part) in enumerate(zip(trees, parts, strict=True)):
+    for number, tree in enumerate(trees):
         point_of_day[number, tree.member_days] = first_points[number] + tree.member_points
-        if after is not None:
-            # Yesterday's window began one day earlier.
-            drawable = (positions - (part[0] - half - 1)) % YEAR < len(part) + window
-            days = np.flatnonzero(drawable & np.isfinite(after).all(axis=1))
-            queries, query_of_day = np.unique(after[days], axis=0, return_inverse=True)
-            row_of_day[number, days] = sum(map(len, tables)) + query_of_day
-            tables.append(_tabulate(tree, queries, length, first_points[number]))
+
+    def tabulated(number: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        assert after is not None
+        # Yesterday's window began one day earlier.
+        drawable = (positions - (parts[number][0] - half - 1)) % YEAR < len(parts[number]) + window
+        days = np.flatnonzero(drawable & np.isfinite(after).all(axis=1))
+        queries, query_of_day = np.unique(after[days], axis=0, return_inverse=True)
+        return days, query_of_day, _tabulate(trees[number], queries, length, first_points[number])
+
+    tables = [np.empty((0, length), dtype=np.int32)]
+    for number, (days, rows, table) in enumerate(on_threads(tabulated, range(0 if after is None else len(trees)))):
+        row_of_day[number, days] = sum(map(len, tables)) + rows
+        tables.append(table)
     member_points = np.concatenate(
         [tree.member_points + first for tree, first in zip(trees, first_points, strict=False)]
     )

@@ -20,8 +20,10 @@ _DEMAND_PER_DEGREE, _COLDEST_DEMAND = 0.11, -5.0
 """Potential evaporation in mm per degC above that temperature: Oudin's formula under mid-latitude radiation."""
 _DEMAND_WITHOUT_TEMPERATURE = 0.7
 """As a share of the mean precipitation."""
+_FIRST_FULLNESS = 0.6
+"""Of the soils at the start. An empty soil would cost the record its first flood, and lower its mean."""
 _MOST_MISSING_DAYS = 18
-_RAIN_WEIGHT, _FLOOD_WEIGHT = 1.0, 3.0
+_RAIN_WEIGHT, _FLOOD_WEIGHT = 1.0, 4.0
 """The rows of rain are many and tell much the same, so each counts for less."""
 _LEAST_ERROR = 0.065
 """A share. A wide area's maxima are known better than the draw can follow them without bending all else."""
@@ -79,7 +81,8 @@ def _maxima(weather: Arrays, axis: Axis, demand: float) -> np.ndarray:
         water = melt + pr * (tas >= rule.threshold)
         demands = _DEMAND_PER_DEGREE * np.maximum(_areal(tas) - _COLDEST_DEMAND, 0)
     flows = np.empty((len(pr), len(_CATCHMENTS)))
-    _run_off(_areal(water), demands, np.zeros((2, len(_CATCHMENTS))), flows)
+    stores = np.repeat([[_FIRST_FULLNESS], [0.0]], len(_CATCHMENTS), axis=1)
+    _run_off(_areal(water), demands, stores, flows)
     values = np.concatenate([pr, _areal(pr)[:, None], flows], axis=1, dtype=np.float32)
     out = np.zeros((2 * len(axis.whole_years), len(_DURATIONS), values.shape[1]), dtype=np.float32)
     _largest_totals(values, _blocks(axis), np.zeros(out.shape[1:]), out)

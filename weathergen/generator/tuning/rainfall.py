@@ -15,6 +15,10 @@ from weathergen.generator.targets import Target
 
 _FLOOD_DAYS = 10
 _RAINY_MONTH = 0.05
+_LARGE_MISFIT = 1.5
+_MONTHS_ROW, _MONTHS_WEIGHT = 0, 2.2
+_MAXIMA_ROWS, _MAXIMA_WEIGHT = (5, 13), 2.5
+"""The spread of monthly totals, and the wettest 10 days of the sites and the area, set a large river's floods."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,14 @@ class RainfallTarget:
         pr = _with_mean(weather["pr"])
         extremes = _log(ratio(_yearly_extremes(pr, axis).mean(axis=0), self.extremes))
         return ratio(_rows(self.persistence.misfit(pr, axis), extremes), self.errors)
+
+    @staticmethod
+    def weights_for_floods(misfit: np.ndarray) -> np.ndarray:
+        """Of each row. As in Huber's loss, a misfit that no knob can mend pulls no harder for being large."""
+        weights = (1 + (np.nan_to_num(misfit) / _LARGE_MISFIT) ** 2) ** -0.25
+        weights[_MONTHS_ROW] *= _MONTHS_WEIGHT
+        weights[np.isin(np.arange(len(weights)), _MAXIMA_ROWS)] = _MAXIMA_WEIGHT
+        return weights
 
 
 def _with_mean(pr: np.ndarray) -> np.ndarray:

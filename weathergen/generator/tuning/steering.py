@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ from weathergen.generator.tuning.floods import FloodTarget
 from weathergen.generator.tuning.pilots import Pilots
 from weathergen.generator.tuning.rainfall import RainfallTarget
 from weathergen.generator.tuning.traits import DROUGHT, EXTENT, INTENSITY, patterns_of, traits_of
+from weathergen.generator.tuning.wet_days import WetDayTarget
 
 MEMORY_DAYS = (1, 4, 20, 120)
 _NUDGES = (0.12, 0.2, 0.25, 0.3)
@@ -100,6 +102,12 @@ class _Controls:
         memories = np.log(np.array(MEMORY_LIMITS) / USUAL_MEMORY_DAYS) / _LOG_MEMORY_PER_GAIN
         return np.append(values[:-2], values[-2:].clip(*np.transpose([strengths, memories]))) if self.storms else values
 
+    def for_slopes(self) -> Self:
+        """Without the stages of temperature alone, which take time and hardly change what a knob does."""
+        if self.storms:
+            return replace(self, stages=tuple(stage for stage in self.stages if "pr" in stage.changes))
+        return self
+
     def turned(self, values: np.ndarray) -> Self:
         gains, stages = np.zeros_like(self.steering.gains), self.stages
         for knob, value in zip(self.knobs, values, strict=False):
@@ -119,13 +127,15 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
     resampler, controls = pilots.resampler, _Controls.of(pilots, stages)
     pool, options = resampler.pool, resampler.options
     rainfall = RainfallTarget.of(pool)
-    targets: list[RainfallTarget | FloodTarget] = [rainfall, *([FloodTarget.of(pool)] if options.flood_tuning else [])]
+    targets: list[RainfallTarget | FloodTarget | WetDayTarget] = [rainfall]
+    if options.flood_tuning:
+        targets += [FloodTarget.of(pool), WetDayTarget.of(pool)]
     leeway = controls.leeway(pool) if options.flood_tuning else np.full(controls.count, _LEEWAY)
     names = ["pr", "tas"] if options.flood_tuning and "tas" in pool.fields else ["pr"]
     values = np.zeros(controls.count)
     balance, mean_amount = Balance.of(resampler, np.ones(len(pool.usable))), pool.values("pr")[pool.usable].mean()
 
-    def run_pilot(trial: np.ndarray, years: int, *name: int) -> tuple[np.ndarray, np.ndarray]:
+    def run_pilot(controls: _Controls, trial: np.ndarray, years: int, *name: int) -> tuple[np.ndarray, np.ndarray]:
         turned = controls.turned(trial)
         days, visits = pilots.run(turned.steering, years, *name)
         if not len(trial):
@@ -138,16 +148,22 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
 
     for number, share in enumerate((1.0, *_SHARES)):
         fit_has_reached(0.35 + 0.04 * number if number else 0.2)
-        results = list(on_threads(lambda part: run_pilot(values, _ROUND_YEARS, number, part), range(_PILOTS_A_ROUND)))  # noqa: B023
+        results = list(on_threads(partial(run_pilot, controls, values, _ROUND_YEARS, number), range(_PILOTS_A_ROUND)))
         visits, misfit = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
         if options.balance:
             balance.correct(controls.steering.weights, visits, share)
         if len(values) and number == 0:
-            slopes = _slopes(run_pilot, controls, len(rainfall.persistence.left_out))
+            slopes = _slopes(partial(run_pilot, controls.for_slopes()), controls, len(rainfall.persistence.left_out))
             # Where the rain lies hardly moves a flood of the whole area, so such a slope is chance.
-            slopes[len(rainfall.errors) :, [n for n, knob in enumerate(controls.knobs) if knob.option == "pattern"]] = 0
+            of_floods = slopes[len(rainfall.errors) :]
+            of_floods[:, [n for n, knob in enumerate(controls.knobs) if knob.option == "pattern"]] = 0
+            # So is one by which more persistence would make floods smaller.
+            of_floods.clip(0, out=of_floods)
         elif len(values):
-            step = ridge_step(misfit, slopes, values, leeway)
+            weights = np.ones(len(misfit))
+            if options.flood_tuning:
+                weights[: len(rainfall.errors)] = rainfall.weights_for_floods(misfit[: len(rainfall.errors)])
+            step = ridge_step(weights * misfit, weights[:, None] * slopes, values, leeway)
             values = controls.within_limits(values + share * step.clip(-_LONGEST_STEP, _LONGEST_STEP))
     turned = controls.turned(values)
     if options.balance and options.flood_tuning:
