@@ -6,18 +6,30 @@ Usage: hours.py [rain|truth|temperature|speed]. `speed` needs MELODIST.
 import runpy
 import sys
 import warnings
-from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from common import SHARED, print_table, wall_seconds
+from common import SHARED, on_processes, print_table, wall_seconds
 
 import evaluation
 import weathergen
 
 FOLDER, YEARS, SEEDS = SHARED / "data" / "hourly", 300, (1, 2, 3)
+RECORDS = ("braunschweig", "lower_weather", "upper_main")
+JUDGE = runpy.run_path(str(SHARED / "tools" / "hourly.py"))
+
+Few = tuple[list[int], int]
+"""Three gauges of the upper Main, and the first of eight years."""
+FEW = (
+    ([0, 7, 12], 2014),
+    ([1, 6, 10], 2007),
+    ([0, 1, 2], 2014),
+    ([3, 8, 13], 2007),
+    ([4, 9, 14], 2010),
+    ([2, 5, 11], 2014),
+)
 
 
 @cache
@@ -33,11 +45,10 @@ def totals(hourly: xr.Dataset) -> xr.Dataset:
     return xr.Dataset({"pr": hourly.pr[::24].copy(data=daily(hourly.pr).sum(axis=1)).drop_attrs()})
 
 
-def cases() -> Iterator[tuple[str, xr.Dataset, xr.Dataset]]:
-    yield from ((name, observed(name), observed(name)) for name in ("braunschweig", "lower_weather", "upper_main"))
-    for gauges, years in (([0, 7, 12], ("2014", "2021")), ([1, 6, 10], ("2007", "2014"))):
-        few = observed("upper_main").isel(site=gauges).sel(time=slice(*years))
-        yield f"upper_main from 3 gauges, {'-'.join(years)}", observed("upper_main"), few
+def donors_of(name: str, few: Few | None) -> xr.Dataset:
+    if few is None:
+        return observed(name)
+    return observed(name).isel(site=few[0]).sel(time=slice(str(few[1]), str(few[1] + 7)))
 
 
 def starts_at_midnight(pr: xr.DataArray) -> float:
@@ -50,42 +61,58 @@ def generator(name: str) -> weathergen.Model:
     return weathergen.fit(totals(observed(name)))
 
 
+@cache
+def synthetic(name: str, seed: int) -> xr.Dataset:
+    return generator(name).simulate(YEARS, seed=seed)
+
+
+def scored(case: tuple[str, Few | None]) -> list[str]:
+    (name, few), found = case, []
+    record, donors = observed(name).pr, donors_of(*case)
+    for seed in SEEDS:
+        hours = weathergen.disaggregate(synthetic(name, seed), donors, seed=seed).pr
+        table = JUDGE["score"](record.to_pandas(), hours.to_pandas())
+        found.append((*JUDGE["summary"](table), starts_at_midnight(hours) / starts_at_midnight(record)))
+    spans = [
+        f"{min(own):.{digits}f} to {max(own):.{digits}f}"
+        for own, digits in zip(np.transpose(found), (0, 2, 2), strict=True)
+    ]
+    if few is None:
+        return [name, *spans, ""]
+    own = JUDGE["score"](*[donors.pr.to_pandas()] * 2).observed
+    at_sites = table.assign(z=(own - table.observed) / table.se).filter(regex="^(?!areal|inter-site)", axis=0)
+    return [f"gauges {few[0]} from {few[1]}", *spans, "{}, {:.2f}".format(*JUDGE["summary"](at_sites))]
+
+
 def rain() -> None:
-    judge, rows = runpy.run_path(str(SHARED / "tools" / "hourly.py")), []
-    for name, record, donors in cases():
-        found = []
-        for seed in SEEDS:
-            hours = weathergen.disaggregate(generator(name.split()[0]).simulate(YEARS, seed=seed), donors, seed=seed)
-            table = judge["score"](record.pr.to_pandas(), hours.pr.to_pandas())
-            found.append((*judge["summary"](table), starts_at_midnight(hours.pr) / starts_at_midnight(record.pr)))
-        spans = [
-            f"{min(own):.{digits}f} to {max(own):.{digits}f}"
-            for own, digits in zip(np.transpose(found), (0, 2, 2), strict=True)
-        ]
-        rows.append([name, *spans, f"{(worst := table.z.abs().idxmax())}, {table.z[worst]:+.1f}"])
-    print_table(["Record", "Outside 2 se", "rms z", "Starts at midnight", "Worst z of the last seed"], rows)
+    cases = [*((name, None) for name in RECORDS), *(("upper_main", few) for few in FEW)]
+    header = ["Record", "Outside 2 se", "rms z", "Starts at midnight", "The few gauges' own hours"]
+    print_table(header, on_processes(scored, cases))
+
+
+def levels(pr: xr.DataArray) -> np.ndarray:
+    return np.array(
+        [np.quantile(evaluation.block_maxima(pr, duration=one), 0.99, axis=0).mean() for one in ("1h", "6h")]
+    )
+
+
+def true_levels(seed: int) -> np.ndarray:
+    return levels(weathergen.demonstration_record(years=500, seed=seed, hourly=True).pr)
+
+
+def made_levels(seed: int) -> list[np.ndarray]:
+    """From 30 daily years: with all their hours, and with those of 10 years at three of the seven sites."""
+    hourly = weathergen.demonstration_record(seed=seed, hourly=True)[["pr"]]
+    series = weathergen.fit(totals(hourly)).simulate(1000)
+    few = hourly.isel(site=[0, 3, 5], time=slice(24 * 3652))
+    return [levels(weathergen.disaggregate(series, own).pr) for own in (hourly, few)]
 
 
 def truth() -> None:
-    """From 30 daily years, of which 10 have hours at three of the seven sites."""
-
-    def levels(pr: xr.DataArray) -> np.ndarray:
-        return np.array(
-            [np.quantile(evaluation.block_maxima(pr, duration=one), 0.99, axis=0).mean() for one in ("1h", "6h")]
-        )
-
-    true = np.mean(
-        [levels(weathergen.demonstration_record(years=500, seed=100 + seed, hourly=True).pr) for seed in range(4)],
-        axis=0,
-    )
-    errors = []
-    for seed in range(8):
-        hourly = weathergen.demonstration_record(seed=seed, hourly=True)[["pr"]]
-        series = weathergen.fit(totals(hourly)).simulate(1000)
-        few = hourly.isel(site=[0, 3, 5], time=slice(24 * 3652))
-        errors.append([100 * (levels(weathergen.disaggregate(series, own).pr) / true - 1) for own in (hourly, few)])
+    true = np.mean(on_processes(true_levels, range(100, 104)), axis=0)
+    errors = 100 * (on_processes(made_levels, range(8)) / true - 1)
     rows = [
-        [name, *(f"{own.mean():+.1f}% ({own.min():+.0f} to {own.max():+.0f})" for own in np.array(errors)[:, at].T)]
+        [name, *(f"{own.mean():+.1f}% ({own.min():+.0f} to {own.max():+.0f})" for own in errors[:, at].T)]
         for at, name in enumerate(("7 gauges, 30 years", "3 gauges, 10 years"))
     ]
     print_table(["Hours of", "100-year level of 1 hour", "Of 6 hours"], rows)

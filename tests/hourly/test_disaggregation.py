@@ -14,6 +14,7 @@ from weathergen.core.dates import Axis
 from weathergen.hourly import disaggregation
 from weathergen.hourly.disaggregation import Disaggregation
 from weathergen.hourly.settings import HourOptions
+from weathergen.meteorology.artificial_hours import with_hours
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +96,19 @@ def test_any_days_keep_their_totals_and_gaps_under_the_worlds_record(fitted, tot
 
 def test_a_larger_day_has_a_larger_peak_than_the_record(days, hourly):
     assert weathergen.disaggregate(days[["pr"]] * 3, hourly).pr.max() > hourly.pr.max()
+
+
+def test_days_larger_than_any_donor_do_not_crowd_their_rain_into_a_few_hours(hourly):
+    record = weathergen.demonstration_record(years=12, seed=5)
+    wet = record.assign(pr=record.pr.copy(data=np.where(record.pr > 12, 90.0, record.pr))).isel(site=[0, 6])
+    made, true = weathergen.disaggregate(wet[["pr"]], hourly), with_hours(wet, seed=5)
+
+    def largest(hours, length):
+        heavy = np.moveaxis(by_day(hours.pr), 1, 2)[wet.pr.values == 90]
+        return np.lib.stride_tricks.sliding_window_view(heavy, length, axis=1).sum(axis=2).max(axis=1).mean()
+
+    for length in (1, 3, 6):
+        assert largest(made, length) == pytest.approx(largest(true, length), rel=0.1)
 
 
 def test_pieces_leave_no_seam_and_the_seed_sets_the_numbers(days, hourly, monkeypatch):

@@ -12,13 +12,13 @@ from weathergen.errors import InputError
 from weathergen.hourly.chance import uniforms
 from weathergen.hourly.neighbours import Neighbours
 from weathergen.hourly.observed import ObservedHours, days_near
-from weathergen.hourly.rain_kernels import WET_MM, Donors, Wanted, fill_hours
+from weathergen.hourly.rain_kernels import SEAM_POWER, WET_MM, Donors, Wanted, fill_hours
 
 _REACH_DAYS, _FEWEST_DONORS, _MOST_PROBES = 45, 60, 16
-_HOURS_AT_20_KM = 0.55
+_HOURS_AT_20_KM = 0.5
 """The standard deviation of the difference in timing between two sites. It grows with the root of their distance."""
 _FEWEST_WET_DAYS, _SAMPLE_VALUES, _SEAM_ERRORS = 2000, 200_000, (0.015, 0.06)
-_EXPONENTS, _TUNING_GAUGE_YEARS = (0.4, 1.0), 60
+_EXPONENTS, _TUNING_GAUGE_YEARS = (0.4, 1.0), 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class RainFragments:
             days,
             np.cumsum([0, *map(len, months)]),
             features[days],
-            np.nan_to_num(mean_of_known(np.where(np.isnan(last), np.nan, last >= WET_MM)))[days - 1],
+            np.nan_to_num(mean_of_known((last >= WET_MM) * last.astype(float) ** SEAM_POWER))[days - 1],
             observed.axis.parts[0][days],
             *_seams(observed.values, totals),
         )
@@ -142,8 +142,11 @@ def _seam_statistics(hours: np.ndarray) -> np.ndarray:
 def _features(totals: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Over (day, feature), weighted. The first is the root of the total at which the usual millimetre falls."""
     known = np.nan_to_num(totals).astype(float)
-    roots, tomorrow = np.sqrt(totals, dtype=float), np.nan_to_num(mean_of_known(np.roll(totals, -1, axis=0) ** 0.25))
+    roots, tomorrow = np.sqrt(totals, dtype=float), np.nan_to_num(mean_of_known(np.roll(totals, -1, axis=0) ** 0.35))
     mean = np.nan_to_num(mean_of_known(roots))
     depth = np.sqrt((known**2).sum(axis=1) / np.maximum(known.sum(axis=1), 1e-30))
     own = np.where(np.isnan(roots[:, probes]), mean[:, None], roots[:, probes])
-    return np.column_stack([0.6 * depth, 0.6 * mean, tomorrow, own * np.sqrt(0.3 / len(probes))])
+    # By the totals alone, even days lie near all others, and showers would get the hours of steady rain.
+    squares = np.nansum((roots - mean[:, None]) ** 2, axis=1)
+    patchiness = np.sqrt(np.nan_to_num(ratio(squares, np.isfinite(roots).sum(axis=1) - 1)))
+    return np.column_stack([0.6 * depth, 0.6 * mean, tomorrow, 0.6 * patchiness, own * np.sqrt(0.3 / len(probes))])

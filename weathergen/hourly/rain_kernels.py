@@ -7,9 +7,14 @@ import numpy as np
 from evaluation.compiled import compiled, kernel
 
 WET_MM, MOST_IN_AN_HOUR_MM = 0.05, 305.0
+SEAM_POWER = 0.25
+"""Of the rain in the hour before a day. Mostly it tells wet from dry, but a downpour goes on as one."""
 _SHORTLIST, _NEIGHBOURS = 48, 8
 _RANKS = np.cumsum(1 / np.arange(1, _NEIGHBOURS + 1)) / np.sum(1 / np.arange(1, _NEIGHBOURS + 1))
 _LAST_HOUR_WEIGHT, _HALVINGS, _LONGEST_SHIFT, _LONGEST_GAP = 3.0, 6, 6, 3
+_MOST_LEVELLING, _HEAVY_MM = 0.4, 15.0
+_PLAIN_RATIO, _BLUNTING = 2.0, 0.25
+"""Beyond that ratio of the totals, a peak's share of its total falls with this power of the ratio."""
 _OTHER_GAUGE, _A_KM, _WRONG_SEAM, _USED = 1.5, 0.01, 0.3, 0.2
 """What speaks against a gauge's pattern, beside the squared logarithm of the ratio of the totals."""
 
@@ -56,8 +61,11 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
             continue
         before = 0.0
         for site in range(sites if day else 0):
-            before += (out[day - 1, 23, site] >= WET_MM) / sites
-        donor = _donor(wanted, day, before, donors, best, rows)
+            if out[day - 1, 23, site] >= WET_MM:
+                before += out[day - 1, 23, site] ** SEAM_POWER / sites
+        row = _donor(wanted, day, before, donors, best, rows)
+        # A wetter day rains longer as well as harder. Within a day, a wetter site only gets it harder.
+        donor, sharpening = donors.days[row], (wanted.features[day, 0] / donors.features[row, 0]) ** (2 * exponent - 2)
         used[:] = 0
         for site in range(sites):
             total = wanted.totals[day, site]
@@ -70,7 +78,7 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
             first = _first_hour(record, 24 * donor, wanted.shifts[day, site] * (to_gauges[site, gauge] > 0), total)
             for hour in range(24):
                 hours[hour] = record[first + hour]
-            _scale(hours, total, exponent)
+            _scale(hours, total, sharpening)
             chance, wet_before = wanted.chances[day, site], record[first - 1] >= WET_MM
             moves = chance > donors.at_the_edge
             if raining and not wet_before and chance < donors.goes_on:
@@ -85,7 +93,7 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
 
 @kernel
 def _donor(wanted: Wanted, day: int, before: float, donors: Donors, best: np.ndarray, rows: np.ndarray) -> int:
-    """One of the nearest days by 1 / rank, from a shortlist of those nearest in the first feature."""
+    """The row of one of the nearest days by 1 / rank, from a shortlist of those nearest in the first feature."""
     low, high = donors.starts[wanted.months[day]], donors.starts[wanted.months[day] + 1]
     listed = min(_SHORTLIST * (1 if wanted.totals.shape[1] == 1 else 3), high - low)
     first, end = low, high
@@ -111,7 +119,7 @@ def _donor(wanted: Wanted, day: int, before: float, donors: Donors, best: np.nda
     rank = 0
     while rank < _NEIGHBOURS - 1 and _RANKS[rank] < wanted.ranks[day]:
         rank += 1
-    return donors.days[rows[rank]]
+    return rows[rank]
 
 
 @kernel
@@ -119,9 +127,10 @@ def _gauge(
     donors: Donors, donor: int, log_total: float, raining: bool, dry_next: bool, away: np.ndarray, used: np.ndarray
 ) -> int:
     """The wet gauge of the donor day that suits a site best."""
-    chosen, least = 0, np.inf
+    # The heart of a downpour has another pattern than its fringe, so heavy days insist on a like total.
+    chosen, least, weight = 0, np.inf, 1 + (np.exp(log_total) / _HEAVY_MM) ** 2
     for gauge in range(len(away)):
-        cost = (log_total - donors.log_totals[donor, gauge]) ** 2
+        cost = weight * (log_total - donors.log_totals[donor, gauge]) ** 2
         cost += (_OTHER_GAUGE + _USED * used[gauge]) * (away[gauge] > 0) + _A_KM * away[gauge]
         cost += _WRONG_SEAM * (raining != (donors.hours[gauge, 24 * donor - 1] >= WET_MM))
         cost += _WRONG_SEAM * (dry_next and donors.hours[gauge, 24 * donor + 24] >= WET_MM)
@@ -141,16 +150,32 @@ def _first_hour(record: np.ndarray, first: int, shift: int, total: float) -> int
 
 
 @kernel
-def _scale(hours: np.ndarray, total: float, exponent: float) -> None:
-    """To the `total`. Scaled by r, the peak changes by r ** `exponent` only, so the rain gets longer or shorter."""
+def _scale(hours: np.ndarray, total: float, sharpening: float) -> None:
+    """To the `total`, with the peak's share of it times the `sharpening`."""
     ratio = total / _total(hours, 0.0)
-    peak = min(max(hours[_wettest(hours)] * ratio**exponent, total / 23), MOST_IN_AN_HOUR_MM)
     for hour in range(24):
         hours[hour] *= ratio
-    if hours[_wettest(hours)] > peak:
-        _spill(hours, peak)
-    elif hours[_wettest(hours)] < 0.98 * peak:
+    peak = hours[_wettest(hours)] * sharpening
+    if sharpening < 1:
+        _level(hours, peak)
+    elif sharpening > 1.02:
         _trim(hours, total, peak)
+    # A brief shower that is blown up would otherwise become a spike.
+    peak *= min(_PLAIN_RATIO / ratio, 1.0) ** _BLUNTING
+    _spill(hours, min(max(peak, total / 23), MOST_IN_AN_HOUR_MM))
+
+
+@kernel
+def _level(hours: np.ndarray, peak: float) -> None:
+    """All wet hours move toward their mean, until the wettest is at the `peak`. It is the reverse of `_trim`."""
+    wet, mean = 0, 0.0
+    for hour in range(24):
+        wet, mean = wet + (hours[hour] >= WET_MM), mean + hours[hour] * (hours[hour] >= WET_MM)
+    mean /= max(wet, 1)
+    above = hours[_wettest(hours)] - mean
+    share = min((above + mean - peak) / max(above, 1e-9), _MOST_LEVELLING)
+    for hour in range(24):
+        hours[hour] += share * (mean - hours[hour]) * (hours[hour] >= WET_MM)
 
 
 @kernel
