@@ -25,7 +25,9 @@ def target_of(record):
 def test_the_correlations_are_those_of_a_known_process():
     lags = [range(2, 4), range(4, 11), range(11, 31)]
     target = target_of(record_with(8, 0.3))
-    np.testing.assert_allclose(target.correlations, [0.3 * np.exp(-np.array(own) / 8).mean() for own in lags], atol=0.04)
+    np.testing.assert_allclose(
+        target.correlations, [0.3 * np.exp(-np.array(own) / 8).mean() for own in lags], atol=0.04
+    )
 
 
 def test_seasons_are_not_taken_for_memory():
