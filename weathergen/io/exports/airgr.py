@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from weathergen.io.exports.common import Block, Format, append, file_names
-from weathergen.io.exports.number_text import rows_text
+from weathergen.io.exports.common import Block, Format, append, append_rows, file_names
 
 _COLUMNS = {"P": "pr", "T": "tas", "E": "pet", "Qmm": "discharge"}
 
@@ -15,9 +14,10 @@ def _write(block: Block, folder: Path) -> None:
         append(path, ",".join(["DatesR", *columns]) + "\n")
     for axis, arrays in block.stretches():
         stamp, parts = block.stamps(axis, " ", ends=True)
-        for site, path in enumerate(paths):
-            own = (arrays[name][:, site] for name in columns.values())
-            append(path, rows_text(stamp + ",%.3f" * len(columns), *parts, *own))
+        append_rows(
+            (path, stamp + ",%.3f" * len(columns), [*parts, *(arrays[name][:, site] for name in columns.values())])
+            for site, path in enumerate(paths)
+        )
 
 
 FORMAT = Format(

@@ -2,16 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from anyascii import anyascii
 
+from evaluation.workers import on_threads
 from weathergen.core.dates import GREGORIAN, Axis, new_year
 from weathergen.errors import InputError
 from weathergen.hydrology.forcing import Forcing, Stretch
+from weathergen.io.exports.number_text import rows_bytes
 
 ISO_DATE = "%04d-%02d-%02d"
 LAST_YEAR = 9998  # so that the end of the last day has a year of four digits too
@@ -116,3 +118,14 @@ def append(path: Path, text: str) -> None:
     """Opened anew each time, since there may be more sites than a process may have files."""
     with path.open("a", encoding="utf-8", newline="\n") as file:
         file.write(text)
+
+
+def append_rows(tables: Iterable[tuple[Path, str, Sequence[np.ndarray]]]) -> None:
+    """To each of several files, side by side: its columns by the printf format of one row."""
+
+    def write(table: tuple[Path, str, Sequence[np.ndarray]]) -> None:
+        path, row, columns = table
+        with path.open("ab") as file:
+            file.write(rows_bytes(row, *columns))
+
+    list(on_threads(write, tables))

@@ -7,8 +7,7 @@ from pathlib import Path
 from weathergen.core.dates import GREGORIAN
 from weathergen.core.variables import VARIABLES
 from weathergen.io.csv_output import as_text
-from weathergen.io.exports.common import Block, Format, append, file_names
-from weathergen.io.exports.number_text import rows_text
+from weathergen.io.exports.common import Block, Format, append, append_rows, file_names
 from weathergen.io.sources import VARIABLE_KEYS
 
 
@@ -20,12 +19,11 @@ def _write(block: Block, folder: Path) -> None:
     csv.writer(header, lineterminator="\n").writerow([dates, *map(as_text, block.forcing.sites)])
     for path in paths.values():
         append(path, header.getvalue())
+    # Nothing is known of the size of a user's own variable.
+    cells = {name: (",%.3f" if name in VARIABLES else ",%.7g") * len(block.forcing.sites) for name in paths}
     for axis, arrays in block.stretches():
         stamp, parts = block.stamps(axis, "T")
-        for name, path in paths.items():
-            # Nothing is known of the size of a user's own variable.
-            cell = ",%.3f" if name in VARIABLES else ",%.7g"
-            append(path, rows_text(stamp + cell * len(block.forcing.sites), *parts, arrays[name]))
+        append_rows((path, stamp + cells[name], [*parts, arrays[name]]) for name, path in paths.items())
 
 
 FORMAT = Format(

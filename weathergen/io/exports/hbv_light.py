@@ -5,8 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from weathergen.errors import InputError
-from weathergen.io.exports.common import Block, Format, append, file_names
+from weathergen.io.exports.common import Block, Format, append, append_rows, file_names
 from weathergen.io.exports.number_text import rows_text
+
+_ROW, _NO_FLOW = "%08d\t%.3f\t%.3f\t", "-9999"
 
 
 def _write(block: Block, folder: Path) -> None:
@@ -16,11 +18,14 @@ def _write(block: Block, folder: Path) -> None:
         append(home / "PTQ.txt", f"{home.parent.name}\nDate\tP\tT\tQ\n")
     days, sums = np.zeros((12, 1)), {name: np.zeros((12, len(homes))) for name in ("pet", "tas")}
     for axis, arrays in block.stretches():
-        for site, home in enumerate(homes):
-            flow = arrays["discharge"][:, site] if "discharge" in arrays else np.full(axis.length, np.nan)
-            own = arrays["pr"][:, site], arrays["tas"][:, site], flow
-            text = rows_text("%04d%02d%02d\t%.3f\t%.3f\t%.3f", *axis.parts, *own)
-            append(home / "PTQ.txt", text.replace("\t\n", "\t-9999\n"))
+        dates, weather = np.dot((10_000, 100, 1), axis.parts), (arrays["pr"].T, arrays["tas"].T)
+        if "discharge" in arrays:
+            for home, *own in zip(homes, *weather, arrays["discharge"].T, strict=True):
+                append(home / "PTQ.txt", rows_text(f"{_ROW}%.3f", dates, *own).replace("\t\n", f"\t{_NO_FLOW}\n"))
+        else:
+            append_rows(
+                (home / "PTQ.txt", _ROW + _NO_FLOW, [dates, *own]) for home, *own in zip(homes, *weather, strict=True)
+            )
         in_month = axis.parts[1] == np.arange(1, 13)[:, None]
         days += in_month.sum(axis=1, keepdims=True)
         sums = {name: total + in_month @ arrays[name].astype(float) for name, total in sums.items()}

@@ -14,25 +14,33 @@ _POWERS = 10 ** np.arange(20, dtype=np.uint64)
 
 def rows_text(row: str, *columns: np.ndarray) -> str:
     """The `columns`, each over day or (day, column), by the printf format of one `row`. A gap is left empty."""
+    return str(rows_bytes(row, *columns), "utf-8")
+
+
+def rows_bytes(row: str, *columns: np.ndarray) -> bytes | memoryview:
+    """As `rows_text`, in UTF-8."""
     table, parts = np.column_stack(columns).astype(float, copy=False), _FIELD.split(f"{row}\n")
     texts = [text.encode() for text in parts[::3]]
-    if len(texts) <= table.shape[1] or (np.abs(table) > _LARGEST).any():
+    if len(texts) <= table.shape[1] or _largest(table) > _LARGEST:
         # Adding zero ends a negative zero, which Raven refuses.
         table = (table.round(3) if "%.3f" in row else table) + 0.0
-        return ((f"{row}\n" * len(table)) % tuple(table.ravel().tolist())).replace("nan", "")
+        return ((f"{row}\n" * len(table)) % tuple(table.ravel().tolist())).replace("nan", "").encode()
     widths, decimals = (np.array([int(part or 0) for part in parts[at::3]]) for at in (1, 2))
     between, ends = np.frombuffer(b"".join(texts), np.uint8), np.cumsum([0, *map(len, texts)])
     letters = np.empty(table.size * _MOST_LETTERS + len(table) * len(between), np.uint8)
-    whole = np.ascontiguousarray(np.rint(table * 10.0**decimals))
-    length = _write(whole, np.maximum(widths, decimals + 1), decimals, between, ends, letters)
-    return str(letters[:length].data, "utf-8")
+    length = _write(np.ascontiguousarray(table), np.maximum(widths, decimals + 1), decimals, between, ends, letters)
+    return letters[:length].data
+
+
+def _largest(table: np.ndarray) -> float:
+    return max(np.fmax.reduce(table, axis=None, initial=0), -np.fmin.reduce(table, axis=None, initial=0))
 
 
 @compiled(allocates=False)
 def _write(
     table: np.ndarray, widths: np.ndarray, decimals: np.ndarray, between: np.ndarray, ends: np.ndarray, out: np.ndarray
 ) -> int:
-    """Whole numbers of at least `widths` digits, with a point before the last `decimals`. Gives the text's length."""
+    """Numbers of at least `widths` digits, of which `decimals` follow the point. Gives the text's length."""
     at, ten = 0, np.uint64(10)
     for row in range(len(table)):
         for column in range(table.shape[1] + 1):
@@ -41,8 +49,9 @@ def _write(
             if column == table.shape[1] or np.isnan(table[row, column]):
                 continue
             out[at] = _MINUS
-            at += table[row, column] < 0
-            rest, digits, point = np.uint64(abs(table[row, column])), widths[column], decimals[column]
+            digits, point = widths[column], decimals[column]
+            whole = np.rint(table[row, column] * _POWERS[point])
+            at, rest = at + (whole < 0), np.uint64(abs(whole))
             while rest >= _POWERS[digits]:
                 digits += 1
             at += digits + (point > 0)

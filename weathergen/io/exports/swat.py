@@ -3,8 +3,7 @@
 from pathlib import Path
 
 from weathergen.core.dates import new_year
-from weathergen.io.exports.common import Block, Format, append, file_names
-from weathergen.io.exports.number_text import rows_text
+from weathergen.io.exports.common import Block, Format, append, append_rows, file_names
 
 _FILES = {"pcp": ("pr",), "tmp": ("tasmax", "tasmin"), "pet": ("pet",), "slr": ("rsds",)}
 _FACTORS = {"rsds": 86400 / 1e6}  # from W m-2 to MJ m-2 a day
@@ -33,10 +32,12 @@ def _write(block: Block, folder: Path) -> None:
     for axis, arrays in block.stretches():
         year = axis.parts[0]
         day = axis.days - new_year(year, axis.calendar) + 1
-        for site, name in enumerate(names):
-            for kind, variables in kinds.items():
-                own = (arrays[variable][:, site] * _FACTORS.get(variable, 1) for variable in variables)
-                append(folder / f"{name}.{kind}", rows_text("%d %d" + " %.3f" * len(variables), year, day, *own))
+        for kind, variables in kinds.items():
+            row, values = "%d %d" + " %.3f" * len(variables), [arrays[own] * _FACTORS.get(own, 1) for own in variables]
+            append_rows(
+                (folder / f"{name}.{kind}", row, [year, day, *(own[:, site] for own in values)])
+                for site, name in enumerate(names)
+            )
 
 
 FORMAT = Format(
