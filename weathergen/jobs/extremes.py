@@ -50,12 +50,11 @@ def extremes_job(config: Config, folder: Path, overwrite: bool, progress: Progre
     with cluster(config.sections.cluster.scheduler), out.staged() as staging:
         advance = progress.stage(f"Fitting and testing {count} case{'s' * (count > 1)}", count)
         study = work(lambda: advance(1))
-        advance = progress.stage("Writing the report", 1)
         for name, file in _FILES.items():
             if (table := getattr(study, name, None)) is not None:
                 write_table(table, staging / file)
-        (staging / results.REPORT).write_text(render_study(study, attributes, progress.warnings), encoding="utf-8")
-        advance(1)
+        page = render_study(study, attributes, progress.warnings, progress.stage)
+        (staging / results.REPORT).write_text(page, encoding="utf-8")
     return study
 
 

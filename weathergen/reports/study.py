@@ -1,6 +1,7 @@
 """The report of a study of extremes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,23 +20,29 @@ from evaluation.study.pot_analysis import Correction, PotAnalysis
 from evaluation.study.pot_study import PotStudy
 from evaluation.study.process_study import ProcessAnalysis, ProcessStudy
 from evaluation.study.study import Study
+from evaluation.workers import Stage, tracked
 from weathergen.core.variables import DISCHARGE_UNITS
 from weathergen.reports.pages import template
 
 
 def render_study(
-    study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, Any], warnings: Sequence[str]
+    study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, Any], warnings: Sequence[str], stage: Stage
 ) -> str:
     """The page. `attributes` are those of the data."""
     quantity = Quantity("discharge", attributes[DISCHARGE_UNITS]) if DISCHARGE_UNITS in attributes else Quantity()
     token = QUANTITY.set(quantity)
     try:
-        return _page(study, attributes, warnings)
+        return _page(study, attributes, warnings, stage)
     finally:
         QUANTITY.reset(token)
 
 
-def _page(study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, Any], warnings: Sequence[str]) -> str:
+def _page(
+    study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, Any], warnings: Sequence[str], stage: Stage
+) -> str:
+    def each(describe: Callable[[Any], dict[str, Any]], analyses: Sequence[Any]) -> list[dict[str, Any]]:
+        return list(tracked(stage, "Writing the report", len(analyses), map(describe, analyses)))
+
     common = {
         "quantity": QUANTITY.get(),
         "plan": study.plan,
@@ -44,12 +51,12 @@ def _page(study: GevStudy | PotStudy | ProcessStudy, attributes: Mapping[str, An
         "warnings": warnings,
     }
     if isinstance(study, ProcessStudy):
-        return template("study_process.html").render(analyses=list(map(_of_process, study.analyses)), **common)
+        return template("study_process.html").render(analyses=each(_of_process, study.analyses), **common)
     if isinstance(study, GevStudy):
-        analyses = [_of_gev(study, analysis) for analysis in study.analyses]
+        analyses = each(partial(_of_gev, study), study.analyses)
         return template("study_gev.html").render(analyses=analyses, **_side_by_side(study, "GEV", "location"), **common)
     return template("study_pot.html").render(
-        analyses=[_of_pot(study, analysis) for analysis in study.uncorrected],
+        analyses=each(partial(_of_pot, study), study.uncorrected),
         outcomes=study.analyses,
         **_side_by_side(study, "POT", "threshold"),
         **common,
