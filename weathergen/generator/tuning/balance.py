@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from evaluation.arrays import ratio
 from weathergen.core.dates import YEAR
 from weathergen.generator.search.resampler import Resampler
 
@@ -40,6 +41,11 @@ class Balance:
         # The small constant keeps a day that a pilot happened to miss from a boundless weight.
         excess = (visits + 0.5 * wanted) / (1.5 * wanted)
         weights[self.candidates] = (own * excess ** (-1.5 * share)).clip(1 / _WIDEST_WEIGHT, _WIDEST_WEIGHT)
+
+    def excess(self, visits: np.ndarray) -> float:
+        """The share by which a pilot with these `visits` (day) is too wet."""
+        assert self.amounts is not None
+        return float(ratio(visits[self.candidates] @ self.amounts, self.fair @ self.amounts)) - 1
 
     def _attainable(self, visits: np.ndarray, hard: np.ndarray) -> np.ndarray:
         """The fair visits, with those that days which are `hard` to reach still lack handed to the others.

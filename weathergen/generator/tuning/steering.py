@@ -1,6 +1,7 @@
 """Tuning the draw among the neighbours, so that every day gets its turn and precipitation its persistence."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,6 +11,7 @@ import numpy as np
 
 from evaluation.workers import on_threads
 from weathergen.core.pace import fit_has_reached
+from weathergen.errors import InputWarning
 from weathergen.generator.record.pool import Pool
 from weathergen.generator.search.steered import TRAITS, Steering
 from weathergen.generator.stages import Stages
@@ -32,6 +34,8 @@ from weathergen.generator.tuning.wet_days import WetDayTarget
 MEMORY_DAYS = (1, 4, 20, 120)
 _NUDGES = (0.12, 0.2, 0.25, 0.3)
 _LEEWAY, _LEEWAY_WITH_FLOODS, _LONGEST_STEP = 0.25, 0.2, 0.15
+_MOST_FEEDBACK = 0.6
+"""Of a trait's gains together. From about 0.8, a wet or a dry spell feeds itself and the run never leaves it."""
 _LOCAL_SHARE = 0.15
 """Of the sites' variance, that their mean leaves unexplained. With less, patterns get less leeway."""
 _STRENGTH_PER_GAIN, _LOG_MEMORY_PER_GAIN = 0.22, 2.5
@@ -41,6 +45,7 @@ _PILOTS_A_ROUND = 2
 _SHARES = (1.0, 1.0, 0.8, 0.6, 0.5, 0.4, 0.3, 0.25, 0.2, 0.17)
 """How much of each round's correction is taken. Falling shares average the pilots' noise away."""
 _SETTLING_SHARES, _SETTLING_YEARS = (0.6, 0.35), 300
+_MOST_EXCESS = 0.1
 
 PilotRun = Callable[..., tuple[np.ndarray, np.ndarray]]
 """From the knobs' values, the years and a stream's name, to a pilot's visits and its misfit."""
@@ -98,6 +103,13 @@ class _Controls:
         return _LEEWAY_WITH_FLOODS * np.append(shares, np.ones(self.count - len(shares)))
 
     def within_limits(self, values: np.ndarray) -> np.ndarray:
+        """For tuning to floods."""
+        values = values.copy()
+        for trait in (EXTENT, INTENSITY):
+            own = [number for number, knob in enumerate(self.knobs) if knob.traits == trait]
+            # A negative gain of a short memory does not hold back a long one.
+            for slowest in (own[first:] for first in reversed(range(len(own)))):
+                values[slowest] -= max(values[slowest].sum() - _MOST_FEEDBACK, 0) / len(slowest)
         strengths = (np.array(STRENGTH_LIMITS) - USUAL_STRENGTH) / _STRENGTH_PER_GAIN
         memories = np.log(np.array(MEMORY_LIMITS) / USUAL_MEMORY_DAYS) / _LOG_MEMORY_PER_GAIN
         return np.append(values[:-2], values[-2:].clip(*np.transpose([strengths, memories]))) if self.storms else values
@@ -164,7 +176,9 @@ def tune_steering(pilots: Pilots, stages: Stages) -> tuple[Steering, Stages]:
             if options.flood_tuning:
                 weights[: len(rainfall.errors)] = rainfall.weights_for_floods(misfit[: len(rainfall.errors)])
             step = ridge_step(weights * misfit, weights[:, None] * slopes, values, leeway)
-            values = controls.within_limits(values + share * step.clip(-_LONGEST_STEP, _LONGEST_STEP))
+            values = values + share * step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+            if options.flood_tuning:
+                values = controls.within_limits(values)
     turned = controls.turned(values)
     if options.balance and options.flood_tuning:
         _settle(pilots, turned.steering, balance)
@@ -175,8 +189,14 @@ def _settle(pilots: Pilots, steering: Steering, balance: Balance) -> None:
     """The weights lag behind the moving gains, and 1% too much rain is 2% too much flood."""
     for number, share in enumerate(_SETTLING_SHARES):
         names = [(len(_SHARES) + 1, number, part) for part in range(_PILOTS_A_ROUND)]
-        visits = list(on_threads(lambda name: pilots.run(steering, _SETTLING_YEARS, *name).visits, names))
-        balance.correct(steering.weights, np.mean(visits, axis=0), share)
+        visits = np.mean(list(on_threads(lambda name: pilots.run(steering, _SETTLING_YEARS, *name).visits, names)), 0)
+        balance.correct(steering.weights, visits, share)
+    if abs(excess := balance.excess(visits)) > _MOST_EXCESS:
+        message = (
+            f"the tuning did not settle: the mean precipitation of its last trial is off by {excess:+.0%}; "
+            "check the series with `evaluate`, and try generator.slow_component = false"
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
 
 
 def _slopes(run_pilot: PilotRun, controls: _Controls, record_years: int) -> np.ndarray:

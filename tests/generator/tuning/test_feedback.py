@@ -1,0 +1,43 @@
+"""Wet spells must not feed themselves."""
+
+import runpy
+
+import numpy as np
+import pytest
+from support import ROOT
+
+import weathergen
+from weathergen import InputWarning
+from weathergen.generator.tuning import steering
+
+storm_record = runpy.run_path(str(ROOT / "benchmarks" / "storms.py"))["storm_record"]
+
+
+def annual_totals(weather):
+    return weather.pr.mean("site").groupby("time.year").sum().values
+
+
+def push_every_gain_up(monkeypatch):
+    """As slopes that are only chance can."""
+    monkeypatch.setattr(steering, "ridge_step", lambda misfit, slopes, values, leeway: np.ones(len(values)))
+
+
+def test_a_record_whose_years_differ_much_by_chance_keeps_its_mean():
+    record = storm_record(30, 65)
+    observed, made = annual_totals(record), annual_totals(weathergen.fit(record).simulate(600))
+    assert made.mean() == pytest.approx(observed.mean(), rel=0.05)
+    assert made.std() < 1.5 * observed.std()
+
+
+@pytest.mark.filterwarnings("ignore:the tuning did not settle")
+def test_the_gains_of_a_trait_stay_under_what_would_feed_itself(monkeypatch):
+    push_every_gain_up(monkeypatch)
+    gains = weathergen.fit(storm_record(10, 1))._calibration.steering.gains
+    np.testing.assert_allclose(gains[:, :2].sum(axis=0), 0.6)
+
+
+def test_a_tuning_that_runs_away_says_so(monkeypatch):
+    push_every_gain_up(monkeypatch)
+    monkeypatch.setattr(steering, "_MOST_FEEDBACK", np.inf)
+    with pytest.warns(InputWarning, match="did not settle: the mean precipitation of its last trial is off by"):
+        weathergen.fit(storm_record(10, 1))
