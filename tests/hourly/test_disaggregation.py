@@ -13,6 +13,7 @@ from weathergen import InputError, InputWarning
 from weathergen.core.dates import Axis
 from weathergen.hourly import disaggregation
 from weathergen.hourly.disaggregation import Disaggregation
+from weathergen.hourly.rain import RainFragments
 from weathergen.hourly.settings import HourOptions
 from weathergen.meteorology.artificial_hours import with_hours
 
@@ -109,6 +110,15 @@ def test_days_larger_than_any_donor_do_not_crowd_their_rain_into_a_few_hours(hou
 
     for length in (1, 3, 6):
         assert largest(made, length) == pytest.approx(largest(true, length), rel=0.1)
+
+
+def test_a_shorter_record_may_blunt_the_peaks_less(days, hourly, monkeypatch):
+    monkeypatch.setattr(RainFragments, "_exponent_left_out", lambda *_: 0.4)
+    short, long = (
+        float(weathergen.disaggregate(days[["pr"]], hourly.sel(time=slice(None, last))).attrs["peak_exponent"])
+        for last in ("2000", "2010")
+    )
+    assert (short, long) == pytest.approx((0.4 + 0.6 / 10**0.5, 0.4 + 0.6 / 30**0.5), abs=0.01)
 
 
 def test_pieces_leave_no_seam_and_the_seed_sets_the_numbers(days, hourly, monkeypatch):

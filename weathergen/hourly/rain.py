@@ -19,6 +19,8 @@ _HOURS_AT_20_KM = 0.5
 """The standard deviation of the difference in timing between two sites. It grows with the root of their distance."""
 _FEWEST_WET_DAYS, _SAMPLE_VALUES, _SEAM_ERRORS = 2000, 200_000, (0.015, 0.06)
 _EXPONENTS, _TUNING_GAUGE_YEARS = (0.4, 1.0), 1000
+_EXPONENT_ERROR = 0.6
+"""Most of its standard error from one year at one gauge. It is added, since blunted peaks are the unsafe side."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ class RainFragments:
         count = len(observed.gauges)
         at_home = cls(donors, Neighbours.of(observed.places, totals, observed.places), gauges)
         exponent = at_home._exponent_left_out(observed, totals, -(-_TUNING_GAUGE_YEARS * 365 // (count * len(totals))))
+        exponent = min(exponent + _EXPONENT_ERROR / float(np.sqrt(np.isfinite(totals).sum() / 365)), _EXPONENTS[1])
         return cls(donors, neighbours, neighbours.to_gauges.argmin(axis=0)[gauges], exponent)
 
     def hours(self, totals: np.ndarray, axis: Axis, key: tuple[int, ...], other_years: bool = False) -> np.ndarray:
