@@ -73,12 +73,12 @@ def evaluate_discharge_job(
         source: AnnualFloods.of(own, season, durations) for source, own in ((RECORD, record), (SYNTHETIC, series))
     }
     found = FloodFrequency.of(floods, periods, units_of_flows(record))
+    advance(1)
     with out.staged() as staging:
         write_flood_tables(found, staging)
         write_table(both_models.return_levels, staging / results.RETURN_LEVELS)
-        page = render_floods(found, {}, progress.warnings)
+        page = render_floods(found, {}, progress.warnings, stage=progress.stage)
         (staging / results.REPORT).write_text(page, encoding="utf-8")
-    advance(1)
     return found
 
 

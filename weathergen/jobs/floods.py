@@ -67,7 +67,7 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
         else None
     )
     with out.staged() as staging:
-        advance = progress.stage("Writing the design events and the report", len(chosen) + 1)
+        advance = progress.stage("Writing the design events", len(chosen))
         events = sorted(events_of(river_run, marks, chosen, options.lead_in), key=lambda event: event.chosen)
         table = write_events(events, gauges.basins, outline(model, run), options, staging, advance, hours)
         write_flood_tables(found, staging)
@@ -75,9 +75,9 @@ def floods_job(config: Config, folder: Path, overwrite: bool, progress: Progress
         configuration = config.resolved(configuration_of(model, run), folder)
         (staging / results.CONFIG).write_text(RESOLVED_HEADER + configuration, encoding="utf-8")
         realised = write_realised(run, staging, progress)
-        page = render_floods(found, attributes, progress.warnings, (rivers, skill, events, table), realised)
+        embedded = rivers, skill, events, table
+        page = render_floods(found, attributes, progress.warnings, embedded, realised, progress.stage)
         (staging / results.REPORT).write_text(page, encoding="utf-8")
-        advance(1)
     return found
 
 

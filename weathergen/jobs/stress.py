@@ -59,14 +59,12 @@ def stress_job(config: Config, folder: Path, overwrite: bool, progress: Progress
         warnings.warn(message + missed.missed.iloc[0], InputWarning, stacklevel=2)
     for name in rivers.skill().query("poor").catchment if rivers else ():
         warnings.warn(f"the river model is poor for '{name}'", InputWarning, stacklevel=2)
-    advance = progress.stage("Writing the report", 1)
     with out.staged() as staging:
         write_table(table, staging / results.STRESS)
         configuration = config.resolved(configuration_of(model, run), folder)
         (staging / results.CONFIG).write_text(RESOLVED_HEADER + configuration, encoding="utf-8")
-        page = render_stress(table, options.axes, marks, years, common, record.attrs, progress.warnings)
+        page = render_stress(table, options.axes, marks, years, common, record.attrs, progress.warnings, progress.stage)
         (staging / results.REPORT).write_text(page, encoding="utf-8")
-    advance(1)
     return table
 
 

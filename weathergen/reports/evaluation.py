@@ -4,7 +4,6 @@ import math
 import tomllib
 from collections.abc import Mapping, Sequence
 from functools import partial
-from operator import call
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,11 @@ from evaluation.hours.comparison import HourlyComparison
 from evaluation.plots import extremes, weather
 from evaluation.plots.maps import site_map
 from evaluation.plots.style import Picture, season_text
-from evaluation.workers import Stage, tracked, unwatched
+from evaluation.workers import Stage, unwatched
 from weathergen.generator.model import Model, unused_days
 from weathergen.reports.calendar_days import calendar_day_cycles
 from weathergen.reports.hours import hours_section
-from weathergen.reports.pages import template
-from weathergen.runs.helper import with_helper
+from weathergen.reports.pages import drawn, template
 
 _CYCLES = {
     "pr total": "Precipitation, mm a month",
@@ -123,8 +121,7 @@ def _figures(a: Assessment, scopes: list[str], model: Model | None, stage: Stage
         figures["map"] = partial(site_map, placed)
     if any((shares < 1).any() for shares in a.coverage.values()):
         figures["coverage"] = partial(weather.coverage, a.coverage)
-    drawn = tracked(stage, "Writing the report", len(figures), with_helper(call, list(figures.values())))
-    return dict(zip(figures, drawn, strict=True))
+    return drawn(figures, stage)
 
 
 def _score_rows(rows: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,13 +1,18 @@
-"""The templates of the reports, which escape all that they are given."""
+"""The templates of the reports, which escape all that they are given, and the drawing of their figures."""
 
 import math
 from base64 import b64encode
+from collections.abc import Iterator, Mapping
+from operator import call
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from evaluation.plots.style import season_text
 from evaluation.seasons import MONTHS
+from evaluation.workers import Stage, tracked
 from weathergen._version import __version__
+from weathergen.runs.helper import with_helper
 
 
 def template(name: str) -> Template:
@@ -21,6 +26,21 @@ def template(name: str) -> Template:
     environment.filters |= {"number": _number, "season": season_text}
     environment.filters["png"] = lambda picture: "data:image/png;base64," + b64encode(picture.png).decode()
     return environment.get_template(name, globals={"version": __version__, "months": list(MONTHS)})
+
+
+def drawn(figures: Mapping[str, Any], stage: Stage) -> dict[str, Any]:
+    """The `figures`, with a picture in place of each function that draws one. They may lie in nested dictionaries."""
+
+    def functions(group: Mapping[str, Any]) -> Iterator[Any]:
+        for own in group.values():
+            yield from functions(own) if isinstance(own, Mapping) else [own]
+
+    def filled(group: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: filled(own) if isinstance(own, Mapping) else next(pictures) for key, own in group.items()}
+
+    waiting = list(functions(figures))
+    pictures = tracked(stage, "Writing the report", len(waiting), with_helper(call, waiting))
+    return filled(figures)
 
 
 def _number(value: float | None, digits: int = 0, signed: bool = False) -> str:

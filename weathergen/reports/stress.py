@@ -1,13 +1,15 @@
 """The report of a stress test."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from evaluation.plots.surfaces import response_surfaces
+from evaluation.workers import Stage
 from weathergen.floods.stress import SITES
-from weathergen.reports.pages import template
+from weathergen.reports.pages import drawn, template
 
 _LABELS = {
     "warming": "Warming, K",
@@ -31,6 +33,7 @@ def render_stress(
     common: Mapping[str, Any],
     attributes: Mapping[str, Any],
     warnings: Sequence[str],
+    stage: Stage,
 ) -> str:
     """The surfaces are over the first two axes that vary; each step of the others has its own."""
     x, y, *others = (*sorted(axes, key=lambda name: len(axes[name]) == 1), *[""] * (len(axes) == 1))
@@ -39,13 +42,13 @@ def render_stress(
     for quantity, own in rows[rows.place != SITES].groupby("quantity", sort=False):
         slices = list(own.groupby(others)) if others else [((), own)]
         figures[quantity] = {
-            "; ".join(
-                f"{_LABELS[name]}: {step:g}" for name, step in zip(others, steps, strict=True)
-            ): response_surfaces(_panels(part, x, y), places)
+            "; ".join(f"{_LABELS[name]}: {step:g}" for name, step in zip(others, steps, strict=True)): partial(
+                response_surfaces, _panels(part, x, y), places
+            )
             for steps, part in slices[:_MOST_SLICES]
         }
     return template("stress.html").render(
-        figures=figures,
+        figures=drawn(figures, stage),
         period=shown_period(table),
         ranges=rows.groupby(["quantity", "place", "duration", "units"], sort=False)[
             ["today", "level", "times_as_often"]
