@@ -9,7 +9,9 @@ import warnings
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 
+import numba
 import numpy as np
+import pandas as pd
 import xarray as xr
 from common import SHARED, on_processes, print_table
 from storms import storm_record
@@ -18,8 +20,8 @@ import evaluation
 import weathergen
 
 PERIODS, RECORD_YEARS, RUN_YEARS = np.array([100, 1000]), 30, 4000
-RECORDS = range(1, 73)
-MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 100, 500, range(1, 33)
+RECORDS = range(1, 145)
+MEMBERS, MEMBER_YEARS, MEMBER_RECORDS = 100, 500, range(1, 25)
 JACKKNIFE_RECORDS = range(1, 25)
 CLIMATES: dict[str, Callable[[int, int], xr.Dataset]] = {
     "demonstration": lambda years, seed: weathergen.demonstration_record(years=years, seed=seed)[["pr", "tas"]],
@@ -31,27 +33,38 @@ Maxima = dict[str, np.ndarray]
 """By index, over (year, site)."""
 
 
+@cache
+def seasons_of(days: int, first: np.datetime64) -> np.ndarray:
+    return 10 + 8 * np.cos(2 * np.pi * (pd.date_range(first, periods=days, unit="s").dayofyear.values - 200) / 365)
+
+
 def with_temperature(series: xr.Dataset) -> xr.Dataset:
     """The catchments need evaporation, so a climate without temperature gets seasons without frost."""
     if "tas" in series:
         return series
-    seasons = 10 + 8 * np.cos(2 * np.pi * (series.time.dt.dayofyear - 200) / 365)
-    return series.assign(tas=seasons.astype(series.pr.dtype).broadcast_like(series.pr))
+    seasons = seasons_of(series.sizes["time"], series.time.values[0]).astype(series.pr.dtype)
+    return series.assign(tas=series.pr.copy(data=np.broadcast_to(seasons[:, None], series.pr.shape)))
+
+
+@numba.njit
+def largest_totals(values: np.ndarray, edges: np.ndarray, days: int) -> np.ndarray:
+    """Over (year, site), of the totals that end in each year."""
+    largest, totals = np.zeros((len(edges) - 1, values.shape[1])), np.zeros(values.shape[1])
+    for year in range(len(largest)):
+        for day in range(edges[year], edges[year + 1]):
+            for site in range(len(totals)):
+                totals[site] += float(values[day, site]) - (values[day - days, site] if day >= days else 0)
+                largest[year, site] = max(largest[year, site], totals[site])
+    return largest
 
 
 def maxima(series: xr.Dataset) -> Maxima:
     """As the tool's `annual_maxima`, which allows for gaps and takes far longer."""
     pr, tas = (np.ascontiguousarray(own) for own in with_temperature(series)[["pr", "tas"]].values())
     starts, found = np.flatnonzero(np.diff(series.time.values.astype("datetime64[Y]").astype(int), prepend=-9999)), {}
-    at_sites = np.ascontiguousarray(pr.T).cumsum(axis=1, dtype=float)
-    for scope, sums, durations in (
-        ("site", at_sites, (1, 4, 10)),
-        ("areal", at_sites.mean(axis=0)[None], (1, 2, 4, 10)),
-    ):
-        for days in durations:
-            totals = sums.copy()
-            totals[:, days:] -= sums[:, :-days]
-            found[f"{scope} {days}-day"] = np.maximum.reduceat(totals, starts, axis=1).T
+    areal = np.einsum("ts->t", pr)[:, None] / pr.shape[1]
+    for scope, values, durations in (("site", pr, (1, 4, 10)), ("areal", areal, (1, 2, 4, 10))):
+        found |= {f"{scope} {days}-day": largest_totals(values, np.append(starts, len(pr)), days) for days in durations}
     water, demand = TOOL["rain_plus_melt"](pr, tas), 0.12 * (np.einsum("ts->t", tas) / tas.shape[1] + 5).clip(0)
     for name, catchment in TOOL["CATCHMENTS"].items():
         found[name] = np.maximum.reduceat(TOOL["discharge"](water, demand, *catchment), starts)[:, None]

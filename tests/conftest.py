@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 import weathergen
 from weathergen.cli.commands import app
 from weathergen.generator.search import resampler
-from weathergen.generator.tuning import steering
+from weathergen.generator.tuning import to_floods
 from weathergen.generator.tuning.calibration import Calibration
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
@@ -51,7 +51,7 @@ def remembered(work, inputs=lambda *arguments: arguments):
     return once
 
 
-CALIBRATED = remembered(Calibration.of, lambda own: (own.pool, repr(own.options), steering._SHARES))
+CALIBRATED = remembered(Calibration.of, lambda own: (own.pool, repr(own.options), to_floods.SHARES))
 FORESTED = remembered(resampler.build_forest)
 
 
@@ -64,8 +64,8 @@ def _shortcuts(request):
             patch.setattr(Calibration, "of", CALIBRATED)
             patch.setattr(resampler, "build_forest", FORESTED)
         if part in ("test_docs.py", "reports"):
-            for name, value in (("_SHARES", (1.0,)), ("_SLOPE_YEARS", 20), ("_SETTLING_YEARS", 50)):
-                patch.setattr(steering, name, value)
+            for name, value in (("SHARES", (1.0,)), ("_ROUND_YEARS", 60), ("_SETTLING_YEARS", 50)):
+                patch.setattr(to_floods, name, value)
         if part in ("test_docs.py", "cli", "runs", "generator"):
             patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
         yield

@@ -36,9 +36,19 @@ class Target:
         """A pilot's statistics minus the record's; NaN where either is undefined."""
         return _statistics(total(_sums(values, axis)), self.months)[0] - self.values
 
+    def misfits(self, values: np.ndarray, axis: Axis, weights: np.ndarray) -> np.ndarray:
+        """The same over (sample, ...), where the pilot's years have the `weights` (sample, year)."""
+        sums = {name: weighted_means(weights, own) * weights.shape[1] for name, own in _sums(values, axis).items()}
+        return _statistics(sums, self.months) - self.values
+
     @property
     def site_errors(self) -> np.ndarray:
         return jackknife(self.values, self.left_out)[1]
+
+
+def weighted_means(weights: np.ndarray, by_year: np.ndarray) -> np.ndarray:
+    """Over (sample, ...), for `weights` (sample, year) whose mean is 1."""
+    return np.einsum("ny,y...->n...", weights / len(by_year), by_year)
 
 
 def ridge_step(misfit: np.ndarray, slopes: np.ndarray, offsets: np.ndarray, leeway: np.ndarray) -> np.ndarray:

@@ -116,7 +116,8 @@ def test_a_steered_walk_draws_among_the_nearest_days_by_their_tilted_chances(win
     resampler = Resampler.of(plain.pool, plain.options.model_copy(update={"balance": True}))
     days, rng = RECORD.sizes["time"], np.random.default_rng(4)
     weights, traits = rng.uniform(0.3, 3, days), rng.normal(size=(days, TRAITS))
-    steering = Steering(weights, traits, rng.normal(0, 0.2, (2, TRAITS)), np.array([1, 0.6]))
+    gains, centres = rng.normal(0, 0.2, (2, 2, TRAITS))
+    steering = Steering(weights, traits, gains, np.array([1, 0.6]), np.resize([-np.inf, 0], TRAITS), centres)
     before, drawn, uniforms, flow = compiled_draw(resampler, steering)
     assert drawn == plain_draw(resampler, before, POSITIONS, uniforms, flow, steering)
 
@@ -125,7 +126,8 @@ def test_a_steered_walk_leaves_the_record_after_the_longest_copy():
     plain = weathergen.fit(RECORD, "multisite", neighbours=2)._resampler
     resampler = Resampler.of(plain.pool, plain.options.model_copy(update={"balance": True}))
     days = RECORD.sizes["time"]
-    steering = Steering(np.ones(days), np.zeros((days, TRAITS)), np.zeros((1, TRAITS)), np.ones(1))
+    none = np.zeros((1, TRAITS))
+    steering = Steering(np.ones(days), np.zeros((days, TRAITS)), none, np.ones(1), none[0], none)
     before, drawn, uniforms, flow = compiled_draw(resampler, steering, largest=0.5)
     assert np.diff(np.flatnonzero(np.diff(drawn) != 1)).max() == LONGEST_COPY
     assert drawn == plain_draw(resampler, before, POSITIONS, uniforms, flow, steering)

@@ -8,7 +8,7 @@ from support import ROOT
 
 import weathergen
 from weathergen import InputWarning
-from weathergen.generator.tuning import steering
+from weathergen.generator.tuning import controls
 
 storm_record = runpy.run_path(str(ROOT / "benchmarks" / "storms.py"))["storm_record"]
 
@@ -19,7 +19,9 @@ def annual_totals(weather):
 
 def push_every_gain_up(monkeypatch):
     """As slopes that are only chance can."""
-    monkeypatch.setattr(steering, "ridge_step", lambda misfit, slopes, values, leeway: np.ones(len(values)))
+    monkeypatch.setattr(
+        controls.Controls, "step", lambda self, values, *_: 0.15 * (np.arange(len(values)) < len(self.knobs))
+    )
 
 
 def test_a_record_whose_years_differ_much_by_chance_keeps_its_mean():
@@ -38,6 +40,6 @@ def test_the_gains_of_a_trait_stay_under_what_would_feed_itself(monkeypatch):
 
 def test_a_tuning_that_runs_away_says_so(monkeypatch):
     push_every_gain_up(monkeypatch)
-    monkeypatch.setattr(steering, "_MOST_FEEDBACK", np.inf)
+    monkeypatch.setattr(controls, "_MOST_FEEDBACK", np.inf)
     with pytest.warns(InputWarning, match="did not settle: the mean precipitation of its last trial is off by"):
         weathergen.fit(storm_record(10, 1))

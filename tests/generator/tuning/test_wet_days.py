@@ -33,7 +33,7 @@ def test_the_correlations_are_those_of_a_known_process():
 def test_seasons_are_not_taken_for_memory():
     record = record_with(8, 0)
     target, seasons = target_of(record), np.where(record.time.dt.month.isin([6, 7, 8]), 3, 1)[:, None]
-    misfit = target.misfit({"pr": record.pr.values * seasons}, Axis.of_years(2001, 40, "noleap"))
+    misfit = target.misfits({"pr": record.pr.values * seasons}, Axis.of_years(2001, 40, "noleap"), np.ones((1, 40)))
     assert np.abs(misfit).max() < 0.2
 
 

@@ -64,7 +64,7 @@ def described(arrays, **changes):
     [
         (lambda arrays: {"scale.pr": np.array([Trap()])}, "no saved model"),
         (lambda arrays: {"steering.weights": arrays["steering.weights"][:9]}, "steering.weights has the shape"),
-        (lambda arrays: described(arrays, weathergen_model_format=3), "needs a later weathergen"),
+        (lambda arrays: described(arrays, weathergen_model_format=4), "needs a later weathergen"),
         (lambda arrays: described(arrays, sides=[]), "do not fit together"),
     ],
 )
@@ -89,7 +89,7 @@ def test_damaged_and_foreign_files(tmp_path):
 
 
 @pytest.mark.filterwarnings("default::weathergen.InputWarning")
-@pytest.mark.parametrize("version", ["1", "2"])
+@pytest.mark.parametrize("version", ["1", "2", "3"])
 @pytest.mark.parametrize("name", ["synthetic.nc", "synthetic.zarr"])
 def test_stored_series_models_and_configurations_still_open(cli, version, name):
     shutil.copytree(STORED.with_name(version), "old")

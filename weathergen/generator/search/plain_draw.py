@@ -62,7 +62,8 @@ def steering_factors(steering: Steering, days: Sequence[int], nearest: np.ndarra
     """What preset `calibrated` multiplies the chances of the `nearest` days by, after the run's `days`."""
     rates, ages = steering.rates[:, None], np.arange(len(days))[::-1]
     fading_means = (rates * (1 - rates) ** ages) @ steering.traits[days]
-    tilts = steering.traits[nearest] @ (steering.gains * fading_means).sum(axis=0)
+    felt = np.maximum(fading_means, steering.floors) - steering.centres
+    tilts = steering.traits[nearest] @ (steering.gains * felt).sum(axis=0)
 
     steps = np.diff(days[-LONGEST_COPY:])
     copying = len(days) >= LONGEST_COPY and (steps == 1).all()

@@ -77,11 +77,11 @@ class Walker:
         self._history[:], self._means[:], self._copied[:] = state["history"], state["means"], state["copied"]
 
     def advance(
-        self, positions: np.ndarray, flow: np.ndarray | None = None, visits: np.ndarray | None = None
+        self, positions: np.ndarray, flow: np.ndarray | None = None, notes: tuple[np.ndarray, np.ndarray] | None = None
     ) -> np.ndarray:
         """Indices into the record for the next days, given their standardised `flow` (day, 3) if conditional.
 
-        A steered walk adds each observed day's chances of being drawn to `visits`.
+        A steered walk adds to its `notes`, which are the `visits` and `scores` of `steered_walk`.
         """
         resampler, memory = self._resampler, len(self._history)
         driver = np.empty((0, len(CIRCULATION)))
@@ -94,8 +94,8 @@ class Walker:
         index, shares = (resampler.space, resampler.forest), resampler.options.rank_probabilities
         days = (resampler.options.barred_days, positions, uniforms, driver, sources, self._scratch)
         if self._steering:
-            visits = np.empty(0) if visits is None else visits
-            steered_walk(*index, shares, *days, self._steering, self._means, self._copied, visits)
+            notes = notes or (np.empty(0), np.empty((0, 0, 0)))
+            steered_walk(*index, shares, *days, self._steering, self._means, self._copied, *notes)
         else:
             ranks = np.empty(len(positions), dtype=np.int64)
             kernels.draw_ranks(np.append(shares.cumsum()[:-1], np.inf), uniforms, ranks)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evaluation.compiled import kernel
-from weathergen.core.lanes import load, repeated, store, sum_of
+from evaluation.compiled import compiled, kernel
+from weathergen.core.dates import YEAR
+from weathergen.core.lanes import Lanes, greater, load, repeated, store, sum_of
 from weathergen.generator.search.kernels import FeatureSpace, Forest, Scratch, nearest_days
 
 TRAITS = 8
@@ -23,12 +24,15 @@ class Steering(NamedTuple):
 
     It is multiplied by the day's `weights`, and rises with the product of its `traits` and the run's pull.
     The pull is the sum of the run's fading means of the traits, times their `gains`.
+    A mean below its trait's floor counts as that floor, and its centre is taken off.
     """
 
     weights: np.ndarray  # (day)
     traits: np.ndarray  # (day, TRAITS)
     gains: np.ndarray  # (memory, TRAITS)
     rates: np.ndarray  # (memory): the weight of the newest day in each fading mean
+    floors: np.ndarray  # (TRAITS)
+    centres: np.ndarray  # (memory, TRAITS)
 
 
 @kernel
@@ -46,10 +50,12 @@ def steered_walk(
     means: np.ndarray,
     copied: np.ndarray,
     visits: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
     """As `kernels.walk`, with steering. `means` and `copied` carry the run's state.
 
-    Unless `visits` is empty, each day's chance of being drawn is added to it.
+    Unless `visits` is empty, each day's chance of being drawn is added to it, and to `scores`
+    (year, memory, TRAITS) how the logarithm of the chance of each 365 days' draws rises with each gain.
     """
     memory, neighbours = len(sources) - len(positions), len(rank_shares)
     chances, days = scratch.chances, scratch.days
@@ -62,7 +68,7 @@ def steered_walk(
             mean = load(means, (fading, 0), TRAITS)
             mean += steering.rates[fading] * (newest - mean)
             store(means, (fading, 0), TRAITS, mean)
-            pull += load(steering.gains, (fading, 0), TRAITS) * mean
+            pull += load(steering.gains, (fading, 0), TRAITS) * _felt(steering, means, fading)
         # The days just before a day resemble it, and stepping back to them would play one storm twice.
         total, last_avoided = 0.0, last + (copied[0] >= LONGEST_COPY)
         for rank in range(neighbours):
@@ -79,5 +85,16 @@ def steered_walk(
         sources[today] = days[np.uint64(drawn)]
         copied[0] = 1 + copied[0] * (sources[today] == last + 1)
         if len(visits):
+            surprise = load(steering.traits, (sources[today], 0), TRAITS)
             for rank in range(neighbours):
                 visits[np.uint64(days[rank])] += chances[rank] / total
+                surprise += -chances[rank] / total * load(steering.traits, (days[rank], 0), TRAITS)
+            for fading in range(len(steering.rates)):
+                place = (day // YEAR, fading, 0)
+                store(scores, place, TRAITS, load(scores, place, TRAITS) + surprise * _felt(steering, means, fading))
+
+
+@compiled(allocates=False, from_python=False, forceinline=True)
+def _felt(steering: Steering, means: np.ndarray, fading: int) -> Lanes:
+    mean = greater(load(means, (fading, 0), TRAITS), load(steering.floors, 0, TRAITS))
+    return mean - load(steering.centres, (fading, 0), TRAITS)

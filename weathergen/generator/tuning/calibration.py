@@ -13,7 +13,8 @@ from weathergen.generator.settings import REPAIRS, GeneratorOptions
 from weathergen.generator.stages import Stages, fit_stages
 from weathergen.generator.stages.stage import Fitting
 from weathergen.generator.tuning.pilots import Pilots
-from weathergen.generator.tuning.steering import tune_steering
+from weathergen.generator.tuning.to_floods import tune_to_floods
+from weathergen.generator.tuning.to_rainfall import tune_to_rainfall
 
 _FEWEST_YEARS = 5
 _ROUGH_YEARS, _FINAL_YEARS = 100, 500
@@ -46,7 +47,8 @@ class Calibration(NamedTuple):
             return Fitting(resampler.pool, resampler.options, cache(lambda: pilots.run(steering, years).days))
 
         if resampler.options.steered:
-            steering, rough = tune_steering(pilots, fit_stages(fitting(_ROUGH_YEARS)._replace(rough=True)))
+            tune = tune_to_floods if resampler.options.flood_tuning else tune_to_rainfall
+            steering, rough = tune(pilots, fit_stages(fitting(_ROUGH_YEARS)._replace(rough=True)))
             settled = tuple(stage for stage in rough if "pr" in stage.changes)
         fit_has_reached(0.85)
         return cls(steering, fit_stages(fitting(_FINAL_YEARS), settled))

@@ -11,6 +11,7 @@ from weathergen.core.dates import Axis
 from weathergen.core.variables import Arrays
 from weathergen.generator.record.pool import Pool
 from weathergen.generator.stages.pareto import half_year_of
+from weathergen.generator.targets import weighted_means
 from weathergen.hydrology.snow import SnowOptions, run_snow
 
 _DURATIONS = np.array([1, 4, 10, 20])
@@ -55,13 +56,15 @@ class FloodTarget:
         maxima[missing.reshape(-1, 2) > _MOST_MISSING_DAYS] = np.nan
         maxima = _with_years(maxima)
         means = mean_of_known(maxima, axis=0)
-        left_out = [_rows(mean_of_known(np.delete(maxima, year, axis=0), axis=0), means) for year in range(len(maxima))]
-        errors = jackknife(np.zeros(len(left_out[0])), np.array(left_out))[1]
+        left_out = np.array([mean_of_known(np.delete(maxima, year, axis=0), axis=0) for year in range(len(maxima))])
+        rows = _rows(left_out, means)
+        errors = jackknife(rows[0], rows)[1]
         floods = np.arange(len(errors)) >= len(errors) - 3 * len(_CATCHMENTS)
         return cls(demand, means, np.hypot(errors, _LEAST_ERROR) / np.where(floods, _FLOOD_WEIGHT, _RAIN_WEIGHT))
 
-    def misfit(self, weather: Arrays, axis: Axis) -> np.ndarray:
-        means = _with_years(_maxima(weather, axis, self.demand)).mean(axis=0)
+    def misfits(self, weather: Arrays, axis: Axis, weights: np.ndarray) -> np.ndarray:
+        """Over (sample, row), where the pilot's years have the `weights` (sample, year)."""
+        means = weighted_means(weights, _with_years(_maxima(weather, axis, self.demand)))
         return ratio(_rows(means, self.means), self.errors)
 
 
@@ -98,10 +101,10 @@ def _with_years(maxima: np.ndarray) -> np.ndarray:
 
 
 def _rows(means: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Log ratios of mean maxima (season, duration, column): the sites' together, the area's, and the floods."""
+    """Log ratios of mean maxima (sample, season, duration, column): of the sites together, the area, and floods."""
     logs, flows = np.log(ratio(np.where(means > 0, means, np.nan), observed)), len(_CATCHMENTS)
-    parts = (mean_of_known(logs[..., : -flows - 1]), logs[..., -flows - 1], logs[:, 0, -flows:])
-    return np.concatenate([part.ravel() for part in parts])
+    parts = (mean_of_known(logs[..., : -flows - 1]), logs[..., -flows - 1], logs[..., 0, -flows:])
+    return np.hstack([part.reshape(len(means), -1) for part in parts])
 
 
 @kernel

@@ -15,10 +15,11 @@ from weathergen.generator.stages.stage import Days
 
 
 class Pilot(NamedTuple):
-    """`visits` is how often a year could expect to draw each observed day."""
+    """`visits` is how often a year could expect to draw each observed day. `scores` are as in `steered_walk`."""
 
     days: Days
     visits: np.ndarray
+    scores: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,10 @@ class Pilots:
         flow = (
             np.resize(self._own_flow, (axis.length, len(CIRCULATION))) if self.resampler.options.conditional else None
         )
-        sources = Walker(self.resampler, rng, steering).advance(axis.positions, flow, visits)
+        scores = np.zeros((years, *(steering.gains.shape if steering else (0, 0))))
+        sources = Walker(self.resampler, rng, steering).advance(axis.positions, flow, (visits, scores))
         # A pilot passes its stages in one piece, so they can all go on with its own stream.
-        return Pilot(Days(axis, sources, 0, lambda *_: rng), visits / years)
+        return Pilot(Days(axis, sources, 0, lambda *_: rng), visits / years, scores)
 
     @cached_property
     def _own_flow(self) -> np.ndarray:

@@ -11,7 +11,7 @@ from evaluation.compiled import kernel
 from weathergen.core.dates import Axis
 from weathergen.core.variables import Arrays
 from weathergen.generator.record.pool import Pool
-from weathergen.generator.targets import Target
+from weathergen.generator.targets import Target, weighted_means
 
 _FLOOD_DAYS = 10
 _RAINY_MONTH = 0.05
@@ -59,6 +59,12 @@ class RainfallTarget:
         pr = _with_mean(weather["pr"])
         extremes = _log(ratio(_yearly_extremes(pr, axis).mean(axis=0), self.extremes))
         return ratio(_rows(self.persistence.misfit(pr, axis), extremes), self.errors)
+
+    def misfits(self, weather: Arrays, axis: Axis, weights: np.ndarray) -> np.ndarray:
+        """Over (sample, row), where the pilot's years have the `weights` (sample, year)."""
+        pr = _with_mean(weather["pr"])
+        extremes = _log(ratio(weighted_means(weights, _yearly_extremes(pr, axis)), self.extremes))
+        return ratio(_rows(self.persistence.misfits(pr, axis, weights), extremes), self.errors)
 
     @staticmethod
     def weights_for_floods(misfit: np.ndarray) -> np.ndarray:

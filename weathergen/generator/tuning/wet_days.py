@@ -15,6 +15,7 @@ from evaluation.climate.sums import WET_MM
 from weathergen.core.dates import Axis
 from weathergen.core.variables import Arrays
 from weathergen.generator.record.pool import Pool
+from weathergen.generator.targets import weighted_means
 
 _LAG_EDGES = (1, 3, 10, 30)
 """In days. The lags between two edges are pooled. At one day, the hour at which gauges are read has too much say."""
@@ -39,9 +40,11 @@ class WetDayTarget:
         # No estimate is surer than one from independent pairs.
         return cls(correlations, np.maximum(errors, ratio(np.ones(len(pairs)), np.sqrt(pairs))) / _WEIGHT)
 
-    def misfit(self, weather: Arrays, axis: Axis) -> np.ndarray:
+    def misfits(self, weather: Arrays, axis: Axis, weights: np.ndarray) -> np.ndarray:
+        """Over (sample, row), where the pilot's years have the `weights` (sample, year)."""
         areal = np.einsum("ts->t", weather["pr"]) / weather["pr"].shape[1]
-        return ratio(ratio(*_yearly_sums(areal, axis).sum(axis=1)) - self.correlations, self.errors)
+        products, pairs = (weighted_means(weights, own) for own in _yearly_sums(areal, axis))
+        return ratio(ratio(products, pairs) - self.correlations, self.errors)
 
 
 def _yearly_sums(areal: np.ndarray, axis: Axis) -> np.ndarray:

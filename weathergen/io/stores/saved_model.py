@@ -30,7 +30,7 @@ from weathergen.generator.tuning.calibration import Calibration
 from weathergen.hydrology.snow import SnowOptions
 from weathergen.io.sources import AnyPath
 
-FORMAT = 2
+FORMAT = 3
 MOST_BYTES = 2**32
 _DESCRIPTION = "description"
 
@@ -104,16 +104,24 @@ def _model_of(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) 
     settings = dict(description["settings"])
     snow = SnowOptions.checked(settings.pop("snow"))
     options = GeneratorOptions.checked(with_later_keys(settings))
-    steering = None
-    if options.steered:
-        memories = len(arrays["steering.rates"])
-        shapes = ((axis.length,), (axis.length, TRAITS), (memories, TRAITS), (memories,))
-        steering = Steering(
-            *(array(f"steering.{name}", *own) for name, own in zip(Steering._fields, shapes, strict=True))
-        )
+    version = description.get("weathergen_model_format", FORMAT)
+    steering = _steering_of(arrays, axis.length, version) if options.steered else None
     labels = xr.Dataset.from_dict(description["labels"])
     listed = description["stages"] if "stages" in description else _stages_of_format_1(description, arrays)
     return Model(Resampler.of(pool, options), Calibration(steering, _restored(listed, arrays, pool)), snow, labels)
+
+
+def _steering_of(arrays: Mapping[str, np.ndarray], days: int, version: int) -> Steering:
+    memories = len(arrays["steering.rates"])
+    if version < 3:
+        arrays = {
+            **arrays,
+            "steering.floors": np.full(TRAITS, -np.inf),
+            "steering.centres": np.zeros((memories, TRAITS)),
+        }
+    shapes = ((days,), (days, TRAITS), (memories, TRAITS), (memories,), (TRAITS,), (memories, TRAITS))
+    array = Saved({}, arrays).array
+    return Steering(*(array(f"steering.{name}", *own) for name, own in zip(Steering._fields, shapes, strict=True)))
 
 
 def _stages_of_format_1(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Any]:
