@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from evaluation.arrays import mean_of_known, ratio
+from evaluation.workers import on_threads
 from weathergen.core.dates import Axis
 from weathergen.errors import InputError
 from weathergen.hourly.chance import uniforms
@@ -14,10 +15,11 @@ from weathergen.hourly.neighbours import Neighbours
 from weathergen.hourly.observed import ObservedHours, days_near
 from weathergen.hourly.rain_kernels import SEAM_POWER, WET_MM, Donors, Wanted, fill_hours
 
-_REACH_DAYS, _FEWEST_DONORS, _MOST_PROBES = 45, 60, 16
+_REACH_DAYS, _FEWEST_DONORS, _MOST_PROBES = 60, 60, 16
 _HOURS_AT_20_KM = 0.5
 """The standard deviation of the difference in timing between two sites. It grows with the root of their distance."""
 _FEWEST_WET_DAYS, _SAMPLE_VALUES, _SEAM_ERRORS = 2000, 200_000, (0.015, 0.06)
+_SEAM_NUDGE = 0.25
 _EXPONENTS, _TUNING_GAUGE_YEARS = (0.4, 1.0), 1000
 _EXPONENT_ERROR = 0.6
 """Most of its standard error from one year at one gauge. It is added, since blunted peaks are the unsafe side."""
@@ -92,12 +94,24 @@ class RainFragments:
             return self
         # A short sample is repeated, since the chances would otherwise follow the luck of one draw.
         sample = np.resize(sample, (max(_SAMPLE_VALUES // sample.shape[1], 365), sample.shape[1]))
-        axis, corners = Axis(axis.first, len(sample), axis.calendar), np.array([[0, 0], [1, 0], [0, 1]])
-        none, *others = (_seam_statistics(with_chances(own).hours(sample, axis, (0,))) for own in corners)
-        tried = np.mgrid[0:1:21j, 0:1:21j].reshape(2, -1).T
-        errors = (none + tried @ (others - none)) / _seam_statistics(observed.values.transpose(1, 2, 0)) - 1
-        costs = ((errors / _SEAM_ERRORS) ** 2).sum(axis=1)
-        return with_chances(tried[costs.argmin()]) if np.isfinite(costs).all() else self
+        axis, wanted = (
+            Axis(axis.first, len(sample), axis.calendar),
+            _seam_statistics(observed.values.transpose(1, 2, 0)),
+        )
+
+        def errors(chances: np.ndarray) -> np.ndarray:
+            return (_seam_statistics(with_chances(chances).hours(sample, axis, (0,))) / wanted - 1) / _SEAM_ERRORS
+
+        chances, tried = np.array([0.5, 0.75]), np.mgrid[0:1:101j, 0:1:101j].reshape(2, -1).T
+        found, *nudged = on_threads(errors, [chances, *(chances + _SEAM_NUDGE * np.eye(2))])
+        slopes = (np.array(nudged) - found) / _SEAM_NUDGE
+        if not np.isfinite(slopes).all():
+            return self
+        # The two do not act quite in proportion, so a second step mends what the first leaves.
+        for step in range(2):
+            found = errors(chances) if step else found
+            chances = tried[((found + (tried - chances) @ slopes) ** 2).sum(axis=1).argmin()]
+        return with_chances(chances)
 
     def _shifts(self, chances: np.ndarray) -> np.ndarray:
         """A random walk along the tree, so that sites near each other get their rain at nearly the same time."""
@@ -145,8 +159,9 @@ def _seam_statistics(hours: np.ndarray) -> np.ndarray:
 def _features(totals: np.ndarray, probes: np.ndarray) -> np.ndarray:
     """Over (day, feature), weighted. The first is the root of the total at which the usual millimetre falls."""
     known = np.nan_to_num(totals).astype(float)
-    roots, tomorrow = np.sqrt(totals, dtype=float), np.nan_to_num(mean_of_known(np.roll(totals, -1, axis=0) ** 0.35))
+    roots = np.sqrt(totals, dtype=float)
     mean = np.nan_to_num(mean_of_known(roots))
+    tomorrow = np.roll(mean, -1)
     depth = np.sqrt((known**2).sum(axis=1) / np.maximum(known.sum(axis=1), 1e-30))
     own = np.where(np.isnan(roots[:, probes]), mean[:, None], roots[:, probes])
     # By the totals alone, even days lie near all others, and showers would get the hours of steady rain.

@@ -15,7 +15,9 @@ _LAST_HOUR_WEIGHT, _HALVINGS, _LONGEST_SHIFT, _LONGEST_GAP = 3.0, 6, 6, 3
 _MOST_LEVELLING, _HEAVY_MM = 0.4, 15.0
 _PLAIN_RATIO, _BLUNTING = 2.0, 0.25
 """Beyond that ratio of the totals, a peak's share of its total falls with this power of the ratio."""
-_OTHER_GAUGE, _A_KM, _WRONG_SEAM, _USED = 1.5, 0.01, 0.3, 0.2
+_WITHOUT_A_GAUGE = 0.03
+"""A pattern is more often blown up for a site without a gauge, so there the same holds slightly from a ratio of 1."""
+_OTHER_GAUGE, _A_KM, _WRONG_SEAM, _STEP_AT_THE_SEAM, _USED = 1.5, 0.01, 0.3, 1.5, 0.2
 """What speaks against a gauge's pattern, beside the squared logarithm of the ratio of the totals."""
 
 
@@ -56,6 +58,7 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
     sites = wanted.totals.shape[1]
     best, rows = np.empty(_NEIGHBOURS), np.zeros(_NEIGHBOURS, np.int64)
     hours, used = np.empty(24), np.empty(len(donors.hours))
+    ungauged = [to_gauges[site].min() > 0 for site in range(sites)]
     for day in range(len(wanted.totals) - 1):
         if not wanted.features[day, 0] > 0:
             continue
@@ -71,14 +74,15 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
             total = wanted.totals[day, site]
             if not total > 0:
                 continue
-            raining, dry_next = day > 0 and out[day - 1, 23, site] >= WET_MM, wanted.totals[day + 1, site] < WET_MM
-            gauge = _gauge(donors, donor, np.log(total), raining, dry_next, to_gauges[site], used)
+            last = out[day - 1, 23, site] if day else 0.0
+            raining, dry_next = last >= WET_MM, wanted.totals[day + 1, site] < WET_MM
+            gauge = _gauge(donors, donor, total, last, dry_next, to_gauges[site], used)
             used[gauge] += 1
             record = donors.hours[gauge]
             first = _first_hour(record, 24 * donor, wanted.shifts[day, site] * (to_gauges[site, gauge] > 0), total)
             for hour in range(24):
                 hours[hour] = record[first + hour]
-            _scale(hours, total, sharpening)
+            _scale(hours, total, sharpening, ungauged[site])
             chance, wet_before = wanted.chances[day, site], record[first - 1] >= WET_MM
             moves = chance > donors.at_the_edge
             if raining and not wet_before and chance < donors.goes_on:
@@ -124,16 +128,19 @@ def _donor(wanted: Wanted, day: int, before: float, donors: Donors, best: np.nda
 
 @kernel
 def _gauge(
-    donors: Donors, donor: int, log_total: float, raining: bool, dry_next: bool, away: np.ndarray, used: np.ndarray
+    donors: Donors, donor: int, total: float, last: float, dry_next: bool, away: np.ndarray, used: np.ndarray
 ) -> int:
-    """The wet gauge of the donor day that suits a site best."""
+    """The wet gauge of the donor day that suits a site best, whose `last` hour had so many mm."""
     # The heart of a downpour has another pattern than its fringe, so heavy days insist on a like total.
-    chosen, least, weight = 0, np.inf, 1 + (np.exp(log_total) / _HEAVY_MM) ** 2
+    chosen, least, weight, log_total = 0, np.inf, 1 + (total / _HEAVY_MM) ** 2, np.log(total)
     for gauge in range(len(away)):
         cost = weight * (log_total - donors.log_totals[donor, gauge]) ** 2
         cost += (_OTHER_GAUGE + _USED * used[gauge]) * (away[gauge] > 0) + _A_KM * away[gauge]
-        cost += _WRONG_SEAM * (raining != (donors.hours[gauge, 24 * donor - 1] >= WET_MM))
+        cost += _WRONG_SEAM * ((last >= WET_MM) != (donors.hours[gauge, 24 * donor - 1] >= WET_MM))
         cost += _WRONG_SEAM * (dry_next and donors.hours[gauge, 24 * donor + 24] >= WET_MM)
+        if cost < least:
+            first = donors.hours[gauge, 24 * donor] * np.exp(log_total - donors.log_totals[donor, gauge])
+            cost += _STEP_AT_THE_SEAM * (np.sqrt(last) - np.sqrt(first)) ** 2
         if cost < least:
             chosen, least = gauge, cost
     return chosen
@@ -150,11 +157,13 @@ def _first_hour(record: np.ndarray, first: int, shift: int, total: float) -> int
 
 
 @kernel
-def _scale(hours: np.ndarray, total: float, sharpening: float) -> None:
+def _scale(hours: np.ndarray, total: float, sharpening: float, ungauged: bool) -> None:
     """To the `total`, with the peak's share of it times the `sharpening`."""
     ratio = total / _total(hours, 0.0)
     for hour in range(24):
         hours[hour] *= ratio
+    if ungauged and ratio > 1:
+        sharpening *= ratio**-_WITHOUT_A_GAUGE
     peak = hours[_wettest(hours)] * sharpening
     if sharpening < 1:
         _level(hours, peak)

@@ -31,7 +31,7 @@ from weathergen.generator.stages.stage import Days, Description, Fitting, Saved,
 from weathergen.generator.stages.storm_noise import PATTERNS, loadings_of, noise_of
 
 USUAL_STRENGTH, STRENGTH_LIMITS = 0.245, (0.1, 0.35)
-USUAL_MEMORY_DAYS, MEMORY_LIMITS = 8.0, (1.5, 30.0)
+USUAL_MEMORY_DAYS, MEMORY_LIMITS = 10.0, (1.5, 30.0)
 MOST_GROWTH = 5.0
 """No amount is multiplied by more, so no storm is, over any area or duration."""
 

@@ -14,7 +14,7 @@ from weathergen.generator.stages.pareto import half_year_of
 from weathergen.generator.targets import weighted_means
 from weathergen.hydrology.snow import SnowOptions, run_snow
 
-_DURATIONS = np.array([1, 4, 10, 20])
+_DURATIONS = np.array([1, 2, 4, 10, 20])
 _CATCHMENTS = np.array([[80.0, 1.0], [160.0, 3.0], [320.0, 10.0]])
 """From flashy to slow: the soil's capacity in mm, and the days that its runoff takes on average."""
 _DEMAND_PER_DEGREE, _COLDEST_DEMAND = 0.11, -5.0
@@ -24,10 +24,10 @@ _DEMAND_WITHOUT_TEMPERATURE = 0.7
 _FIRST_FULLNESS = 0.6
 """Of the soils at the start. An empty soil would cost the record its first flood, and lower its mean."""
 _MOST_MISSING_DAYS = 18
-_RAIN_WEIGHT, _FLOOD_WEIGHT = 1.0, 4.0
-"""The rows of rain are many and tell much the same, so each counts for less."""
-_LEAST_ERROR = 0.065
-"""A share. A wide area's maxima are known better than the draw can follow them without bending all else."""
+_WEIGHTS = (1.5, 1.0, 4.0)
+"""Of the rows of a storm's second day, of rain and of floods. Those of rain are many and tell much the same."""
+_LEAST_ERRORS = (0.01, 0.065, 0.065)
+"""Shares. A wide area's maxima are known better than the draw can follow them without bending all else."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class FloodTarget:
         left_out = np.array([mean_of_known(np.delete(maxima, year, axis=0), axis=0) for year in range(len(maxima))])
         rows = _rows(left_out, means)
         errors = jackknife(rows[0], rows)[1]
-        floods = np.arange(len(errors)) >= len(errors) - 3 * len(_CATCHMENTS)
-        return cls(demand, means, np.hypot(errors, _LEAST_ERROR) / np.where(floods, _FLOOD_WEIGHT, _RAIN_WEIGHT))
+        counts = [2, len(errors) - 2 - 3 * len(_CATCHMENTS), 3 * len(_CATCHMENTS)]
+        return cls(demand, means, np.hypot(errors, np.repeat(_LEAST_ERRORS, counts)) / np.repeat(_WEIGHTS, counts))
 
     def misfits(self, weather: Arrays, axis: Axis, weights: np.ndarray) -> np.ndarray:
         """Over (sample, row), where the pilot's years have the `weights` (sample, year)."""
@@ -101,9 +101,13 @@ def _with_years(maxima: np.ndarray) -> np.ndarray:
 
 
 def _rows(means: np.ndarray, observed: np.ndarray) -> np.ndarray:
-    """Log ratios of mean maxima (sample, season, duration, column): of the sites together, the area, and floods."""
+    """Over (sample, row), from mean maxima (sample, season, duration, column), as log ratios to the `observed` ones.
+
+    First what a second day adds, at the sites together and over the area; then the rain of both; then the floods.
+    """
     logs, flows = np.log(ratio(np.where(means > 0, means, np.nan), observed)), len(_CATCHMENTS)
-    parts = (mean_of_known(logs[..., : -flows - 1]), logs[..., -flows - 1], logs[..., 0, -flows:])
+    rain = np.stack([mean_of_known(logs[..., : -flows - 1]), logs[..., -flows - 1]], axis=1)
+    parts = (rain[..., -1, 1] - rain[..., -1, 0], rain, logs[..., 0, -flows:])
     return np.hstack([part.reshape(len(means), -1) for part in parts])
 
 
