@@ -23,7 +23,7 @@ _LEEWAY = np.array([0.5, 0.3, 0.3, 0.4, 0.5])
 _LOWEST, _HIGHEST = np.array([0.0, -0.5, -0.3, -0.3, 0.5]), np.array([1.2, 0.0, 0.6, 0.8, 1.3])
 _STRONGEST_FEEDBACK = 0.85
 _NUDGE = 0.03
-_ROUNDS, _SLOPE_YEARS = 4, 80
+_ROUNDS, _ROUNDS_FOR_FLOODS, _SLOPE_YEARS = 4, 3, 80
 _ROUGH_ROUNDS, _ROUGH_SLOPE_YEARS = 2, 30
 
 
@@ -57,7 +57,8 @@ class TemperatureMemory(Stage):
 
         coefficients = np.tile(_NEUTRAL[:, None], sites)
         coefficients[0] = 0.3 * options.residual_correction
-        rounds, years = (_ROUGH_ROUNDS, _ROUGH_SLOPE_YEARS) if fitting.rough else (_ROUNDS, _SLOPE_YEARS)
+        rounds = _ROUNDS_FOR_FLOODS if options.flood_tuning else _ROUNDS
+        rounds, years = (_ROUGH_ROUNDS, _ROUGH_SLOPE_YEARS) if fitting.rough else (rounds, _SLOPE_YEARS)
         short, nudges = Axis.of_years(axis.whole_years[0], years, axis.calendar), _NUDGE * np.eye(6)[free, :, None]
         for _ in range(rounds):
             trials = [(coefficients, axis), (coefficients, short), *((coefficients + nudge, short) for nudge in nudges)]

@@ -17,7 +17,8 @@ from weathergen.generator.tuning.to_floods import tune_to_floods
 from weathergen.generator.tuning.to_rainfall import tune_to_rainfall
 
 _FEWEST_YEARS = 5
-_ROUGH_YEARS, _FINAL_YEARS = 100, 500
+_ROUGH_YEARS, _FINAL_YEARS, _FINAL_YEARS_FOR_FLOODS = 100, 500, 1000
+"""The chance of the last pilot stays in every series. Stored configurations rest on the shorter one."""
 
 
 def without_repairs_if_short(options: GeneratorOptions, pool: Pool) -> GeneratorOptions:
@@ -51,4 +52,5 @@ class Calibration(NamedTuple):
             steering, rough = tune(pilots, fit_stages(fitting(_ROUGH_YEARS)._replace(rough=True)))
             settled = tuple(stage for stage in rough if "pr" in stage.changes)
         fit_has_reached(0.85)
-        return cls(steering, fit_stages(fitting(_FINAL_YEARS), settled))
+        years = _FINAL_YEARS_FOR_FLOODS if resampler.options.flood_tuning else _FINAL_YEARS
+        return cls(steering, fit_stages(fitting(years), settled))

@@ -19,6 +19,8 @@ _LARGE_MISFIT = 1.5
 _MONTHS_ROW, _MONTHS_WEIGHT = 0, 2.2
 _MAXIMA_ROWS, _MAXIMA_WEIGHT = (5, 13), 2.5
 """The spread of monthly totals, and the wettest 10 days of the sites and the area, set a large river's floods."""
+_DRY_ROW, _DRY_WEIGHT = 6, 2.0
+"""Else overlong dry spells would be the cheapest way to more varied months."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class RainfallTarget:
         weights = (1 + (np.nan_to_num(misfit) / _LARGE_MISFIT) ** 2) ** -0.25
         weights[_MONTHS_ROW] *= _MONTHS_WEIGHT
         weights[np.isin(np.arange(len(weights)), _MAXIMA_ROWS)] = _MAXIMA_WEIGHT
+        weights[_DRY_ROW] = _DRY_WEIGHT
         return weights
 
 
