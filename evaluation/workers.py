@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-CLUSTER: ContextVar[Callable[[Callable[[Any], Any], list[Any]], Iterator[Any]] | None] = ContextVar(
-    "cluster", default=None
-)
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+CLUSTER: ContextVar[Map | None] = ContextVar("cluster", default=None)
 """The map of the cluster that is in use, if one is."""
+PROCESSES: ContextVar[Map | None] = ContextVar("processes", default=None)
+"""That of this machine's processes, if the program has started any."""
 _thread = threading.local()
 
 
@@ -31,7 +32,13 @@ def on_workers(work: Callable[[Item], Result], items: Iterable[Item], *, large: 
     Without a cluster, items that are `large` in memory are taken one at a time.
     """
     cluster = CLUSTER.get()
-    return cluster(work, list(items)) if cluster else (map if large else on_threads)(work, items)
+    return (cluster or (map if large else on_threads))(work, items)
+
+
+def on_processes(work: Callable[[Item], Result], items: Iterable[Item], *, large: bool = False) -> Iterator[Result]:
+    """As `on_workers`, for work that is much in Python, which threads cannot share."""
+    processes = None if large or CLUSTER.get() else PROCESSES.get()
+    return processes(work, items) if processes else on_workers(work, items, large=large)
 
 
 def on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -36,10 +36,6 @@ class Years:
     def known(self) -> np.ndarray:
         return np.isfinite(self.values)
 
-    @cached_property
-    def zeroed(self) -> np.ndarray:
-        return np.where(self.known, self.values, 0)
-
     def monthly(self, values: np.ndarray) -> np.ndarray:
         """Sums (year, month, site) of `values` (day, site)."""
         sums = np.add.reduceat(values, self.edges[:-1], axis=0, dtype=np.float64)
@@ -75,7 +71,7 @@ def spell_sums(years: Years) -> Sums:
 def cross_sums(first: Years, second: Years) -> np.ndarray:
     """What the correlation of two variables needs, over (year, 6, month, site)."""
     both = first.known & second.known
-    x, y = first.zeroed * both, second.zeroed * both
+    x, y = (own.values if both.all() else np.where(both, own.values, 0) for own in (first, second))
     return np.stack([first.monthly(part) for part in (both, x, y, x * x, y * y, x * y)], axis=1)
 
 

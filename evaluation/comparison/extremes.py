@@ -29,7 +29,7 @@ from evaluation.extremes.gev.fit import GevFit
 from evaluation.extremes.gev.goodness import anderson_darling_test
 from evaluation.extremes.maxima.gumbel import counted_levels
 from evaluation.extremes.model import Parameters
-from evaluation.workers import Stage, on_workers, tracked, unwatched
+from evaluation.workers import Stage, on_processes, tracked, unwatched
 
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 SAMPLES = 500
@@ -108,7 +108,7 @@ def extremes_of(
     require_count("seed", seed, 0)
     count, groups = groups_of(matched, stage)
     compare = partial(_compare, periods=periods, samples=samples, seed=seed)
-    compared = on_workers(compare, groups, large=matched.synthetic.very_long)
+    compared = on_processes(compare, groups, large=matched.synthetic.very_long)
     by_case = {
         key: own for found in tracked(stage, "Fitting the extremes", count, compared) for key, own in found.items()
     }

@@ -72,7 +72,9 @@ def as_png(draw: Callable[..., Figure]) -> Callable[..., Picture]:
             with mpl.rc_context(_SETTINGS | {"font.family": list(_fonts())}):
                 figure = draw(*results)
                 _place_empty_labels(figure)
-                figure.savefig(image, format="png", dpi=140, metadata={"Software": None})
+                figure.savefig(
+                    image, format="png", dpi=140, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+                )
         finally:
             _ALIASES.reset(token)
         return Picture(image.getvalue(), aliases)

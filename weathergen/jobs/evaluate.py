@@ -162,5 +162,6 @@ def write_evaluation(
     write_table(assessment.extremes.return_levels, staging / results.RETURN_LEVELS)
     attributes = {**series.attrs, **{key: record.attrs[key] for key in ("artificial",) if key in record.attrs}}
     page = render_report(assessment, attributes, model, uncertainty, progress.warnings, realised, hours, progress.stage)
+    dismiss_helper()
     (staging / results.REPORT).write_text(page, encoding="utf-8")
     return assessment

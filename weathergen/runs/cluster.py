@@ -1,7 +1,7 @@
 """Work on a Dask cluster that the user has started."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
@@ -63,9 +63,10 @@ class _Answer:
         self.result = result
 
 
-def _on_cluster(client: Any, work: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
+def _on_cluster(client: Any, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
     from distributed import KilledWorker
 
+    items = list(items)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Sent once, as a task: what is scattered instead is lost with the worker that holds it.

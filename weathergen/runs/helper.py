@@ -1,6 +1,6 @@
 """A second process for a command that ends in a report.
 
-Figures, and the fits of a small series, are mostly Python, which threads cannot share. While the command imports and
+Figures, and the fits of an evaluation, are much in Python, which threads cannot share. While the command imports and
 fits, the helper imports what it will need, and compiles the evaluation's kernels if nobody has yet.
 """
 
@@ -10,13 +10,18 @@ import signal
 import threading
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
+from itertools import islice
 from typing import Any
 
+from evaluation.workers import PROCESSES, as_one_of_many, cores
 from weathergen.runs.progress import LOG
+
+_ITEMS_AT_ONCE, _LARGEST_BLOCK = 64, 32_000_000
 
 
 class Helper:
@@ -62,19 +67,31 @@ HELPER: list[Helper] = []
 @contextmanager
 def helper_process() -> Iterator[None]:
     HELPER.append(Helper())
+    keep_freed_memory()
+    # On two cores, two processes fit sooner than two threads. More cores are better used by a thread on each.
+    token = PROCESSES.set(_on_both if cores() == 2 else None)
     try:
         yield
     finally:
+        PROCESSES.reset(token)
         dismiss_helper()
 
 
 def dismiss_helper() -> None:
     while HELPER:
-        HELPER.pop().process.kill()
+        process = HELPER.pop().process
+        process.kill()
+        process.join()  # it may hold a file that is about to be moved
 
 
 def with_helper(work: Callable[[Any], Any], items: list[Any]) -> Iterator[Any]:
     return HELPER[0].share(work, items) if HELPER else map(work, items)
+
+
+def _on_both(work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    rest = iter(items)
+    while some := list(islice(rest, _ITEMS_AT_ONCE)):
+        yield from with_helper(partial(as_one_of_many, work), some)
 
 
 def _next_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
@@ -83,9 +100,15 @@ def _next_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
     return None
 
 
+def keep_freed_memory() -> None:
+    """glibc hands large blocks back to the system, which clears them anew for every array, until it has freed a larger."""
+    bytes(_LARGEST_BLOCK)
+
+
 def _serve(pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.disable()
+    keep_freed_memory()
     with suppress(EOFError, OSError), warnings.catch_warnings(record=True) as remarks:
         import_module("evaluation.comparison.rehearsal").rehearse()
         import_module("weathergen.reports.evaluation")

@@ -82,17 +82,16 @@ def _enough(pool: np.ndarray, days: np.ndarray, positions: np.ndarray) -> bool:
 
 def _most_alike(points: np.ndarray, days: np.ndarray, pool: np.ndarray, positions: np.ndarray, seed: int) -> np.ndarray:
     """For each of `days`, the nearest day of its season in `pool`, ties broken at random."""
-    rng = np.random.default_rng(seed)
-    donors, points = np.empty_like(days), np.ascontiguousarray(points)
+    from scipy.spatial.distance import cdist  # slow to import, and only gaps need it
+
+    rng, donors = np.random.default_rng(seed), np.empty_like(days)
     for batch in np.array_split(np.arange(len(days)), -(-len(days) // _BATCH)):
-        apart = np.abs(positions[days[batch], None] - positions[pool])
-        apart = np.minimum(apart, YEAR - apart)
-        rows, columns = np.divmod(
-            np.flatnonzero(apart <= np.maximum(apart.min(axis=1, keepdims=True), _SEASON_REACH)), len(pool)
-        )
-        distance = ((points.take(days[batch][rows], axis=0) - points.take(pool[columns], axis=0)) ** 2).sum(axis=1)
-        firsts = np.searchsorted(rows, np.arange(len(batch)))
-        tied = np.flatnonzero(distance == np.minimum.reduceat(distance, firsts)[rows])
-        tie_counts = np.bincount(rows[tied])
-        donors[batch] = pool[columns[tied[tie_counts.cumsum() - tie_counts + rng.integers(tie_counts)]]]
+        apart = np.abs(positions[days[batch], None] - np.arange(YEAR))
+        apart = np.where(np.bincount(positions[pool], minlength=YEAR), np.minimum(apart, YEAR - apart), YEAR)
+        in_season = apart <= np.maximum(apart.min(axis=1, keepdims=True), _SEASON_REACH)
+        distance = cdist(points[days[batch]], points[pool], "sqeuclidean")
+        distance += np.where(in_season, 0, np.inf).take(positions[pool], axis=1)
+        rows, tied = np.divmod(np.flatnonzero(distance == distance.min(axis=1, keepdims=True)), len(pool))
+        tie_counts = np.bincount(rows)
+        donors[batch] = pool[tied[tie_counts.cumsum() - tie_counts + rng.integers(tie_counts)]]
     return donors

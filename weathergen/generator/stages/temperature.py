@@ -8,7 +8,7 @@ import numpy as np
 from evaluation.arrays import mean_of_known, ratio
 from evaluation.compiled import kernel
 from evaluation.workers import on_threads
-from weathergen.core.dates import Axis
+from weathergen.core.dates import YEAR, Axis
 from weathergen.core.lanes import LANES, load, prefetch, store, where_below
 from weathergen.core.variables import Arrays
 from weathergen.generator.record.pool import Field, Pool
@@ -69,7 +69,8 @@ class TemperatureMemory(Stage):
             coefficients[0] = np.minimum(coefficients[0], _STRONGEST_FEEDBACK - coefficients[1])
             coefficients[2:4] *= _STRONGEST_FEEDBACK / np.maximum(coefficients[2:4].sum(axis=0), _STRONGEST_FEEDBACK)
         cls(field, coefficients)._fill(out, sources, axis.positions, np.zeros((4, sites)))
-        made = field.cycle.standardise(out, axis.positions).mean(axis=0)
+        mean_year = out.reshape(-1, YEAR, sites).mean(axis=0, dtype=float)  # a pilot has no leap days
+        made = field.cycle.standardise(mean_year, np.arange(YEAR)).mean(axis=0)
         coefficients[5] = mean_of_known(field.standardised[pool.usable], axis=0) - made
         return cls(field, coefficients)
 
