@@ -35,7 +35,7 @@ Maxima = dict[str, np.ndarray]
 
 @cache
 def seasons_of(days: int, first: np.datetime64) -> np.ndarray:
-    return 10 + 8 * np.cos(2 * np.pi * (pd.date_range(first, periods=days, unit="s").dayofyear.values - 200) / 365)
+    return 10 + 8 * np.cos(2 * np.pi * (pd.date_range(first, periods=days, unit="s").day_of_year.values - 200) / 365)
 
 
 def with_temperature(series: xr.Dataset) -> xr.Dataset:

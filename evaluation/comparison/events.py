@@ -7,7 +7,7 @@ import numpy as np
 from evaluation.comparison.matching import AREAL, ComparedSeries
 from evaluation.daily import day_numbers, window_totals
 
-_MARGIN = 5
+_MARGIN, _DAYS_AT_ONCE = 5, 500_000
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,11 @@ def largest_events(side: ComparedSeries, duration: int, count: int) -> list[Even
     series = side.dataset.sortby("time") if not side.dataset.indexes["time"].is_monotonic_increasing else side.dataset
     for member, daily in enumerate(side.members(AREAL)):
         first = int(daily.days[0])
-        totals = window_totals(daily.read(first, daily.days[-1] + duration), duration)[:, 0]
-        np.fmax(totals, -1.0, out=totals)
+        totals = np.empty(daily.days[-1] + 1 - first, side.precision)
+        for at in range(0, len(totals), _DAYS_AT_ONCE):
+            part = totals[at : at + _DAYS_AT_ONCE]
+            days = daily.read(first + at, first + at + len(part) + duration - 1)
+            part[:] = np.fmax(window_totals(days, duration)[:, 0], -1.0)
         own = series.isel(member=member) if "member" in series.dims else series
         for _ in range(count):
             start = int(totals.argmax())

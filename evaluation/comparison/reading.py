@@ -32,7 +32,8 @@ class Reading(NamedTuple):
             key: np.empty((len(members), len(blocks), len(matched.sites)), side.precision)
             for key, blocks in reader.cases.items()
         }
-        means, counts = np.empty((len(members), len(members[0].days))), dict.fromkeys(LIMITS, np.zeros((12, 3), int))
+        means = np.empty((len(members), len(members[0].days)), side.precision)
+        counts = dict.fromkeys(LIMITS, np.zeros((12, 3), int))
 
         def sums() -> Iterator[tuple[int, Sums]]:
             parts = tracked(stage, "Comparing with the record", len(stretches), on_workers(reader.read, stretches))

@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 import weathergen
 from evaluation.hours.depths import depth_duration_frequency
@@ -52,16 +53,17 @@ def test_steps_add_up_to_their_days(days, hourly, step, day_start):
 
 
 def test_hours_are_like_those_of_years_and_a_site_that_gave_none():
-    """Rain across midnight is tuned to the gauges, so it is held to them. In 15 years its error would be 6%."""
+    """Each part of the years gives the hours for the other, so that the luck of their cloudbursts cancels.
+
+    Rain across midnight is tuned to the gauges, so it is held to them.
+    """
     whole = weathergen.demonstration_record(years=160, hourly=True).isel(site=[0, 4, 6])
-    hourly, truth = whole.isel(site=[0, 2], time=slice(24 * 21915)), whole.isel(time=slice(24 * 21915, None))
-    days = truth[["pr", "tas"]].isel(time=slice(None, None, 24))
-    days = days.copy(data={"pr": by_day(truth.pr).sum(axis=1), "tas": by_day(truth.tas).mean(axis=1)})
+    parts, ratios = [whole.isel(time=slice(24 * 21915)), whole.isel(time=slice(24 * 21915, None))], []
 
     def statistics(hours):
         pr, wet = by_day(hours.pr), by_day(hours.pr) >= 0.05
-        peaks = np.sort(pr.max(axis=1), axis=0)[-200:].mean()
-        return [wet.mean(), pr.std(), peaks, np.ptp(by_day(hours.tas), axis=1).mean()]
+        peaks = np.sort(pr.max(axis=1), axis=0)[-2 * len(pr) // 365 :].mean()
+        return np.array([wet.mean(), pr.std(), peaks, np.ptp(by_day(hours.tas), axis=1).mean()])
 
     def across(hours):
         wet = by_day(hours.pr) >= 0.05
@@ -71,10 +73,32 @@ def test_hours_are_like_those_of_years_and_a_site_that_gave_none():
         wet = by_day(hours.pr) >= 0.05
         return (~wet[:-1, 23] & wet[1:, 0]).mean()
 
-    made = weathergen.disaggregate(days, hourly)
-    assert starts(made) == pytest.approx(starts(truth), rel=0.2)
-    assert statistics(made) == pytest.approx(statistics(truth), rel=0.08)
-    assert across(made) == pytest.approx(across(hourly), rel=0.05)
+    for donors, truth in (parts, parts[::-1]):
+        days, hourly = truth[["pr", "tas"]].isel(time=slice(None, None, 24)), donors.isel(site=[0, 2])
+        days = days.copy(data={"pr": by_day(truth.pr).sum(axis=1), "tas": by_day(truth.tas).mean(axis=1)})
+        made = weathergen.disaggregate(days, hourly)
+        assert starts(made) == pytest.approx(starts(truth), rel=0.2)
+        assert across(made) == pytest.approx(across(hourly), rel=0.05)
+        ratios.append(statistics(made) / statistics(truth))
+    np.testing.assert_allclose(np.mean(ratios, axis=0), 1, atol=0.06)
+
+
+def test_heavy_rain_goes_on_across_midnight_as_heavy_rain():
+    """The truth has storms of eight hours that pay no heed to midnight."""
+    rng, count = np.random.default_rng(0), 24 * 365 * 40
+    storms = rng.exponential(size=(count, 1)) * (rng.random((count, 1)) < 0.012) * rng.gamma(4, 1 / 4, (count, 4))
+    pr = lfilter(np.ones(8), 1, storms, axis=0) * rng.gamma(4, 1 / 4, (count, 4))
+    times = np.datetime64("1981-01-01T00", "s") + np.arange(count) * np.timedelta64(1, "h")
+    truth = xr.Dataset({"pr": (("time", "site"), pr)}, {"time": times, "site": list("abcd")})
+    donors, judged = truth.pr[: count // 2], truth.pr[count // 2 :]
+    made = weathergen.disaggregate(judged[::24].copy(data=by_day(judged).sum(axis=1)).to_dataset(), donors.to_dataset())
+
+    def seam(hours):
+        last, first = by_day(hours)[:-1, 23], by_day(hours)[1:, 0]
+        return (first[last >= 0.05] >= 0.05).mean(), (last * first).mean()
+
+    assert seam(made.pr)[0] == pytest.approx(seam(donors)[0], rel=0.03)
+    assert seam(made.pr)[1] == pytest.approx(seam(judged)[1], rel=0.3)
 
 
 @pytest.fixture(scope="module")
@@ -179,12 +203,15 @@ def test_curves_do_not_cross_and_follow_the_counted_depths(truth):
         assert depths.loc[hours, 2] == pytest.approx(maxima.median().mean(), rel=0.06)
 
 
-def test_the_dwds_hours_end_at_their_stamps(tmp_path):
+@pytest.mark.parametrize("separator", ";,\t")
+def test_the_dwds_hours_end_at_their_stamps(tmp_path, separator):
     stamps = pd.date_range("2001-01-01 01:00", periods=48, freq="h").strftime("%Y%m%d%H")
     rain = "".join(
         f"  662;{one};    1; {-999 if at == 5 else at / 10};   0;-999;eor\n" for at, one in enumerate(stamps)
     )
-    (tmp_path / "rr.txt").write_text(f"STATIONS_ID;MESS_DATUM;QN_8;  R1;RS_IND;WRTR;eor\n{rain}")
+    (tmp_path / "rr.txt").write_text(
+        f"STATIONS_ID;MESS_DATUM;QN_8;  R1;RS_IND;WRTR;eor\n{rain}".replace(";", separator)
+    )
     warmth = "".join(f"  44;{one};    3;  {at - 20}.5;  80.0;eor\n" for at, one in enumerate(stamps))
     (tmp_path / "tu.txt").write_text(f"STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor\n{warmth}")
     hours = weathergen.read_hourly(tmp_path / "rr.txt", temperature=tmp_path / "tu.txt")
@@ -205,3 +232,15 @@ def test_braunschweigs_hours_pass_the_independent_judge(shared):
     outside, rms = judge["summary"](judge["score"](hourly.pr.to_pandas(), hours.pr.to_pandas()))
     assert outside <= 1
     assert rms <= 0.9
+
+
+@pytest.mark.filterwarnings("ignore::weathergen.InputWarning")
+def test_three_gauges_and_eight_years_give_the_hours_of_fifteen_sites(shared):
+    judge = runpy.run_path(str(shared / "tools" / "hourly.py"))
+    hourly = weathergen.read_hourly(shared / "data" / "hourly" / "upper_main_hourly_2005-2021.csv.gz")
+    days = xr.Dataset({"pr": hourly.pr[::24].copy(data=by_day(hourly.pr).sum(axis=1)).drop_attrs()})
+    few = hourly.isel(site=[1, 6, 10]).sel(time=slice("2007", "2014"))
+    hours = weathergen.disaggregate(weathergen.fit(days).simulate(200), few)
+    outside, rms = judge["summary"](judge["score"](hourly.pr.to_pandas(), hours.pr.to_pandas()))
+    assert outside <= 3
+    assert rms <= 1.8

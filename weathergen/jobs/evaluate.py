@@ -31,7 +31,7 @@ from weathergen.jobs.evaluate_discharge import evaluate_discharge_job, is_discha
 from weathergen.jobs.inputs import Inputs, read_series
 from weathergen.runs import results
 from weathergen.runs.cluster import cluster
-from weathergen.runs.helper import dismiss_helper
+from weathergen.runs.helper import dismiss_helper, keep_freed_memory
 from weathergen.runs.progress import Progress
 from weathergen.runs.results import Output
 from weathergen.validation.jackknife import PERIODS, jackknife
@@ -143,6 +143,8 @@ def write_evaluation(
     )
     if matched.synthetic.very_long:
         dismiss_helper()  # its memory is worth more than the seconds that it saves
+    else:
+        keep_freed_memory()
     assessment = assess(matched, options.return_periods, options.samples, 1, progress.stage)
     uncertainty = None
     if model and options.jackknife:

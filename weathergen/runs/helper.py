@@ -67,7 +67,6 @@ HELPER: list[Helper] = []
 @contextmanager
 def helper_process() -> Iterator[None]:
     HELPER.append(Helper())
-    keep_freed_memory()
     # On two cores, two processes fit sooner than two threads. More cores are better used by a thread on each.
     token = PROCESSES.set(_on_both if cores() == 2 else None)
     try:
@@ -101,7 +100,7 @@ def _next_of(waiting: deque[tuple[int, Any]]) -> tuple[int, Any] | None:
 
 
 def keep_freed_memory() -> None:
-    """glibc hands large blocks back to the system, which clears them anew for every array, until it has freed a larger."""
+    """Until it has freed a larger block, glibc hands each array back to the system, which clears it for the next."""
     bytes(_LARGEST_BLOCK)
 
 

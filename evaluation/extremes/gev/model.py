@@ -345,7 +345,7 @@ class RegionalGEV:
 
     @cached_property
     def _kinds(self) -> np.ndarray:
-        return np.array([np.abs(self.maxima) > 0, self.maxima == 0], dtype=np.int32)
+        return np.array([np.abs(self.maxima) > 0, self.maxima == 0])
 
     @cached_property
     def _starts(self) -> list[np.ndarray]:

@@ -10,7 +10,7 @@ from weathergen.errors import InputError
 from weathergen.io.readers.providers.stations import Readings, Rows, Stations, ascii_text
 
 SITE = "dwd_{:05}"
-_HEADER = re.compile(r"^ *STATIONS_ID *; *MESS_DATUM *;", re.MULTILINE | re.IGNORECASE)
+_HEADER = re.compile(r"^ *STATIONS_ID *([;,\t]) *MESS_DATUM *\1", re.MULTILINE | re.IGNORECASE)
 _COLUMNS = {"RSK": "pr", "RS": "pr", "TMK": "tas", "TNK": "tasmin", "TXK": "tasmax"}
 _HOURLY = {"R1": "pr", "TT_TU": "tas"}
 _PLACE = re.compile(r"^ *(\d+); *(-?[\d.]+); *([\d.]+); *([\d.]+); *(\d{8})", re.MULTILINE)
@@ -25,7 +25,7 @@ def read(text: str, path: Path, geography: str = "") -> Stations:
     """The quality level QN says how far a value was checked, and not whether it is right, so it is passed over."""
     header = _HEADER.search(text)
     assert header
-    rows = Rows.below(text, header.start(), ";", path)
+    rows = Rows.below(text, header.start(), header[1], path)
     hourly = bool(_HOURLY.keys() & rows.cells.keys())
     if not hourly and not _COLUMNS.keys() & rows.cells.keys():
         raise InputError(f"{path} is from the DWD, but has none of the columns {', '.join(_COLUMNS | _HOURLY)}")
