@@ -32,7 +32,7 @@ class Reading(NamedTuple):
             key: np.empty((len(members), len(blocks), len(matched.sites)), side.precision)
             for key, blocks in reader.cases.items()
         }
-        means = np.empty((len(members), len(members[0].days)), side.precision)
+        means: np.ndarray = np.empty((len(members), len(members[0].days)), side.precision)
         counts = dict.fromkeys(LIMITS, np.zeros((12, 3), int))
 
         def sums() -> Iterator[tuple[int, Sums]]:

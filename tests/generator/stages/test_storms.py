@@ -46,12 +46,15 @@ def test_the_mean_of_any_sites_passes_what_resampling_can_give(with_and_without,
 
 
 def test_the_areal_day_follows_a_known_law_far_beyond_the_record():
-    """All sites share each day's depth, so the truth is that of one Pareto law."""
+    """All sites share each day's depth, so the truth is that of one Pareto law. One record is some 15% off."""
     law, errors = genpareto(0.1, scale=5), []
-    for seed in range(8):
+    for seed in range(32):
         depths = law.rvs((365 * 30, 1), random_state=seed) * np.array([0.8, 1, 1.2])
-        series = weathergen.fit(daily(depths).to_dataset(name="pr"), **ONLY_STORMS).simulate(2000, seed=seed)
-        errors.append(level(series.pr, 500) / law.isf(1 / (365.25 * 500)) - 1)
+        series = weathergen.fit(daily(depths).to_dataset(name="pr"), **ONLY_STORMS).simulate(
+            2000, seed=seed, calendar="noleap"
+        )
+        maxima = np.einsum("ts->t", series.pr.values).reshape(-1, 365).max(axis=1) / 3
+        errors.append(np.quantile(maxima, 1 - 1 / 500) / law.isf(1 / (365 * 500)) - 1)
     assert abs(np.mean(errors)) < 0.08
 
 
