@@ -20,7 +20,7 @@ Measure = Callable[[Parameters], np.ndarray]
 Method = Literal["auto", "bca", "percentile"]
 POSITIVE = ("location", "threshold", "scale", "dispersion", "rate")
 _BOUNDS = ["low", "high"]
-_BATCH = 100
+_BATCH, _WEIGHTS_AT_ONCE = 100, 1_000_000
 _MOST_GROUPS = 50
 
 
@@ -80,7 +80,10 @@ class Bootstrap(Refits):
     @classmethod
     def of(cls, model: RegionalModel, estimate: Parameters, samples: int, seed: int, draws: int) -> Self:
         def refit(rng: np.random.Generator, count: int) -> Parameters:
-            return model.resample(rng.integers(model.years, size=(count, draws)), estimate)
+            drawn = rng.integers(model.years, size=(count, draws))
+            # Each sample has a weight for every year, however few of a long series' years it draws.
+            parts = min(count, -(-count * model.years // _WEIGHTS_AT_ONCE)) if draws < model.years else 1
+            return _joined([model.resample(part, estimate) for part in np.array_split(drawn, parts)])
 
         return cls(model, in_batches(refit, samples, seed), estimate, draws, seed)
 
@@ -156,8 +159,11 @@ def in_batches(work: Callable[[np.random.Generator, int], Parameters], samples: 
             np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(start,))), min(_BATCH, samples - start)
         )
 
-    batches = list(on_threads(batch, range(0, samples, _BATCH)))
-    return {name: np.concatenate([part[name] for part in batches]) for name in batches[0]}
+    return _joined(list(on_threads(batch, range(0, samples, _BATCH))))
+
+
+def _joined(parts: Sequence[Parameters]) -> Parameters:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def source_rows(

@@ -118,7 +118,7 @@ class Forcing:
     def without_gaps(self, names: Collection[str], user: str) -> Self:
         def read(axis: Axis) -> Arrays:
             arrays = self.read(axis)
-            for name in (name for name in names if name in arrays):
+            for name in (name for name in names if name in arrays and np.isnan(arrays[name]).any()):
                 for day, site in np.argwhere(np.isnan(arrays[name]))[:1]:
                     raise InputError(
                         f"{name} is missing at '{self.sites[site]}' on {axis.text(day // self.per_day)}, "

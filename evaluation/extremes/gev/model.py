@@ -339,6 +339,8 @@ class RegionalGEV:
 
     @cached_property
     def _table(self) -> np.ndarray:
+        if self.design.regions is None and self.maxima.all():
+            return np.require(self.maxima[None], requirements=("C", "W"))
         table = self.maxima.take(self._order, axis=1)[None]
         table[table == 0] = np.nan
         return np.ascontiguousarray(table)

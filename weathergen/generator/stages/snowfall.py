@@ -47,7 +47,8 @@ class Snowfall(Stage):
         )
 
     def apply(self, days: Days, weather: Arrays, state: Arrays) -> None:
-        _shift(weather["pr"], weather["tas"], self.shifts.astype(np.float32))
+        if self.shifts.any():
+            _shift(weather["pr"], weather["tas"], self.shifts.astype(np.float32))
 
     def at_sites(self, sites: slice) -> Self:
         return type(self)(self.shifts[sites])

@@ -26,9 +26,11 @@ def _write(block: Block, folder: Path) -> None:
             append_rows(
                 (home / "PTQ.txt", _ROW + _NO_FLOW, [dates, *own]) for home, *own in zip(homes, *weather, strict=True)
             )
-        in_month = axis.parts[1] == np.arange(1, 13)[:, None]
-        days += in_month.sum(axis=1, keepdims=True)
-        sums = {name: total + in_month @ arrays[name].astype(float) for name, total in sums.items()}
+        firsts = np.flatnonzero(np.diff(axis.parts[1], prepend=0))
+        months = axis.parts[1][firsts] - 1
+        np.add.at(days[:, 0], months, np.diff(firsts, append=axis.length))
+        for name, total in sums.items():
+            np.add.at(total, months, np.add.reduceat(arrays[name], firsts, dtype=float))
     if not days.all():
         raise InputError("HBV-light needs a mean for each of the twelve months, and a block lacks some")
     for site, home in enumerate(homes):

@@ -9,7 +9,7 @@ from evaluation.compiled import compiled
 _FIELD = re.compile(r"%(?:0(\d)d|d|\.(\d)f)")
 _LARGEST, _MOST_LETTERS = 1e12, 24
 _ZERO, _POINT, _MINUS = b"0.-"
-_POWERS = 10 ** np.arange(20, dtype=np.uint64)
+_POWERS, _SCALES, _TEN = 10 ** np.arange(20, dtype=np.uint64), 10.0 ** np.arange(10), np.uint64(10)
 
 
 def rows_text(row: str, *columns: np.ndarray) -> str:
@@ -41,23 +41,30 @@ def _write(
     table: np.ndarray, widths: np.ndarray, decimals: np.ndarray, between: np.ndarray, ends: np.ndarray, out: np.ndarray
 ) -> int:
     """Numbers of at least `widths` digits, of which `decimals` follow the point. Gives the text's length."""
-    at, ten = 0, np.uint64(10)
+    # An unsigned index is spared the test for a negative one.
+    at, one = np.uint64(0), np.uint64(1)
     for row in range(len(table)):
         for column in range(table.shape[1] + 1):
-            for letter in range(ends[column], ends[column + 1]):
-                out[at], at = between[letter], at + 1
+            for letter in range(np.uint64(ends[column]), np.uint64(ends[column + 1])):
+                out[at], at = between[letter], at + one
             if column == table.shape[1] or np.isnan(table[row, column]):
                 continue
+            digits, point = np.uint64(widths[column]), np.uint64(decimals[column])
+            whole = np.rint(table[row, column] * _SCALES[point])
             out[at] = _MINUS
-            digits, point = widths[column], decimals[column]
-            whole = np.rint(table[row, column] * _POWERS[point])
-            at, rest = at + (whole < 0), np.uint64(abs(whole))
+            at, rest = at + np.uint64(whole < 0), np.uint64(np.int64(abs(whole)))
             while rest >= _POWERS[digits]:
-                digits += 1
-            at += digits + (point > 0)
-            place = at
-            for digit in range(digits):
-                if point and digit == point:
-                    out[place - 1], place = _POINT, place - 1
-                out[place - 1], place, rest = _ZERO + np.int64(rest % ten), place - 1, rest // ten
-    return at
+                digits += one
+            dot = at + digits - point
+            at = dot + point + np.uint64(point > 0)
+            out[dot] = _POINT
+            _write_digits(_write_digits(rest, point, at, out), digits - point, dot, out)
+    return int(np.int64(at))
+
+
+@compiled(allocates=False, from_python=False, forceinline=True)
+def _write_digits(number: np.uint64, count: np.uint64, end: np.uint64, out: np.ndarray) -> np.uint64:
+    """Its last `count` digits, up to the place `end`. Gives what is left of it."""
+    for back in range(count):
+        out[end - back - np.uint64(1)], number = np.uint64(_ZERO) + number % _TEN, number // _TEN
+    return number
