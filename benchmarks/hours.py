@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 from common import SHARED, on_processes, print_table, wall_seconds
 
-import evaluation
 import weathergen
 
 FOLDER, YEARS, SEEDS = SHARED / "data" / "hourly", 300, (1, 2, 3)
+YEAR_HOURS = 8765
 RECORDS = ("braunschweig", "lower_weather", "upper_main")
 JUDGE = runpy.run_path(str(SHARED / "tools" / "hourly.py"))
 
@@ -95,9 +95,11 @@ def rain() -> None:
 
 
 def levels(pr: xr.DataArray) -> np.ndarray:
-    return np.array(
-        [np.quantile(evaluation.block_maxima(pr, duration=one), 0.99, axis=0).mean() for one in ("1h", "6h")]
-    )
+    """Of 1 and 6 hours. The years are of equal length, and a total lies within one."""
+    years = pr.values[: len(pr) // YEAR_HOURS * YEAR_HOURS].reshape(-1, YEAR_HOURS, pr.sizes["site"])
+    sums = (np.ascontiguousarray(year.T).cumsum(axis=1, dtype=float) for year in years)
+    maxima = [[(own[:, hours:] - own[:, :-hours]).max(axis=1) for hours in (1, 6)] for own in sums]
+    return np.quantile(maxima, 0.99, axis=0).mean(axis=1)
 
 
 def true_levels(seed: int) -> np.ndarray:

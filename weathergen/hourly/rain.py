@@ -15,7 +15,9 @@ from weathergen.hourly.neighbours import Neighbours
 from weathergen.hourly.observed import ObservedHours, days_near
 from weathergen.hourly.rain_kernels import SEAM_POWER, WET_MM, Donors, Wanted, fill_hours
 
-_REACH_DAYS, _FEWEST_DONORS, _MOST_PROBES = 60, 60, 16
+_FEWEST_DONORS, _MOST_PROBES = 60, 16
+_REACH_DAYS, _REACH_IF_SHORT, _SHORT_YEARS = 45, 60, 12
+"""A short record has too few heavy days near any date, which is worse than taking some of another season."""
 _HOURS_AT_20_KM = 0.5
 """The standard deviation of the difference in timing between two sites. It grows with the root of their distance."""
 _FEWEST_WET_DAYS, _SAMPLE_VALUES, _SEAM_ERRORS = 2000, 200_000, (0.015, 0.06)
@@ -43,7 +45,8 @@ class RainFragments:
         features = _features(totals, gauges)
         # Days of equal totals get an order, within which the search starts at random.
         features[:, 0] *= 1 + 2e-4 * (np.random.default_rng(0).random(len(features)) - 0.5)
-        months = days_near(observed.axis.positions, wet, _REACH_DAYS, _FEWEST_DONORS)
+        reach = _REACH_IF_SHORT if np.isfinite(totals).any(axis=1).sum() < 365 * _SHORT_YEARS else _REACH_DAYS
+        months = days_near(observed.axis.positions, wet, reach, _FEWEST_DONORS)
         days = np.concatenate([own[np.argsort(features[own, 0])] for own in months])
         last = observed.values[:, :-1, 23].T
         donors = Donors(
