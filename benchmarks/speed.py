@@ -43,8 +43,8 @@ import sys, timeit, warnings, weathergen
 warnings.simplefilter("ignore")
 record = weathergen.read(sys.argv[1])
 model = weathergen.fit(record)
-print(min(timeit.repeat(lambda: weathergen.fit(record), number=1, repeat=2)))
-print(min(timeit.repeat(lambda: model.simulate(1000), number=1, repeat=5)))
+print(min(timeit.repeat(lambda: weathergen.fit(record), number=1, repeat=4)))
+print(min(timeit.repeat(lambda: model.simulate(1000), number=1, repeat=10)))
 """
 HERE, RELEASE = Path(__file__).absolute().parents[1], "83378af"
 TEXT_FORMATS = {"csv": 2, "raven": 2, "airgr": 3, "hbv-light": 2, "swat+": 3}

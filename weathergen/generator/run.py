@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from evaluation.workers import on_threads
+from evaluation.workers import on_threads, one_ahead
 from weathergen.core.dates import Axis
 from weathergen.core.variables import SOURCE, Arrays
 from weathergen.generator.circulation import Circulation
@@ -86,8 +86,8 @@ class Run:
 
         def fill(member: int) -> None:
             state = Member(self, member)
-            for rows, axis in self.axis.stretches(step):
-                state.fill(state.draw(axis), {name: values[member, rows] for name, values in arrays.items()})
+            for rows, drawn in one_ahead((rows, state.draw(axis)) for rows, axis in self.axis.stretches(step)):
+                state.fill(drawn, {name: values[member, rows] for name, values in arrays.items()})
 
         list(on_threads(fill, range(self.members)))
         return arrays

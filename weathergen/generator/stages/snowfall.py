@@ -11,6 +11,7 @@ import numpy as np
 
 from evaluation.arrays import ratio
 from evaluation.compiled import kernel
+from evaluation.workers import on_threads
 from weathergen.core.variables import Arrays
 from weathergen.generator.record.pool import Pool
 from weathergen.generator.stages.stage import Days, Description, Fitting, Saved, Stage, weather_of
@@ -71,10 +72,12 @@ class Snowfall(Stage):
 
 def _snow_shares(pr: np.ndarray, tas: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Over (shift, site): the share of the precipitation that falls below 0 degC."""
-    days, sites = np.nonzero((pr > 0) & (np.abs(tas) <= _LARGEST_SHIFT))
+    days, sites = np.divmod(np.flatnonzero((pr > 0) & (np.abs(tas) <= _LARGEST_SHIFT)), pr.shape[1])
     amounts, warmth = pr[days, sites], tas[days, sites]
     part = _part.py_func(amounts, warmth)
-    snow = [np.bincount(sites, amounts * (warmth + shift * part < 0), pr.shape[1]) for shift in shifts]
+    snow = list(
+        on_threads(lambda shift: np.bincount(sites, amounts * (warmth + shift * part < 0), pr.shape[1]), shifts)
+    )
     return ratio(np.array(snow) + (pr * (tas < -_LARGEST_SHIFT)).sum(axis=0, dtype=float), pr.sum(axis=0, dtype=float))
 
 
