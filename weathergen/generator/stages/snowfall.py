@@ -22,6 +22,7 @@ _FULL_MM = 1.0
 """A drier day gets its part of the shift."""
 _LARGEST_SHIFT = 1.0
 _TRIED = np.linspace(-_LARGEST_SHIFT, _LARGEST_SHIFT, 41)
+_DAYS_AT_ONCE = 40_000
 _SLIGHT_SHARE = 0.001
 """Of the precipitation. Where less than this is at stake, there is no shift to speak of."""
 
@@ -40,9 +41,10 @@ class Snowfall(Stage):
         pool = fitting.pool
         if "tas" not in pool.fields or not fitting.options.snowfall or fitting.skips_temperature:
             return None
-        made = weather_of(fitting.earlier, fitting.pilot(), ("pr", "tas"), len(pool.record.sites))
+        days, sites = fitting.pilot(), len(pool.record.sites)
+        pr, tas = on_threads(lambda name: weather_of(fitting.earlier, days, [name], sites)[name], ("pr", "tas"))
         wanted = _snow_shares(pool.values("pr")[pool.usable], pool.values("tas")[pool.usable], np.zeros(1))
-        misfits = np.abs(_snow_shares(made["pr"], made["tas"], _TRIED) - wanted)
+        misfits = np.abs(_snow_shares(pr, tas, _TRIED) - wanted)
         return cls(
             _TRIED[np.nan_to_num(misfits + _SLIGHT_SHARE * np.abs(_TRIED)[:, None]).argmin(axis=0)] * (wanted[0] >= 0)
         )
@@ -72,13 +74,19 @@ class Snowfall(Stage):
 
 def _snow_shares(pr: np.ndarray, tas: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Over (shift, site): the share of the precipitation that falls below 0 degC."""
-    days, sites = np.divmod(np.flatnonzero((pr > 0) & (np.abs(tas) <= _LARGEST_SHIFT)), pr.shape[1])
-    amounts, warmth = pr[days, sites], tas[days, sites]
-    part = _part.py_func(amounts, warmth)
-    snow = list(
-        on_threads(lambda shift: np.bincount(sites, amounts * (warmth + shift * part < 0), pr.shape[1]), shifts)
-    )
-    return ratio(np.array(snow) + (pr * (tas < -_LARGEST_SHIFT)).sum(axis=0, dtype=float), pr.sum(axis=0, dtype=float))
+
+    def totals(first: int) -> np.ndarray:
+        """Over (shift + 1, site): the snow, and then all precipitation."""
+        own, warmth = pr[first : first + _DAYS_AT_ONCE], tas[first : first + _DAYS_AT_ONCE]
+        near = np.flatnonzero((own > 0) & (np.abs(warmth) <= _LARGEST_SHIFT))
+        frozen = np.einsum("ts->s", own * (warmth < -_LARGEST_SHIFT), dtype=float)
+        amounts, warmth, sites = own.take(near), warmth.take(near), near % pr.shape[1]
+        part = _part.py_func(amounts, warmth)
+        snow = [np.bincount(sites, amounts * (warmth + shift * part < 0), pr.shape[1]) for shift in shifts]
+        return np.vstack([snow + frozen, np.einsum("ts->s", own, dtype=float)])
+
+    sums = np.sum(list(on_threads(totals, range(0, len(pr), _DAYS_AT_ONCE))), axis=0)
+    return ratio(sums[:-1], sums[-1])
 
 
 @kernel
