@@ -12,7 +12,7 @@ import weathergen
 from evaluation.hours.depths import depth_duration_frequency
 from weathergen import InputError, InputWarning
 from weathergen.core.dates import Axis
-from weathergen.hourly import disaggregation
+from weathergen.hourly import disaggregation, rain, rain_kernels
 from weathergen.hourly.disaggregation import Disaggregation
 from weathergen.hourly.rain import RainFragments
 from weathergen.hourly.settings import HourOptions
@@ -99,6 +99,30 @@ def test_heavy_rain_goes_on_across_midnight_as_heavy_rain():
 
     assert seam(made.pr)[0] == pytest.approx(seam(donors)[0], rel=0.03)
     assert seam(made.pr)[1] == pytest.approx(seam(judged)[1], rel=0.3)
+
+
+@given(st.lists(st.sampled_from([0.0, 0.1, 1.0, 6.0]), min_size=24, max_size=24), st.floats(0.05, 10))
+def test_a_downpour_goes_on_with_the_days_own_hours(values, wanted):
+    hours = np.array(values)
+    rain_kernels._go_on(hours, wanted)
+    assert sorted(hours) == sorted(values)
+    assert hours[0] >= values[0]
+    assert abs(hours[0] ** 0.5 - wanted**0.5) <= abs(values[0] ** 0.5 - wanted**0.5)
+
+
+def test_light_hours_do_not_break_a_downpour():
+    hours = np.pad([0.2, 0.1, 7.0, 2.0, 0.0, 9.0], (0, 18))
+    rain_kernels._go_on(hours, 8.0)
+    assert hours[:6].tolist() == [7.0, 2.0, 0.2, 0.1, 0.0, 9.0]
+
+
+def test_the_seasons_in_which_a_wetter_gauge_rains_for_longer_are_found():
+    rng, months = np.random.default_rng(0), list(np.arange(12_000).reshape(12, -1))
+    powers, totals = np.linspace(0.4, 0.1, 12), rng.gamma(2, 4, (12_000, 1)) * rng.lognormal(0, 0.5, (12_000, 3))
+    peaks = 0.3 * totals ** (1 - powers.repeat(1000)[:, None]) * rng.lognormal(0, 0.1, totals.shape)
+    totals[::7, 0] = np.nan
+    np.testing.assert_allclose(rain._steadiness(peaks, totals, months), powers - 0.1, atol=0.025)
+    assert not rain._steadiness(peaks[:, :1], totals[:, :1], months).any()
 
 
 @pytest.fixture(scope="module")

@@ -21,7 +21,7 @@ _REACH_DAYS, _REACH_IF_SHORT, _SHORT_YEARS = 45, 60, 12
 _HOURS_AT_20_KM = 0.5
 """The standard deviation of the difference in timing between two sites. It grows with the root of their distance."""
 _FEWEST_WET_DAYS, _SAMPLE_VALUES, _SEAM_ERRORS = 2000, 200_000, (0.015, 0.06)
-_SEAM_NUDGE = 0.25
+_SEAM_NUDGE, _MOST_STEADINESS = 0.25, 0.5
 _EXPONENTS, _TUNING_GAUGE_YEARS = (0.4, 1.0), 1000
 _EXPONENT_ERROR = 0.6
 """Most of its standard error from one year at one gauge. It is added, since blunted peaks are the unsafe side."""
@@ -57,6 +57,7 @@ class RainFragments:
             features[days],
             np.nan_to_num(mean_of_known((last >= WET_MM) * last.astype(float) ** SEAM_POWER))[days - 1],
             observed.axis.parts[0][days],
+            _steadiness(observed.values.max(axis=2).T, totals, months),
             *_seams(observed.values, totals),
         )
         count = len(observed.gauges)
@@ -141,6 +142,19 @@ class RainFragments:
             for own in _EXPONENTS
         ]
         return float(np.interp(largest(observed.values.max(axis=2)), np.maximum.accumulate(made), _EXPONENTS))
+
+
+def _steadiness(peaks: np.ndarray, totals: np.ndarray, months: list[np.ndarray]) -> np.ndarray:
+    """By month: the power of the total with which the peak's share of it falls, among the gauges of one day.
+
+    In steady rain a wetter gauge has rained for longer, and in showers harder. The most showery month is set to 0,
+    since it has the largest hours, to which the exponent is tuned. One gauge tells nothing, and gives 0 throughout.
+    """
+    logs = (np.log(np.where(totals >= 1, own, np.nan)) for own in (totals, peaks))
+    total, peak = (np.nan_to_num(own - mean_of_known(own)[:, None]) for own in logs)
+    sums = np.nansum(totals, axis=1) * [(total * own).sum(axis=1) for own in (peak, total)]
+    powers = 1 - ratio(*np.transpose([sums[:, days].sum(axis=1) for days in months]))
+    return np.nan_to_num(powers.clip(0) - np.fmin.reduce(powers.clip(0))).clip(max=_MOST_STEADINESS)
 
 
 def _seams(hours: np.ndarray, totals: np.ndarray) -> tuple[float, float]:

@@ -15,8 +15,8 @@ _LAST_HOUR_WEIGHT, _HALVINGS, _LONGEST_SHIFT, _LONGEST_GAP = 3.0, 6, 6, 3
 _MOST_LEVELLING, _HEAVY_MM = 0.4, 15.0
 _PLAIN_RATIO, _BLUNTING = 2.0, 0.25
 """Beyond that ratio of the totals, a peak's share of its total falls with this power of the ratio."""
-_WITHOUT_A_GAUGE = 0.03
-"""A pattern is more often blown up for a site without a gauge, so there the same holds slightly from a ratio of 1."""
+_GOING_ON, _AN_HOUR_LATER = 1.6, 0.05
+"""A day's first hour is sought at up to so many times the hour before it, and among the early hours by this cost."""
 _OTHER_GAUGE, _A_KM, _WRONG_SEAM, _STEP_AT_THE_SEAM, _USED = 1.5, 0.01, 0.3, 1.5, 0.2
 """What speaks against a gauge's pattern, beside the squared logarithm of the ratio of the totals."""
 
@@ -25,8 +25,9 @@ class Donors(NamedTuple):
     """The observed `hours` (gauge, hour), with `log_totals` (day, gauge) that are NaN unless a day is whole and wet.
 
     `days[starts[month] : starts[month + 1]]` are a month's candidates, ordered by the first of their `features`.
-    `before` is the wetness of the hour before each. `goes_on` is the chance that rain goes on into a wet day, and
-    `at_the_edge` that a spell starts or ends just with the day.
+    `before` is the wetness of the hour before each. By month, a peak's share of its total falls with the total to the
+    power `steadiness`. `goes_on` is the chance that rain goes on into a wet day, and `at_the_edge` that a spell starts
+    or ends just with the day.
     """
 
     hours: np.ndarray
@@ -36,6 +37,7 @@ class Donors(NamedTuple):
     features: np.ndarray
     before: np.ndarray
     years: np.ndarray
+    steadiness: np.ndarray
     goes_on: float
     at_the_edge: float
 
@@ -58,6 +60,7 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
     sites = wanted.totals.shape[1]
     best, rows = np.empty(_NEIGHBOURS), np.zeros(_NEIGHBOURS, np.int64)
     hours, used = np.empty(24), np.empty(len(donors.hours))
+    # The search knows the totals at the gauges, so there a pattern seldom needs much scaling.
     ungauged = [to_gauges[site].min() > 0 for site in range(sites)]
     for day in range(len(wanted.totals) - 1):
         if not wanted.features[day, 0] > 0:
@@ -67,7 +70,7 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
             if out[day - 1, 23, site] >= WET_MM:
                 before += out[day - 1, 23, site] ** SEAM_POWER / sites
         row = _donor(wanted, day, before, donors, best, rows)
-        # A wetter day rains longer as well as harder. Within a day, a wetter site only gets it harder.
+        # A wetter day rains longer as well as harder.
         donor, sharpening = donors.days[row], (wanted.features[day, 0] / donors.features[row, 0]) ** (2 * exponent - 2)
         used[:] = 0
         for site in range(sites):
@@ -82,13 +85,16 @@ def fill_hours(wanted: Wanted, donors: Donors, to_gauges: np.ndarray, exponent: 
             first = _first_hour(record, 24 * donor, wanted.shifts[day, site] * (to_gauges[site, gauge] > 0), total)
             for hour in range(24):
                 hours[hour] = record[first + hour]
-            _scale(hours, total, sharpening, ungauged[site])
+            _scale(hours, total, sharpening, donors.steadiness[wanted.months[day]] * ungauged[site])
             chance, wet_before = wanted.chances[day, site], record[first - 1] >= WET_MM
             moves = chance > donors.at_the_edge
             if raining and not wet_before and chance < donors.goes_on:
                 _start_at_once(hours)
             elif moves and not raining and (wet_before or record[first] < WET_MM):
                 _start_later(hours, chance, 0, 1)
+            if raining and hours[0] >= WET_MM:
+                # The chance's later digits are independent of the choices above.
+                _go_on(hours, last * _GOING_ON * (100 * chance % 1))
             if moves and dry_next and (record[first + 24] >= WET_MM or record[first + 23] < WET_MM):
                 _start_later(hours, chance, 23, -1)
             for hour in range(24):
@@ -157,13 +163,13 @@ def _first_hour(record: np.ndarray, first: int, shift: int, total: float) -> int
 
 
 @kernel
-def _scale(hours: np.ndarray, total: float, sharpening: float, ungauged: bool) -> None:
+def _scale(hours: np.ndarray, total: float, sharpening: float, steadiness: float) -> None:
     """To the `total`, with the peak's share of it times the `sharpening`."""
     ratio = total / _total(hours, 0.0)
     for hour in range(24):
         hours[hour] *= ratio
-    if ungauged and ratio > 1:
-        sharpening *= ratio**-_WITHOUT_A_GAUGE
+    # Sharpening dries the light hours, which the scaling down has partly done already.
+    sharpening *= ratio ** -(steadiness if ratio > 1 else steadiness / 2)
     peak = hours[_wettest(hours)] * sharpening
     if sharpening < 1:
         _level(hours, peak)
@@ -235,9 +241,27 @@ def _start_at_once(hours: np.ndarray) -> None:
     first = 0
     while first < 24 and hours[first] < WET_MM:
         first += 1
+    _bring_forward(hours, first)
+
+
+@kernel
+def _go_on(hours: np.ndarray, wanted: float) -> None:
+    """A downpour does not stop with the day: a spell moves to its start, from an hour with about the `wanted` mm."""
+    first, least = 0, np.inf
+    for hour in range(24 if hours[0] < wanted else 0):
+        cost = (np.sqrt(wanted) - np.sqrt(hours[hour])) ** 2 + _AN_HOUR_LATER * hour
+        if cost < least and hours[hour] >= hours[0]:
+            first, least = hour, cost
+    _bring_forward(hours, first)
+
+
+@kernel
+def _bring_forward(hours: np.ndarray, first: int) -> None:
+    """The wet hours from the `first` on move to the start of the day, and those before them follow."""
     hour = first
     while first and hour < 24 and hours[hour] >= WET_MM:
-        hours[hour - first], hours[hour] = hours[hour], hours[hour - first]
+        for back in range(hour, hour - first, -1):
+            hours[back - 1], hours[back] = hours[back], hours[back - 1]
         hour += 1
 
 
