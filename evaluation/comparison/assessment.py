@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import repeat
 
 import numpy as np
@@ -22,7 +23,7 @@ from evaluation.comparison.scores.maxima import compared_maxima, snowy_sites
 from evaluation.comparison.verdict import JUDGED_PERIODS, Verdict, verdict_of
 from evaluation.daily import Daily, by_block
 from evaluation.seasons import WHOLE_YEAR, Season
-from evaluation.workers import Stage, unwatched
+from evaluation.workers import Stage, on_threads, unwatched
 
 _FLOOD_DURATION = 10
 _EVENTS = 6
@@ -78,9 +79,9 @@ def assess(
     advance(1)
     verdict = verdict_of(matched, scorecard, extremes, list(trends_in_record(matched, weather.record)), faults, seed)
     advance(1)
-    curves = {}
-    for case in drawn:
-        curves[case] = _case_curves(matched, extremes, case)
+    curves, in_turn = {}, map if matched.synthetic.very_long else on_threads
+    for case, own in zip(drawn, in_turn(partial(_case_curves, matched, extremes), drawn), strict=True):
+        curves[case] = own
         advance(1)
     duration = min(matched.durations, key=lambda days: abs(days - _FLOOD_DURATION))
     snowy = snowy_sites(matched)

@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 
 from evaluation.climate.areal import areal_mean, weighted_mean
-from evaluation.daily import Daily
+from evaluation.daily import Daily, by_block
 from evaluation.errors import DataError, require_count
 from evaluation.extremes.covariates import covariate_in, years_of
-from evaluation.extremes.maxima.blocks import MILLIMETRES_A_DAY, maxima_of
+from evaluation.extremes.maxima.blocks import MILLIMETRES_A_DAY, MOST_MISSING, maxima_of
 from evaluation.seasons import MONTHS, WHOLE_YEAR, Season
 
 DURATIONS = (1, 4, 10, 20)
@@ -96,7 +96,12 @@ class ComparedSeries:
     @cached_property
     def observed_years(self) -> int:
         """Those of the years in which some site has few enough gaps to count."""
-        return int(np.isfinite(self.maxima("pr", 1, WHOLE_YEAR)).any(axis=1).sum())
+        count = 0
+        for daily in self._daily:
+            for years in daily.batches(daily.blocks(Season())):
+                missing = by_block(np.add, np.isnan(daily.read(years.starts[0], years.ends[-1])), years, dtype=int)
+                count += int((missing.min(axis=1) <= MOST_MISSING * (years.ends - years.starts)).sum())
+        return count
 
     def block_years(self, season: str) -> np.ndarray:
         """The year of each row of the maxima."""

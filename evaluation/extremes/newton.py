@@ -1,5 +1,6 @@
 """Newton's method for a batch of problems with arrowhead Hessians, at a cost that is linear in the sites."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -79,9 +80,12 @@ def _advance(
     return going
 
 
-@compiled()
+@compiled(allocates=False, from_python=False)
 def _finite(matrix: np.ndarray) -> bool:
-    return bool(np.isfinite(matrix.sum()))
+    total = 0.0
+    for value in matrix.flat:
+        total += value
+    return math.isfinite(total)
 
 
 @compiled(error_model="numpy", from_python=False)
@@ -100,7 +104,8 @@ def _newton_step(at: Derivatives, b: int) -> tuple[np.ndarray, bool]:
             for j in range(regional):
                 schur[i, j] -= scaled * border[site, j]
     if not _finite(schur):
-        return np.full(len(step), np.nan), False
+        step[:] = np.nan
+        return step, False
     if not _solve_if_convex(schur, pull, step[sites:]):
         curvatures, axes = np.linalg.eigh(schur)
         convex &= curvatures[0] > 0

@@ -13,11 +13,13 @@ def largest_totals(values: np.ndarray, starts: np.ndarray, ends: np.ndarray, dur
     the number of missing days in the block, and last the day on which the largest complete window starts.
     """
     sites = values.shape[1]
-    found, total, gaps = np.full((4, len(starts), sites), -np.inf), np.empty(sites), np.empty(sites)
+    found, total, gaps = np.empty((4, len(starts), sites)), np.empty(sites), np.empty(sites)
     best = np.empty(sites, np.int64)
     for block in range(len(starts)):
         complete, with_gap, missing = found[0, block], found[1, block], found[2, block]
-        total[:], gaps[:], missing[:], best[:] = 0.0, 0.0, 0.0, -1
+        for site in range(sites):
+            total[site] = gaps[site] = missing[site] = 0.0
+            complete[site], with_gap[site], best[site] = -np.inf, -np.inf, -1
         # Without branches, the loops over the sites take several at a time.
         for day in range(starts[block], ends[block] + duration - 1):
             entering, inside, first = values[day], day < ends[block], day - duration + 1

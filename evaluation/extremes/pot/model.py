@@ -27,10 +27,10 @@ COMMON, BY_SITE = "threshold", "site_thresholds"
 TRENDS = (COMMON, BY_SITE, "dispersion", "shape")
 REGIONAL = ("dispersion", "dispersion_trend", "shape", "shape_trend")
 FEWEST_EXCESSES = 5
-_SPARE_PEAKS = 2
+_SPARE_PEAKS, _WORTH_THINNING = 2, 1.05
 _LOWEST_THRESHOLD = 0.05  # of the one at the covariate's mean
 _EXACT_HALVINGS, _SAMPLE_HALVINGS = 52, 16
-_PEAKS_AT_ONCE = 1_000_000
+_PEAKS_AT_ONCE, _PEAKS_AT_A_GLANCE = 1_000_000, 20_000
 
 
 class Thresholds(NamedTuple):
@@ -91,13 +91,15 @@ class RegionalPOT(OneRegion):
         counts, days = (part[0] for part in count_excesses(flat._observations, *self.whole, *thresholds))
         highest, lowest = np.zeros(len(self.sites)), np.full(len(self.sites), np.inf)
         data = flat._observations
-        for first in range(0, len(data.values), _PEAKS_AT_ONCE):
-            rows = np.arange(first, min(first + _PEAKS_AT_ONCE, len(data.values)))
+        for first in range(0, len(data.values), _PEAKS_AT_A_GLANCE):
+            rows = np.arange(first, min(first + _PEAKS_AT_A_GLANCE, len(data.values)))
             values, columns = data.values[rows], data.sites[rows]
             x = 0 if flat.covariate is None else data.covariate[np.searchsorted(data.year_starts, rows, "right") - 1]
             above = values > ABOVE * thresholds.levels[0, columns] * (1 + thresholds.trends[0, columns] * x)
             np.maximum.at(highest, columns[above], values[above])
             np.minimum.at(lowest, columns[above], values[above])
+            if (highest > lowest).all():
+                break
         causes, seasonal = {}, months_lacking(self.peaks.months, self.sites)[0]
         for column, (site, threshold, count) in enumerate(zip(self.sites, thresholds.levels[0], counts, strict=True)):
             if not days[column]:
@@ -331,7 +333,7 @@ class RegionalPOT(OneRegion):
         if isinstance(self.rule, Thresholds):
             levels, trends = (part[0, peaks.columns] for part in self.rule)
             peaks = peaks.where(peaks.values > ABOVE * levels * (1 + trends * x[peaks.years]))
-        elif self.covariate is None:
+        elif self.covariate is None and len(peaks.values) > _WORTH_THINNING * self._needed.sum():
             peaks = peaks.where(peaks.largest(peaks.values, self._needed))
         starts = np.searchsorted(peaks.years, np.arange(self.years + 1, dtype=peaks.years.dtype))
         columns, days = peaks.columns.astype(np.int32, copy=False), np.ascontiguousarray(peaks.observed, np.int64)

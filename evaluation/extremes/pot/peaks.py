@@ -89,12 +89,12 @@ class Peaks:
 
     def with_steps(self) -> "Peaks":
         """With the sites' `steps`. Where only some values are rounded, no threshold suits all, so those are spread."""
-        steps, partly = np.zeros((2, len(self.sites)))
+        (steps, partly), large = np.zeros((2, len(self.sites))), _LARGE_SHARE * self.observed.sum(axis=0)
         for column, rows in enumerate(self._rows_by_site()):
             values = self.values[rows]
-            days = self.observed[:, column].sum()
-            least = np.quantile(values, max(0, 1 - _LARGE_SHARE * days / len(values))) if len(values) else 0
-            step, whole = rounding_of(values[values >= least])
+            if large[column] < len(values):
+                values = values[values >= np.quantile(values, 1 - large[column] / len(values))]
+            step, whole = rounding_of(values)
             (steps if whole else partly)[column] = step
         return replace(replace(self, steps=partly).unrounded(), steps=steps, spread_steps=partly)
 
@@ -207,16 +207,13 @@ def sightings(
     )
     first, end = min(own.starts[0] for own in blocks.values()), max(own.ends[-1] for own in blocks.values())
     values, stood_in = read_filled(daily, first - margin, end + margin + duration - 1, duration)
-    totals, least = (
-        window_totals(values, duration),
-        {season: np.broadcast_to(floors[season], sites) for season in blocks},
-    )
+    totals = window_totals(values, duration) if duration > 1 else values
     known = np.isfinite(totals)
     if not (complete := known.all()) and np.isinf(totals).any():
         raise DataError("the series holds an infinite value")
-    highest = _highest_around(totals, separation, np.min(list(least.values()), axis=0))[margin:][: end - first]
-    days, columns = np.divmod(np.flatnonzero(highest), sites)
-    sizes, found = totals[days + margin, columns], {}
+    least = {season: np.broadcast_to(floors[season], sites) for season in blocks}
+    peaks, found = _highest_around(totals, separation, np.min(list(least.values()), axis=0)), {}
+    sizes, (days, columns) = totals.ravel()[peaks], np.divmod(peaks, sites)
     for season, batch in blocks.items():
         months, rows = Season.named(season), slice(batch.starts[0] - first + margin, batch.ends[-1] - first + margin)
         if complete:
@@ -226,11 +223,13 @@ def sightings(
             observed = by_block(np.add, known[rows], batch, dtype=int)
             counts = np.pad(known[margin:].cumsum(axis=0, dtype=np.int32), ((1, 0), (0, 0)))
             seen_months = np.diff(counts[daily.month_edges(batch, months) - first], axis=1).any(axis=0)
-        block = np.searchsorted(batch.starts, first + days, side="right") - 1
-        kept = (block >= 0) & (first + days < batch.ends[block]) & (sizes > least[season][columns])
-        filled = by_block(np.add, stood_in[rows], batch, dtype=int).sum() if stood_in.any() else 0
-        places = batch.years[block[kept]].astype(np.int32), columns[kept].astype(np.int32)
-        found[season] = Sighting(sizes[kept], *places, observed, seen_months, filled)
+        # The peaks are in the order of their days, so each block's are one run of them.
+        edges = np.searchsorted(days, np.column_stack([batch.starts, batch.ends]) - first + margin)
+        high = sizes > least[season][columns]
+        runs = [start + np.flatnonzero(high[start:stop]) for start, stop in edges.tolist()]
+        kept, years = np.concatenate(runs), np.repeat(batch.years.astype(np.int32), list(map(len, runs)))
+        filled = 0 if stood_in is None else by_block(np.add, stood_in[rows], batch, dtype=int).sum()
+        found[season] = Sighting(sizes[kept], years, columns[kept].astype(np.int32), observed, seen_months, filled)
     return found
 
 
@@ -267,25 +266,28 @@ def _joined(
 
 @compiled()
 def _highest_around(totals: np.ndarray, separation: int, floors: np.ndarray) -> np.ndarray:
-    """Which of `totals` (day, site) are peaks; right only from twice the separation on. NaN hides nothing."""
-    peaks, last = np.zeros(totals.shape, np.bool_), np.full(totals.shape[1], -separation - 1)
-    near, left = min(separation, 1), np.empty(totals.shape[1], np.uint64)
+    """The flat places of the peaks in `totals` (day, site); right from twice the separation on. NaN hides nothing."""
+    sites, near, found = totals.shape[1], min(separation, 1), 0
+    peaks, last = np.empty(totals.size, np.int64), np.full(sites, -separation - 1)
+    passed, left = np.empty(sites, np.bool_), np.empty(sites, np.uint64)
     for day in range(separation, len(totals) - separation):
-        before, today, after, found = totals[day - near], totals[day], totals[day + near], peaks[day]
+        before, today, after, any_passed = totals[day - near], totals[day], totals[day + near], False
         # Most days fail this test, which takes several sites at a time.
-        for site in range(len(today)):
+        for site in range(sites):
             beaten = (before[site] > today[site]) | (after[site] > today[site])
-            found[site] = (today[site] > floors[site]) & (not beaten)
+            passed[site] = (today[site] > floors[site]) & (not beaten)
+            any_passed |= passed[site]
         count = 0
-        for site in range(len(today)):
+        for site in range(sites * any_passed):
             left[count] = site
-            count += found[site]
+            count += passed[site]
         for site in left[:count]:
-            highest, step, found[site] = True, 2, False
+            highest, step = True, 2
             while highest and step <= separation:
                 highest = not (totals[day - step, site] > today[site] or totals[day + step, site] > today[site])
                 step += 1
             if highest:
                 # Two that are both the highest of their days are tied.
-                found[site], last[site] = day - last[site] > separation, day
-    return peaks
+                peaks[found] = day * sites + np.int64(site)
+                found, last[site] = found + (day - last[site] > separation), day
+    return peaks[:found]

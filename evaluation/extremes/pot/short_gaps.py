@@ -13,11 +13,11 @@ LONGEST_GAP = 3
 _REACH = 30
 
 
-def read_filled(daily: Daily, first: int, end: int, duration: int) -> tuple[np.ndarray, np.ndarray]:
-    """As `daily.read`, for totals of `duration` days; and which values (day, site) are stand-ins."""
+def read_filled(daily: Daily, first: int, end: int, duration: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """As `daily.read`, for totals of `duration` days; and which values (day, site) are stand-ins, if any may be."""
     values = daily.read(first, end)
     if duration == 1 or not (gaps := np.isnan(values)).any():
-        return values, np.zeros(values.shape, dtype=bool)
+        return values, None
     margin = duration + _REACH + 2 * LONGEST_GAP
     values = _filled(daily.read(first - margin, end + margin), duration, first - margin)[margin:-margin]
     return values, gaps & ~np.isnan(values)

@@ -343,7 +343,8 @@ def nearest_days(
         found += _allowed(forest, entry >> 1, window, barred)
     if found < count:
         _form_query(space, driver, sources, today, scratch)
-        _search(forest, tree, window, (1, count), barred, scratch)
+        # A plain 1 is a type of its own to numba, for which the search would be compiled again.
+        _search(forest, tree, window, (int(np.int64(1)), count), barred, scratch)
     for rank in range(count):
         day = scratch.days[rank] = forest.first_days[np.uint64(scratch.points[rank])]
         # The table is larger than the quick caches, and one of these rows is tomorrow's.

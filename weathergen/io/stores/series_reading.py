@@ -53,6 +53,8 @@ def open_synthetic(path: Path) -> xr.Dataset:
     for variable in series.data_vars.values():
         variable.encoding.pop("coordinates", None)
     series.encoding.pop("coordinates", None)
+    # What closes the file stays alive, and would keep a second time axis in memory.
+    del stored["time"]
     series.set_close(stored.close)
     return series
 

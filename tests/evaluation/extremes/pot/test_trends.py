@@ -68,7 +68,8 @@ def test_declustering_matches_r_wherever_both_neighbours_were_observed(reference
     # R closes up the gaps and the months between the summers, and keeps two of three equal days in a row.
     whole = data.notnull().rolling(time=5, center=True).sum().values == 5
     whole &= ((data != data.shift(time=1)) | (data != data.shift(time=2))).values | (data.values == 0)
-    ours = _highest_around(np.ascontiguousarray(data.values), 1, np.zeros(data.sizes["site"]))
+    ours = np.zeros(data.shape, dtype=bool)
+    ours.flat[_highest_around(np.ascontiguousarray(data.values), 1, np.zeros(data.sizes["site"]))] = True
     assert whole.sum() > 30_000
     np.testing.assert_array_equal(ours[whole], theirs.values[whole] > 0)
 

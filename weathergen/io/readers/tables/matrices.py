@@ -33,8 +33,13 @@ class _Across(NamedTuple):
 
 def matrix_header(rows: Sequence[Row]) -> int | None:
     """The row that names the columns, if the table is such a matrix."""
-    found = (at for at, (_, row) in enumerate(rows[:60]) if len(row) > 3 and _across(row, rows[at + 1 : at + 9]))
-    return next(found, None)
+    wide = ((at, row) for at, (_, row) in enumerate(rows[:60]) if len(row) > 3 and not _is_one_days(row))
+    return next((at for at, row in wide if _across(row, rows[at + 1 : at + 9])), None)
+
+
+def _is_one_days(row: Sequence[str]) -> bool:
+    """Whether a date is followed by values. A bare number may be a station's."""
+    return bool(stamp_of(row[0]) and not row[0].strip().isdecimal() and not stamp_of(row[-2].lstrip("X")))
 
 
 def unfolded(sheet: Sheet) -> Sheet:

@@ -26,8 +26,9 @@ def is_trace(text: str) -> bool:
 
 def is_text(cells: Sequence[str], codes: Collection[str] = ()) -> bool:
     """Whether a column holds words, and no number."""
-    filled = [cell for cell in set(cells[:500]) if not is_missing(cell, codes) and not is_trace(cell)]
-    return bool(filled) and all(value_of(cell) is None and not re.match(r"\s*-?\d+[.,]\d", cell) for cell in filled)
+    filled = (cell for cell in set(cells[:500]) if not is_missing(cell, codes) and not is_trace(cell))
+    words = (value_of(cell) is None and not re.match(r"\s*-?\d+[.,]\d", cell) for cell in filled)
+    return next(words, False) and all(words)
 
 
 def value_of(text: str, decimal: str | None = None) -> float | None:

@@ -49,7 +49,7 @@ _SPELLINGS = [
     )
 ]
 _ISO = re.compile(r"(\d{4,7})-(\d\d)-(\d\d)")
-_SERIAL = re.compile(r"[1-9]\d{2,4}(\.\d+)?")
+_SERIAL, _SHORT_NUMBER = re.compile(r"[1-9]\d{2,4}(\.\d+)?"), re.compile(r" *\d{4,5} *")
 _EXCEL_EPOCH, _LONGEST_GAP_YEARS = datetime.datetime(1899, 12, 30, 0, 0, 1), 150
 SURE, DOTTED, EITHER_ORDER = range(3)
 NO_DAY = -(2**40)
@@ -109,7 +109,7 @@ def date_of_cells(cells: Sequence[str]) -> str:
 
 def stamps_of(texts: Sequence[str], options: File) -> list[Stamp | None]:
     """A table's distinct dates. Numbers are a spreadsheet's days, unless together they show a year and its day."""
-    numbers = [int(text) for text in texts if re.fullmatch(r" *\d{4,5} *", text)]
+    numbers = list(map(int, filter(_SHORT_NUMBER.fullmatch, texts)))
     days, counted = np.array(numbers, dtype=int) % 1000, len(numbers) > len(texts) / 2
     by_year = counted and 1 <= days.min() <= days.max() <= 366
     if counted and (options.date_order == "year_day" or (by_year and (days[0] == 1 or np.ptp(numbers) > 300))):
