@@ -1,3 +1,4 @@
+import threading
 import tomllib
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import weathergen
 from weathergen.hourly import disaggregation
@@ -56,6 +58,29 @@ def test_stopped_hours_go_on_and_are_reported(cli, hourly, monkeypatch):
         xr.testing.assert_equal(hours, weathergen.disaggregate(series, hourly, day_start=7, step=3))
     assert pd.read_csv("out/depth_duration_frequency.csv").hours.agg(["min", "max"]).tolist() == [1, 240]
     assert "Depth-duration-frequency" in Path("out/report.html").read_text()
+
+
+def test_no_other_thread_reads_netcdf_while_netcdf_is_written(cli, demo, monkeypatch):
+    """The library is not safe for that: it crashes now and then, or may damage the file."""
+    monkeypatch.setattr(disaggregation, "_VALUES_A_PIECE", 100_000)
+    monkeypatch.setattr("evaluation.workers.cores", lambda: 2)
+    read, start, close = NetCDF4ArrayWrapper.__getitem__, NetcdfStore.__init__, NetcdfStore.close
+    writing, readers = [], set()
+
+    def watched(array, key):
+        readers.update([threading.current_thread()] * len(writing))
+        return read(array, key)
+
+    monkeypatch.setattr(NetCDF4ArrayWrapper, "__getitem__", watched)
+    monkeypatch.setattr(NetcdfStore, "__init__", lambda store, file: (start(store, file), writing.append(store))[0])
+    monkeypatch.setattr(NetcdfStore, "close", lambda store: (writing.remove(store), close(store)))
+    Path("c.toml").write_text(CONFIG)
+    assert cli("generate", "c.toml").exit_code == 0
+    demo.isel(site=[0, 6]).to_netcdf("record.nc")
+    with xr.open_dataset("record.nc", cache=False) as record:
+        model = weathergen.fit(record, "method2")
+        weathergen.generate(model, "series.nc", members=2, circulation=record[["Z", "W", "S"]])
+    assert readers == {threading.current_thread()}
 
 
 def test_each_format_has_its_own_stamps(tmp_path, hourly, demo):

@@ -226,8 +226,12 @@ def _outline(series: xr.Dataset, hourly: xr.Dataset, options: HourOptions, notes
     }
     attrs |= {"Conventions": "CF-1.8", "title": "Weather within the day", "weathergen_version": __version__}
     attrs |= {"comment": "A stamp is the start of its step.", STEP: options.step, DAY_START: options.day_start}
+    # Read now: the threads that use them must not enter the NetCDF library while the hours are being written.
+    kept = {
+        name: own.compute() for name, own in series.coords.variables.items() if own.dims in (("site",), ("member",))
+    }
     return xr.Dataset(
         {name: ("site", np.zeros(series.sizes["site"], np.float32), own) for name, own in described.items()},
-        {name: own for name, own in series.coords.variables.items() if own.dims in (("site",), ("member",))},
+        kept,
         attrs | notes,
     )
