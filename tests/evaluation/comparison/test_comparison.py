@@ -10,7 +10,7 @@ import evaluation
 import weathergen
 from evaluation import DataError
 from evaluation.comparison.assessment import assess
-from evaluation.comparison.matching import MatchedSeries
+from evaluation.comparison.matching import ComparedSeries, MatchedSeries
 
 
 @pytest.fixture(scope="module")
@@ -181,3 +181,12 @@ def test_few_observed_years_and_missing_snow_are_said(demo, truth):
     assert "10 years are too few" in assessed(demo.where(demo.time.dt.year > 2000), truth).verdict.headline
     with pytest.warns(UserWarning, match="add_snow"):
         evaluation.scorecard(demo, weathergen.add_snow(demo))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_observed_years_are_those_in_which_a_site_has_nine_days_in_ten(small, seed):
+    rng, years = np.random.default_rng(seed), small.time.dt.year.values
+    shares = rng.uniform(0.07, 0.16, (np.ptp(years) + 1, small.sizes["site"]))[years - years[0]]
+    pr = small.pr.where(rng.random(shares.shape) > shares)
+    missing = pr.isnull().to_pandas().groupby(years).mean()
+    assert ComparedSeries(pr.to_dataset()).observed_years == (missing <= 0.1).any(axis=1).sum()
