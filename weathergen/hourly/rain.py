@@ -1,6 +1,7 @@
 """Hours of precipitation from observed days like the one at hand."""
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -132,15 +133,11 @@ class RainFragments:
         def largest(peaks: np.ndarray) -> float:
             return float(np.partition(peaks[np.isfinite(peaks)], -count)[-count:].mean())
 
-        made = [
-            np.mean(
-                [
-                    largest(replace(self, exponent=own).hours(totals, observed.axis, (seed,), True).max(axis=1))
-                    for seed in range(repeats)
-                ]
-            )
-            for own in _EXPONENTS
-        ]
+        def trial(case: tuple[float, int]) -> float:
+            exponent, seed = case
+            return largest(replace(self, exponent=exponent).hours(totals, observed.axis, (seed,), True).max(axis=1))
+
+        made = np.reshape(list(on_threads(trial, product(_EXPONENTS, range(repeats)))), (2, repeats)).mean(axis=1)
         return float(np.interp(largest(observed.values.max(axis=2)), np.maximum.accumulate(made), _EXPONENTS))
 
 
