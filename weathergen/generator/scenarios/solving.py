@@ -145,7 +145,8 @@ def _with_means(rain: RainChange, trial: Trial, free: np.ndarray, mean: np.ndarr
             amounts = start * np.exp(move * own_pull)
             ranked = ranked_with_dry_days(amounts, neighbours, threshold)
             cut = _cuts(ranked, count, threshold)
-            miss = wanted - with_wet_days(amounts, ranked, cut, threshold).sum(axis=1, dtype=float)
+            changed = with_wet_days(amounts, ranked, cut.repeat(len(rows), axis=1), threshold)
+            miss = wanted - changed.sum(axis=1, dtype=float)
             slope = np.einsum("sd,sd->s", amounts, own_pull)
             step = np.where(slope > 0, miss / np.maximum(slope, 1e-9), 0).clip(-1, 1).astype(np.float32)
             step = (move[:, 0] + step).clip(-_WIDEST_LOG, _WIDEST_LOG) - move[:, 0]

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluation.compiled import compiled
+
 _LATENT = 1e-3
 """Of the wet threshold. Dry days beside wet ones rank below this, and are the first to turn wet if more are needed."""
-_BLEND = 3
+_BLEND, _NONE, _ALL = np.float32(3), np.float32(0), np.float32(1)
 
 
 class Events(NamedTuple):
@@ -43,12 +45,24 @@ def shares_in_events(events: list[Events], pr: np.ndarray, months: np.ndarray) -
     rest = np.ones((len(months), pr.shape[1]), dtype=np.float32)
     for days, (low, high), _ in events:
         around = amounts[reach - days + 1 : len(pr) - reach + days - 1]
-        size = running(np.maximum, running(np.add, around, days), days) - low[months]
-        size *= (1 / (high - low))[months]
-        share = np.maximum(size[:, :-1], size[:, -1:]).clip(0, 1) * rest
-        shares.append(share)
-        rest -= share
+        totals = running(np.maximum, running(np.add, around, days), days)
+        shares.append(_taken_share(totals, low, 1 / (high - low), months, rest))
     return shares, rest
+
+
+@compiled(error_model="numpy")
+def _taken_share(
+    totals: np.ndarray, low: np.ndarray, slopes: np.ndarray, months: np.ndarray, rest: np.ndarray
+) -> np.ndarray:
+    """Of the `rest`, which loses it: by how far the site's total or the areal one lies up its ramp."""
+    shares, areal = np.empty_like(rest), rest.shape[1]
+    for day, month in enumerate(months):
+        everywhere = max((totals[day, areal] - low[month, areal]) * slopes[month, areal], _NONE)
+        for site in range(areal):
+            size = max((totals[day, site] - low[month, site]) * slopes[month, site], everywhere)
+            shares[day, site] = min(size, _ALL) * rest[day, site]
+            rest[day, site] -= shares[day, site]
+    return shares
 
 
 def along_knots(values: np.ndarray, knots: np.ndarray, heights: np.ndarray, months: np.ndarray) -> np.ndarray:
@@ -64,9 +78,15 @@ def ranked_with_dry_days(amounts: np.ndarray, beside: np.ndarray, threshold: flo
     return np.maximum(amounts, np.float32(_LATENT * threshold) * beside / (beside + 5))
 
 
-def with_wet_days(amounts: np.ndarray, ranked: np.ndarray, cut: np.ndarray, threshold: float) -> np.ndarray:
-    """Days at the `cut` get the wet `threshold`. The change fades toward larger amounts, and keeps their order."""
-    end = _BLEND * np.maximum(cut, np.float32(threshold))
-    above = amounts + (np.float32(threshold) - cut) * ((end - amounts) / (end - cut)).clip(0, 1)
-    below = np.minimum(amounts * (np.float32(threshold) / cut), np.float32(0.999 * threshold))
-    return np.where(ranked >= cut, np.maximum(above, np.float32(threshold)), below)
+@compiled(error_model="numpy")
+def with_wet_days(amounts: np.ndarray, ranked: np.ndarray, cuts: np.ndarray, threshold: float) -> np.ndarray:
+    """Days at their cut get the wet `threshold`. The change fades toward larger amounts, and keeps their order."""
+    changed, wet, dry = np.empty_like(amounts), np.float32(threshold), np.float32(0.999 * threshold)
+    for row in range(amounts.shape[0]):
+        for column in range(amounts.shape[1]):
+            amount, cut = amounts[row, column], cuts[row, column]
+            end = _BLEND * max(cut, wet)
+            above = amount + (wet - cut) * min(max((end - amount) / (end - cut), _NONE), _ALL)
+            below = amount * (wet / cut)
+            changed[row, column] = max(above, wet) if ranked[row, column] >= cut else min(below, dry)
+    return changed

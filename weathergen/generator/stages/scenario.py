@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluation.workers import on_threads
 from weathergen.core.variables import Arrays
 from weathergen.generator.scenario_settings import Scenario
 from weathergen.generator.stages.rain_change import (
@@ -17,7 +18,7 @@ from weathergen.generator.stages.rain_change import (
 from weathergen.generator.stages.stage import Days, Stage
 from weathergen.meteorology.borrowing import TEMPERATURES
 
-_VALUES_IN_THE_CACHE = 60_000
+_VALUES_IN_THE_CACHE = 130_000
 
 
 class Shift(NamedTuple):
@@ -91,7 +92,8 @@ class ScenarioStage(Stage):
         """In place. `weather` has `reach` more days at both ends, which stay as they are."""
         reach, before = self.reach, weather["pr"].copy() if self.rain and "pr" in weather else None
         step = max(100, _VALUES_IN_THE_CACHE // max(own.size // len(own) for own in weather.values()))
-        for first in range(0, len(months), step):
+
+        def change_from(first: int) -> None:
             own = months[first : first + step]
             strength, rows = (
                 None if strengths is None else strengths[first : first + step],
@@ -105,3 +107,5 @@ class ScenarioStage(Stage):
                     weather[name][rows] += warming if strength is None else warming * strength
             if self.shift and "pet" in weather:
                 weather["pet"][rows] *= np.exp(self.shift.pet[own] * (1 if strength is None else strength))
+
+        list(on_threads(change_from, range(0, len(months), step)))
