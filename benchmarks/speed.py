@@ -22,7 +22,7 @@ from common import SHARED, cpu_seconds, print_table, station_folder, stations, w
 import weathergen
 from weathergen.generator.settings import PRESETS
 
-YEARS, PEER_YEARS = 1000, 100
+YEARS, PEER_YEARS, TURNS = 1000, 100, 3
 FLOOR = 0.17e-6
 """Seconds a day for walking a ready table of neighbours, with values and snow, where the peer took 160 µs."""
 SOUTH = SHARED / "data" / "grid" / "south_germany_daily_2000-2019.csv.gz"
@@ -216,20 +216,22 @@ def release(folder: Path) -> None:
     command("generate", south_config(folder), "-o", folder / "south", "--years=3000", tree=old)
     evaluate = ["evaluate", folder / "south.toml", folder / "south", "-o", folder / "evaluated", "--overwrite"]
 
-    def row(name: str, arguments: list[object], turns: int) -> list[str]:
-        spent = [
-            [command(*arguments, tree=tree, NUMBA_CACHE_DIR=str(folder / cache))[0] for tree, cache in caches.items()]
-            for _ in range(turns)
-        ]
-        before, now = np.min(spent, axis=0)
-        return [name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"]
+    def seconds(arguments: list[object], tree: Path, anew: bool) -> float:
+        if anew:
+            shutil.rmtree(folder / caches[tree], ignore_errors=True)
+        return command(*arguments, tree=tree, NUMBA_CACHE_DIR=str(folder / caches[tree]))[0]
+
+    def row(name: str, arguments: list[object], anew: bool = False) -> list[str]:
+        spent = np.array([[seconds(arguments, tree, anew) for tree in caches] for _ in range(TURNS)])
+        (before, now), ratios = spent.min(axis=0), spent[:, 1] / spent[:, 0]
+        return [name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}", f"{min(ratios):.2f} to {max(ratios):.2f}"]
 
     work = [
-        ("`run`, rhine15, 1000 years, with no compiled code", run, 1),
-        ("the same, after that", run, 2),
-        ("`evaluate`, 134 sites, 3000 years", evaluate, 1),
+        ("`run`, rhine15, 1000 years, with no compiled code", run, True),
+        ("the same, after that", run),
+        ("`evaluate`, 134 sites, 3000 years", evaluate),
     ]
-    print_table(["Seconds", RELEASE, "Now", "Ratio"], (row(*one) for one in work))
+    print_table(["Least seconds", RELEASE, "Now", "Ratio", "In single turns"], (row(*one) for one in work))
 
 
 def exports(folder: Path) -> None:
