@@ -1,5 +1,6 @@
 import threading
 import tomllib
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import weathergen
 from weathergen.hourly import disaggregation
+from weathergen.io.stores import series_reading
 from weathergen.io.stores.series_writing import NetcdfStore
 
 pytestmark = pytest.mark.filterwarnings("default::weathergen.InputWarning", "default::evaluation.FitWarning")
@@ -58,6 +60,22 @@ def test_stopped_hours_go_on_and_are_reported(cli, hourly, monkeypatch):
         xr.testing.assert_equal(hours, weathergen.disaggregate(series, hourly, day_start=7, step=3))
     assert pd.read_csv("out/depth_duration_frequency.csv").hours.agg(["min", "max"]).tolist() == [1, 240]
     assert "Depth-duration-frequency" in Path("out/report.html").read_text()
+
+
+@pytest.mark.parametrize("calendar", ["proleptic_gregorian", "noleap"])
+def test_hours_need_no_time_axis_in_memory(tmp_path, demo, hourly, calendar, monkeypatch):
+    monkeypatch.setattr(series_reading, "_DAYS_AT_ONCE", 10_000)
+    path, record = tmp_path / "days.nc", demo[["pr"]].isel(site=[0], time=slice(3653))
+    weathergen.generate(weathergen.fit(record, "multisite"), path, 3000, calendar=calendar)
+    tracemalloc.start()
+    with series_reading.open_synthetic(path, indexed=False) as unread:
+        axis, peak = disaggregation.axis_of(unread), tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 2 * axis.length  # bytes, where a stored date takes four
+        last = weathergen.disaggregate(unread.isel(time=slice(-50, None)), hourly[["pr"]])
+    with weathergen.read(path) as usual:
+        assert axis == disaggregation.axis_of(usual)
+        xr.testing.assert_identical(last, weathergen.disaggregate(usual.isel(time=slice(-50, None)), hourly[["pr"]]))
 
 
 def test_no_other_thread_reads_netcdf_while_netcdf_is_written(cli, demo, monkeypatch):

@@ -13,7 +13,7 @@ from evaluation.errors import require_count
 from evaluation.workers import on_threads
 from weathergen._version import __version__
 from weathergen.core.dates import Axis, day_numbers, times_of
-from weathergen.core.variables import DAY_START, SOURCE, STEP, Arrays, attributes_of
+from weathergen.core.variables import DAY_START, IN_ORDER, SOURCE, STEP, Arrays, attributes_of
 from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.hourly.neighbours import Neighbours
 from weathergen.hourly.observed import ObservedHours
@@ -129,7 +129,7 @@ class Disaggregation:
             )
         if (arrays.get("pr", np.zeros(1)) < 0).any() or any(np.isinf(own).any() for own in arrays.values()):
             raise InputError("the daily series has negative precipitation, or an infinite value")
-        first, calendar = day_numbers(series.variables["time"].values[:1])
+        first, calendar = day_numbers(series.variables["time"][:1].values)
         return Axis(int(first[0]) + start, stop - start, calendar), arrays
 
     def steps_of(self, member: int, axis: Axis, days: Arrays) -> Arrays:
@@ -197,11 +197,16 @@ class Disaggregation:
 def axis_of(series: xr.Dataset) -> Axis:
     if "time" not in series.coords or not series.sizes.get("time"):
         raise InputError("the series has no days")
-    times = series.variables["time"].values
-    axis = Axis.spanning(*day_numbers(times[[0, -1]]))
-    if axis.length != len(times) or (times[1:] <= times[:-1]).any():
+    time = series.variables["time"]
+    axis = Axis.spanning(*day_numbers(np.concatenate([time[:1].values, time[-1:].values])))
+    if axis.length != time.size or not (time.encoding.get(IN_ORDER) or _in_order(series)):
         raise InputError("the series should have one row for every day, in order, as weathergen.read gives it")
     return axis
+
+
+def _in_order(series: xr.Dataset) -> bool:
+    index = series.indexes["time"] if "time" in series.indexes else series.variables["time"].to_index()
+    return index.is_monotonic_increasing and index.is_unique
 
 
 def _by_the_sun(series: xr.Dataset, options: HourOptions) -> str:

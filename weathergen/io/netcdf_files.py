@@ -42,8 +42,8 @@ def is_zarr(path: Path) -> bool:
     return any((path / mark).is_file() for mark in (".zgroup", "zarr.json"))
 
 
-def open_undecoded(path: Path) -> xr.Dataset:
-    """The file or Zarr store, lazily, with its times as the numbers that are stored."""
+def open_undecoded(path: Path, indexed: bool = True) -> xr.Dataset:
+    """The file or Zarr store, lazily, with its times as the numbers that are stored. An index is held in memory."""
     kind, options = (
         ("Zarr", {"engine": "zarr", "consolidated": (path / ".zmetadata").is_file()})
         if path.is_dir()
@@ -53,7 +53,9 @@ def open_undecoded(path: Path) -> xr.Dataset:
         require_extra("zarr", str(path))
     try:
         source = path if kind == "Zarr" else ascii_path(_unpacked(path, path.stat().st_mtime_ns))
-        return xr.open_dataset(source, decode_times=False, decode_timedelta=False, cache=False, **options)
+        return xr.open_dataset(
+            source, decode_times=False, decode_timedelta=False, cache=False, create_default_indexes=indexed, **options
+        )
     except (OSError, ValueError, RuntimeError, EOFError, zlib.error) as error:
         raise InputError(f"{path} cannot be read as {kind}; it may be cut short ({error})") from None
 

@@ -73,7 +73,7 @@ def generate_job(config: Config, folder: Path, overwrite: bool, progress: Progre
             write_configuration(generation, staging)
             table = write_realised(generation.run, staging, progress)
             if hourly:
-                with open_synthetic(written) as series:
+                with open_synthetic(written, indexed=False) as series:
                     write_hours(hourly.fitted(series, generation.run.seed), series, config, out, staging, progress)
     return destination, table
 

@@ -58,13 +58,9 @@ def read(
     given = {key: value for key, value in locals().items() if value is not None and key != "path"}
     if path is None:
         return read_sources(Sources.checked(given))
-    file = Path(path).expanduser()
-    if not file.exists():
-        raise InputError(f"there is no file {file}")
-    file = next((file / name for name in SERIES.values() if (file / name).exists()), file)
+    file = file_meant(path)
     optional: Collection[str] = ()
-    stored = is_zarr(file) if file.is_dir() else is_netcdf(file)
-    if stored and is_synthetic(file) and given.keys() <= {"select", "period"}:
+    if is_synthetic(file) and given.keys() <= {"select", "period"}:
         return select_sites_and_period(open_synthetic(file), Sources.checked(given), str(file))
     if is_zarr(file):
         raise InputError(f"{file}: only weathergen's own Zarr stores are read, with no setting but select and period")
@@ -83,6 +79,14 @@ def read(
     if "pressure" in given:
         implied.pop("circulation", None)
     return read_sources(Sources.checked(implied | given), optional=optional)
+
+
+def file_meant(path: AnyPath) -> Path:
+    """A folder of results stands for its series."""
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise InputError(f"there is no file {file}")
+    return next((file / name for name in SERIES.values() if (file / name).exists()), file)
 
 
 def read_sources(

@@ -13,7 +13,6 @@ import xarray as xr
 from weathergen.core.dates import GREGORIAN, Axis, day_numbers
 from weathergen.core.variables import CIRCULATION, VARIABLES
 from weathergen.errors import InputError, InputWarning, suggestion
-from weathergen.io.netcdf_files import is_netcdf, is_zarr
 from weathergen.io.readers.annual_maxima import read_annual_maxima
 from weathergen.io.readers.checks.plausibility import check_kind, impossible
 from weathergen.io.readers.checks.shifted_days import warn_of_shifted_days
@@ -38,7 +37,7 @@ def inspect(options: File, variable: str | None = None) -> Summary:
     if path.suffix == ".toml":
         raise InputError(f"{path} is a configuration; inspect takes the files of data that it names")
     path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
-    if (is_zarr(path) if path.is_dir() else is_netcdf(path)) and is_synthetic(path):
+    if is_synthetic(path):
         return _of_synthetic(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; name a file in it")

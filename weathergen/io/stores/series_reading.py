@@ -11,16 +11,20 @@ from xarray.core import indexing
 
 from weathergen.core.dates import GREGORIAN, Axis, times_of
 from weathergen.core.day_index import time_coordinate
-from weathergen.core.variables import SOURCE, SOURCE_DATE, STEP, VARIABLES
+from weathergen.core.variables import IN_ORDER, SOURCE, SOURCE_DATE, STEP, VARIABLES
 from weathergen.errors import InputError
-from weathergen.io.netcdf_files import decode_days, open_undecoded
+from weathergen.io.netcdf_files import decode_days, is_netcdf, is_zarr, open_undecoded
 from weathergen.io.stores.checksums import checked
 from weathergen.io.stores.series_layout import SITE_NAMES, SITE_NUMBER
 
+_DAYS_AT_ONCE = 2**20
+
 
 def is_synthetic(path: Path) -> bool:
-    """Whether weathergen wrote this NetCDF file or Zarr store, and it still has its dates, source dates and units."""
-    with open_undecoded(path) as dataset:
+    """Whether weathergen wrote this as NetCDF or Zarr, and it still has its dates, source dates and units."""
+    if not (is_zarr(path) if path.is_dir() else is_netcdf(path)):
+        return False
+    with open_undecoded(path, indexed=False) as dataset:
         if {"weathergen_version", STEP} <= dataset.attrs.keys():
             return "time" in dataset.variables and str(dataset.time.attrs.get("units")).startswith("hours since")
         usual = {name: own.units for name, own in VARIABLES.items() if name in dataset}
@@ -28,9 +32,12 @@ def is_synthetic(path: Path) -> bool:
         return "weathergen_version" in dataset.attrs and {SOURCE, "time"} <= set(dataset.variables) and not converted
 
 
-def open_synthetic(path: Path) -> xr.Dataset:
-    """The series as `Model.simulate` gives it. All but its time axis stays on disk until it is used."""
-    stored = open_undecoded(path)
+def open_synthetic(path: Path, indexed: bool = True) -> xr.Dataset:
+    """The series as `Model.simulate` gives it. All but its time axis stays on disk until it is used.
+
+    Days that are not `indexed` stay there too, so that any length takes the same memory. They are marked `IN_ORDER`.
+    """
+    stored = open_undecoded(path, indexed)
     _require_every_day(stored, path)
     dataset = (
         checked(stored, path).drop_vars(SITE_NUMBER, errors="ignore").transpose("member", ..., missing_dims="ignore")
@@ -40,9 +47,12 @@ def open_synthetic(path: Path) -> xr.Dataset:
         first, calendar = decode_days(dataset.time, path, np.zeros(1, int))
         series = dataset.assign_coords(time=times_of(24 * first + dataset.time.values, calendar))
     else:
-        source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
+        source, days = (indexing.LazilyIndexedArray(_Dates(dataset.variables[name], path)) for name in (SOURCE, "time"))
         series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
-        series = series.assign_coords(time=time_coordinate(*decode_days(dataset.time, path)))
+        if indexed:
+            series = series.assign_coords(time=time_coordinate(*decode_days(dataset.time, path)))
+        else:
+            series = series.assign_coords(xr.Coordinates({"time": xr.Variable("time", days, {}, {IN_ORDER: True})}, {}))
     if "site_name" in series.variables:
         series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
     elif "site" not in series.variables and names and len(json.loads(names)) == series.sizes.get("site"):
@@ -62,7 +72,9 @@ def open_synthetic(path: Path) -> xr.Dataset:
 def _require_every_day(stored: xr.Dataset, path: Path) -> None:
     """A part of the axis that is lost reads as zeros."""
     try:
-        ordered = bool((np.diff(stored.time.values) > 0).all())
+        time = stored.time.variable
+        parts = (time[first : first + _DAYS_AT_ONCE + 1].values for first in range(0, time.size, _DAYS_AT_ONCE))
+        ordered = all((np.diff(part) > 0).all() for part in parts)
     except (OSError, RuntimeError, ValueError):
         ordered = False
     if not ordered:
