@@ -1,17 +1,20 @@
 """Hours against real records and a known truth, and their speed.
 
-Usage: hours.py [rain|truth|temperature|speed]. `speed` needs MELODIST.
+Usage: hours.py [rain|truth|temperature|speed|memory]. `speed` needs MELODIST, and `memory` 8 GB of disk.
 """
 
 import runpy
 import sys
+import tempfile
 import warnings
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from common import SHARED, on_processes, print_table, wall_seconds
+from speed import command, south_config
 
 import weathergen
 
@@ -172,7 +175,31 @@ def speed() -> None:
     print(f"{seconds['cascade'] / seconds['ours']:.0f} times as fast as MELODIST's cascade")
 
 
+def memory() -> None:
+    """Of `disaggregate`, with its report."""
+
+    def row(name: str, hourly: str, *options: str, south: bool = False) -> list[str]:
+        with tempfile.TemporaryDirectory() as scratch:
+            config = Path(scratch, "hours.toml")
+            config.write_text(f"[input]\ndemonstration = true\n[hourly]\n{hourly}")
+            command("generate", *[south_config(Path(scratch))] * south, "-o", scratch, *options)
+            seconds, peak = command("disaggregate", scratch, config, "-o", scratch)
+        return [name, f"{seconds:.0f}", f"{peak / 1e6:.0f}"]
+
+    gauges = f"precipitation = '{next(FOLDER.glob('upper_main_hourly*')).absolute()}'"
+    no_leap = "--years=1000", "--set=simulation.calendar=noleap"
+    rows = (
+        row("1000 years at 7 sites", "", "--years=1000"),
+        row("the same without leap days, from one gauge", "select = ['demo_coast']", *no_leap),
+        row("1000 years of rain at 134 sites, from 15 gauges", gauges, "--years=1000", south=True),
+        row(
+            "100,000 years of rain at 7 sites, by 6 hours", "step = 6", "--years=100000", "--set=output.variables=[pr]"
+        ),
+    )
+    print_table(["Hours for", "Seconds", "MB of memory"], rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for part in sys.argv[1:] or ("rain", "truth", "temperature", "speed"):
-        {"rain": rain, "truth": truth, "temperature": temperature, "speed": speed}[part]()
+        {"rain": rain, "truth": truth, "temperature": temperature, "speed": speed, "memory": memory}[part]()

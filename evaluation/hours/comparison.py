@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import pandas as pd
-import xarray as xr
 
+from evaluation.daily import Daily
 from evaluation.errors import DataError, FitError
 from evaluation.hours.depths import depth_duration_frequency
 from evaluation.hours.statistics import hourly_scores
@@ -22,7 +22,7 @@ class HourlyComparison:
     years: int
 
     @classmethod
-    def of(cls, record: xr.DataArray, synthetic: xr.DataArray, day_start: int, paired: bool) -> Self:
+    def of(cls, record: Daily, synthetic: Daily, day_start: int, paired: bool) -> Self:
         depths, notes = {}, []
         for name, own in (("record", record), ("synthetic", synthetic)):
             try:
@@ -31,8 +31,8 @@ class HourlyComparison:
                 notes.append(f"The {name} hours have no curves: {error}.")
         if not paired:
             notes.append("Some gauges are no site of the series. Their nearest sites may have another climate.")
-        scores, years = hourly_scores(record, synthetic, day_start, paired), round(synthetic.sizes["time"] / 8766)
-        return cls(scores, pd.DataFrame(depths), notes, record.sizes["site"], years)
+        scores, years = hourly_scores(record, synthetic, day_start, paired), round(len(synthetic.days) / 8766)
+        return cls(scores, pd.DataFrame(depths), notes, len(record.sites), years)
 
     @property
     def headline(self) -> str:

@@ -2,33 +2,36 @@
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy.special import boxcox
 
+from evaluation.daily import Daily
 from evaluation.errors import DataError, FitError
 from evaluation.extremes.gev.fit import fit_gev, unfit_sites
-from evaluation.extremes.maxima.blocks import block_maxima
+from evaluation.extremes.maxima.blocks import maxima_of
+from evaluation.seasons import Season
 from evaluation.workers import on_threads
 
 HOURS, PERIODS = np.array([1, 2, 3, 6, 12, 24, 48, 120, 240]), np.array([2, 10, 100])
 
 
-def depth_duration_frequency(pr: xr.DataArray) -> pd.DataFrame:
-    """The depths in mm at the mean site, by `hours` and `return_period`, from hourly `pr` over (time, site).
+def depth_duration_frequency(pr: Daily) -> pd.DataFrame:
+    """The depths in mm at the mean site, by `hours` and `return_period`, from hourly `pr`.
 
     Dispersion and shape are smoothed over the logarithm of the duration. No depth falls with the duration, and no
     intensity rises with it.
     """
 
-    def fitted(hours: int) -> list[float]:
-        maxima, sites = block_maxima(pr, duration=f"{hours}h").values, pr.site.values
+    sites, years = pr.sites, pr.blocks(Season())
+
+    def fitted(maxima: np.ndarray) -> list[float]:
         kept = ~np.isin(sites, list(unfit_sites(maxima, sites)))
         if not kept.any():
             raise DataError("no gauge has enough whole years for a GEV")
         found = fit_gev(maxima[:, kept], sites[kept]).parameters
         return [float(found[name].mean()) for name in ("location", "dispersion", "shape")]
 
-    (location, dispersion, shape), logs = np.transpose(list(on_threads(fitted, HOURS))), np.log(HOURS)
+    by_duration = [own[0] for own in maxima_of([pr], [(int(hours), years) for hours in HOURS])]
+    (location, dispersion, shape), logs = np.transpose(list(on_threads(fitted, by_duration))), np.log(HOURS)
     dispersion = np.exp(np.polyval(np.polyfit(logs, np.log(dispersion), 2), logs))
     shape = np.polyval(np.polyfit(logs, shape, 1), logs)
     depths = location[:, None] * (1 + dispersion[:, None] * boxcox(-1 / np.log(1 - 1 / PERIODS), shape[:, None]))

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from evaluation.arrays import mean_of_known, ratio
+from evaluation.daily import Daily
 
 _WET_MM = 0.05
 
 
-def hourly_scores(record: xr.DataArray, synthetic: xr.DataArray, day_start: int, paired: bool) -> pd.DataFrame:
-    """Both are over (time, site), and each statistic is a mean over the sites. `paired` sites are the same places.
+def hourly_scores(record: Daily, synthetic: Daily, day_start: int, paired: bool) -> pd.DataFrame:
+    """Each statistic is a mean over the sites. `paired` sites are the same places.
 
     The error comes from leaving out one of the record's years at a time.
     """
@@ -26,9 +26,9 @@ def hourly_scores(record: xr.DataArray, synthetic: xr.DataArray, day_start: int,
     return table.rename_axis("statistic").reset_index()
 
 
-def _yearly_sums(pr: xr.DataArray, day_start: int, paired: bool) -> dict[str, np.ndarray]:
+def _yearly_sums(pr: Daily, day_start: int, paired: bool) -> dict[str, np.ndarray]:
     """Each over (year, ...). A year is 8766 hours, which serves in every calendar."""
-    values, first = pr.transpose("time", "site").values, (day_start - int(pr.time[:1].dt.hour[0])) % 24
+    values, first = pr.data.transpose("time", "site").values, (day_start - int(pr.days[0])) % 24
     years = [
         _sums(values[start : start + 8766 + 6], (first - start) % 24, paired) for start in range(0, len(values), 8766)
     ]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import weathergen
+from evaluation.daily import Daily
 from evaluation.hours.depths import depth_duration_frequency
 from weathergen import InputError, InputWarning
 from weathergen.core.dates import Axis
@@ -220,7 +221,7 @@ def test_hours_that_cannot_serve_are_refused(days, hourly, change, words):
 
 
 def test_curves_do_not_cross_and_follow_the_counted_depths(truth):
-    depths = depth_duration_frequency(truth.pr)
+    depths = depth_duration_frequency(Daily.members(truth.pr, sub_daily=True)[0])
     assert min(np.diff(depths, axis=0).min(), np.diff(depths, axis=1).min()) >= 0
     for hours in (1, 24):
         maxima = truth.pr.to_pandas().rolling(hours).sum().groupby(lambda time: time.year).max()

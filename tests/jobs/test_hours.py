@@ -10,6 +10,8 @@ import xarray as xr
 from xarray.backends.netCDF4_ import NetCDF4ArrayWrapper
 
 import weathergen
+from evaluation.daily import Daily
+from evaluation.hours.depths import depth_duration_frequency
 from weathergen.hourly import disaggregation
 from weathergen.io.stores import series_reading
 from weathergen.io.stores.series_writing import NetcdfStore
@@ -76,6 +78,17 @@ def test_hours_need_no_time_axis_in_memory(tmp_path, demo, hourly, calendar, mon
     with weathergen.read(path) as usual:
         assert axis == disaggregation.axis_of(usual)
         xr.testing.assert_identical(last, weathergen.disaggregate(usual.isel(time=slice(-50, None)), hourly[["pr"]]))
+
+
+def test_the_curves_of_a_series_without_leap_days_are_those_of_its_own_years(cli):
+    settings = ["simulation.calendar=noleap", "simulation.members=1"]
+    Path("c.toml").write_text(CONFIG.split("hourly")[0])
+    assert cli("generate", "c.toml", "--years=40", *(f"--set={one}" for one in settings)).exit_code == 0
+    Path("c.toml").write_text(CONFIG.split("hourly")[0] + 'hourly.select = ["demo_coast", "demo_summit"]')
+    assert cli("disaggregate", "out", "c.toml").exit_code == 0
+    with weathergen.read("out/synthetic_hourly.nc") as hours:
+        own = depth_duration_frequency(Daily.members(hours.pr, sub_daily=True)[0]).stack()
+    np.testing.assert_allclose(pd.read_csv("out/depth_duration_frequency.csv").synthetic, own, rtol=1e-5)
 
 
 def test_no_other_thread_reads_netcdf_while_netcdf_is_written(cli, demo, monkeypatch):

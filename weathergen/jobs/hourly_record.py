@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 import xarray as xr
 
+from evaluation.daily import Daily
 from weathergen.config.file import Config
 from weathergen.core.dates import times_of
 from weathergen.errors import InputError
@@ -69,9 +70,14 @@ class HourlyRecord:
             parts.append(steps["pr"][:, sites])
             advance(1)
         axis, values, observed = axis_of(series), np.vstack(parts), observed.isel(site=gauges)
-        times = times_of(24 * axis.first + self.options.day_start + np.arange(len(values)), axis.calendar)
-        synthetic = xr.DataArray(values, {"time": times, "site": observed.site.values})
-        found = HourlyComparison.of(observed, synthetic, self.options.day_start, not away[sites, gauges].any())
+        # The first day's stamps tell the rest, which in a model calendar would take gigabytes.
+        times = times_of(24 * axis.first + self.options.day_start + np.arange(24), axis.calendar)
+        first_day = xr.DataArray(values[:24], {"time": times, "site": observed.site.values})
+        record, start = (Daily.members(own, sub_daily=True)[0] for own in (observed, first_day))
+        synthetic = replace(
+            start, data=xr.Variable(first_day.dims, values), days=range(start.days[0], start.days[0] + len(values))
+        )
+        found = HourlyComparison.of(record, synthetic, self.options.day_start, not away[sites, gauges].any())
         write_table(found.scores, staging / results.HOURLY_SCORES)
         write_table(found.depths.reset_index(), staging / results.DEPTHS)
         advance(1)
