@@ -91,6 +91,18 @@ def test_the_curves_of_a_series_without_leap_days_are_those_of_its_own_years(cli
     np.testing.assert_allclose(pd.read_csv("out/depth_duration_frequency.csv").synthetic, own, rtol=1e-5)
 
 
+@pytest.mark.parametrize("calendar", ["proleptic_gregorian", "noleap"])
+def test_stored_hours_are_exported_as_those_in_memory(cli, calendar):
+    Path("c.toml").write_text(CONFIG.replace("day_start = 7", "day_start = -15"))
+    assert cli("generate", "c.toml", "--years=2", f"--set=simulation.calendar={calendar}").exit_code == 0
+    assert cli("export", "out/synthetic_hourly.nc", "--to=csv", "-o", "streamed").exit_code == 0
+    with weathergen.read("out/synthetic_hourly.nc") as hours:
+        weathergen.export(hours.load(), "csv", "held")
+    streamed, held = (Path(folder, "member_2", "precipitation.csv").read_text() for folder in ("streamed", "held"))
+    assert streamed == held
+    assert streamed.splitlines()[1].startswith("2000-12-31")
+
+
 def test_no_other_thread_reads_netcdf_while_netcdf_is_written(cli, demo, monkeypatch):
     """The library is not safe for that: it crashes now and then, or may damage the file."""
     monkeypatch.setattr(disaggregation, "_VALUES_A_PIECE", 100_000)

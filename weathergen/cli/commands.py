@@ -344,9 +344,9 @@ def export(
     options = {name: value for name, value in locals().items() if name not in ("file", "onto")}
     with job_in_terminal() as terminal:
         from weathergen.jobs import export as job
-        from weathergen.jobs.inputs import read_series
+        from weathergen.jobs.inputs import read_series, stream_series
 
-        with read_series(file) as series:
+        with (read_series if onto else stream_series)(file) as series:
             job.export(series, onto=read_series(onto) if onto else None, progress=terminal.stage, **options)
     print(f"Forcing: {folder}; see its README.txt")
 

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from weathergen.core.dates import GREGORIAN, Axis, dates_of
+from weathergen.core.variables import IN_ORDER
 
 
 def time_coordinate(days: np.ndarray, calendar: str) -> np.ndarray | pd.Index:
@@ -19,6 +20,15 @@ def time_coordinate(days: np.ndarray, calendar: str) -> np.ndarray | pd.Index:
     if calendar == GREGORIAN or days[-1] - days[0] + 1 != len(days):
         return dates_of(days, calendar)
     return _DayIndex.of(Axis(int(days[0]), len(days), calendar), "time")
+
+
+def is_in_order(series: xr.Dataset) -> bool:
+    """Whether its times rise throughout. No dates are made for that."""
+    time = series.variables["time"]
+    if time.encoding.get(IN_ORDER):
+        return True
+    index = series.indexes["time"] if "time" in series.indexes else time.to_index()
+    return index.is_monotonic_increasing and index.is_unique
 
 
 class _DayIndex(xr.CFTimeIndex):

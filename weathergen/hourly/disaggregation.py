@@ -13,7 +13,8 @@ from evaluation.errors import require_count
 from evaluation.workers import on_threads
 from weathergen._version import __version__
 from weathergen.core.dates import Axis, day_numbers, times_of
-from weathergen.core.variables import DAY_START, IN_ORDER, SOURCE, STEP, Arrays, attributes_of
+from weathergen.core.day_index import is_in_order
+from weathergen.core.variables import DAY_START, SOURCE, STEP, Arrays, attributes_of
 from weathergen.errors import InputError, InputWarning, size_text
 from weathergen.hourly.neighbours import Neighbours
 from weathergen.hourly.observed import ObservedHours
@@ -199,14 +200,9 @@ def axis_of(series: xr.Dataset) -> Axis:
         raise InputError("the series has no days")
     time = series.variables["time"]
     axis = Axis.spanning(*day_numbers(np.concatenate([time[:1].values, time[-1:].values])))
-    if axis.length != time.size or not (time.encoding.get(IN_ORDER) or _in_order(series)):
+    if axis.length != time.size or not is_in_order(series):
         raise InputError("the series should have one row for every day, in order, as weathergen.read gives it")
     return axis
-
-
-def _in_order(series: xr.Dataset) -> bool:
-    index = series.indexes["time"] if "time" in series.indexes else series.variables["time"].to_index()
-    return index.is_monotonic_increasing and index.is_unique
 
 
 def _by_the_sun(series: xr.Dataset, options: HourOptions) -> str:

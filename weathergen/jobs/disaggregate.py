@@ -8,12 +8,10 @@ from weathergen.config.file import Config, read_toml
 from weathergen.core.variables import STEP
 from weathergen.errors import InputError
 from weathergen.hourly.disaggregation import Disaggregation
-from weathergen.io.readers.daily import file_meant
 from weathergen.io.stores.saved_model import is_saved_model
 from weathergen.io.stores.series_layout import HOURLY_SERIES
-from weathergen.io.stores.series_reading import is_synthetic, open_synthetic
 from weathergen.jobs.hourly_record import HourlyRecord
-from weathergen.jobs.inputs import Inputs, read_series
+from weathergen.jobs.inputs import Inputs, stream_series
 from weathergen.runs import results
 from weathergen.runs.cluster import cluster
 from weathergen.runs.hours import HourlyWriting
@@ -30,9 +28,7 @@ def disaggregate_job(path: Path, config: Config, folder: Path, overwrite: bool, 
     has_record = config.file is None or is_saved_model(config.file) or "input" in read_toml(config.file)
     if not (hourly := HourlyRecord.read(config, Inputs(config).read_record() if has_record else None)):
         raise InputError("the configuration has no [hourly] section, which names the observed hours")
-    file = file_meant(path)
-    opened = open_synthetic(file, indexed=False) if is_synthetic(file) else read_series(path)
-    with opened as series, cluster(config.sections.cluster.scheduler):
+    with stream_series(path) as series, cluster(config.sections.cluster.scheduler):
         if STEP in series.attrs:
             raise InputError(f"{path} is finer than days already")
         hours = hourly.fitted(series, config.sections.simulation.seed)

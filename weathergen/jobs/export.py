@@ -14,6 +14,7 @@ from pydantic import Field
 
 from weathergen._version import __version__
 from weathergen.core.dates import GREGORIAN, Axis, hour_numbers
+from weathergen.core.day_index import is_in_order
 from weathergen.core.options import WHOLE, Options
 from weathergen.core.variables import COORDINATES, DAY_START, SOURCE, STEP, Arrays
 from weathergen.errors import InputError, InputWarning
@@ -172,11 +173,11 @@ def _members(series: xr.Dataset, member: int | None) -> dict[str, xr.Dataset]:
 
 
 def _stream(series: xr.Dataset, places: xr.Dataset, other: OtherRecord | None) -> Forcing:
-    times = series.indexes["time"]
+    times = series.variables["time"]
     per_day, day_start = 24 // int(series.attrs.get(STEP, 24)), int(series.attrs.get(DAY_START, 0))
     hours, calendar = hour_numbers(np.append(times[:1].values, times[-1:].values))
     whole = Axis.spanning((hours - day_start) // 24, calendar)
-    if whole.length * per_day != len(times) or not (times.is_monotonic_increasing and times.is_unique):
+    if whole.length * per_day != times.size or not is_in_order(series):
         steps = "every day" if per_day == 1 else f"every step of whole days from {day_start % 24}:00"
         raise InputError(f"the series should have one row for {steps}, in order, as weathergen.read gives it")
     dims = set(series.pr.dims)

@@ -13,9 +13,10 @@ from weathergen.generator.other_climates import in_period
 from weathergen.generator.settings import GeneratorOptions
 from weathergen.hydrology.snow import SnowOptions, with_rule
 from weathergen.io.readers.covariate import read_covariate_source
-from weathergen.io.readers.daily import read, read_sources, select_sites_and_period
+from weathergen.io.readers.daily import file_meant, read, read_sources, select_sites_and_period
 from weathergen.io.sources import CovariateSource, matching_files
 from weathergen.io.stores.saved_model import load_model
+from weathergen.io.stores.series_reading import is_synthetic, open_synthetic
 from weathergen.meteorology.artificial import demonstration_record
 
 
@@ -84,3 +85,10 @@ def read_series(path: Path) -> xr.Dataset:
     inputs = Inputs(Config.load(path))
     record = inputs.read_record()
     return with_rule(record, inputs.snow_at(record)) if "tas" in record else record
+
+
+def stream_series(path: Path) -> xr.Dataset:
+    """The same for a job that takes a stretch at a time: a series of ours leaves even its time axis on disk."""
+    if not is_configuration(path) and is_synthetic(file := file_meant(path)):
+        return open_synthetic(file, indexed=False)
+    return read_series(path)

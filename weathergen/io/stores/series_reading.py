@@ -35,7 +35,7 @@ def is_synthetic(path: Path) -> bool:
 def open_synthetic(path: Path, indexed: bool = True) -> xr.Dataset:
     """The series as `Model.simulate` gives it. All but its time axis stays on disk until it is used.
 
-    Days that are not `indexed` stay there too, so that any length takes the same memory. They are marked `IN_ORDER`.
+    One that is not `indexed` stays there too, so that any length takes the same memory. It is marked `IN_ORDER`.
     """
     stored = open_undecoded(path, indexed)
     _require_every_day(stored, path)
@@ -43,16 +43,10 @@ def open_synthetic(path: Path, indexed: bool = True) -> xr.Dataset:
         checked(stored, path).drop_vars(SITE_NUMBER, errors="ignore").transpose("member", ..., missing_dims="ignore")
     )
     names = dataset.attrs.pop(SITE_NAMES, None)
-    if STEP in dataset.attrs:
-        first, calendar = decode_days(dataset.time, path, np.zeros(1, int))
-        series = dataset.assign_coords(time=times_of(24 * first + dataset.time.values, calendar))
-    else:
-        source, days = (indexing.LazilyIndexedArray(_Dates(dataset.variables[name], path)) for name in (SOURCE, "time"))
-        series = dataset.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
-        if indexed:
-            series = series.assign_coords(time=time_coordinate(*decode_days(dataset.time, path)))
-        else:
-            series = series.assign_coords(xr.Coordinates({"time": xr.Variable("time", days, {}, {IN_ORDER: True})}, {}))
+    series = dataset.assign_coords(_time_axis(dataset, path, indexed))
+    if STEP not in dataset.attrs:
+        source = indexing.LazilyIndexedArray(_Dates(dataset.source_date.variable, path))
+        series = series.assign(source_date=xr.Variable(dataset.source_date.dims, source, SOURCE_DATE))
     if "site_name" in series.variables:
         series = series.assign_coords(site=np.array(series.site_name.values.tolist(), dtype=str)).drop_vars("site_name")
     elif "site" not in series.variables and names and len(json.loads(names)) == series.sizes.get("site"):
@@ -67,6 +61,15 @@ def open_synthetic(path: Path, indexed: bool = True) -> xr.Dataset:
     del stored["time"]
     series.set_close(stored.close)
     return series
+
+
+def _time_axis(stored: xr.Dataset, path: Path, indexed: bool) -> xr.Coordinates:
+    if indexed and STEP not in stored.attrs:
+        return xr.Coordinates({"time": time_coordinate(*decode_days(stored.time, path))})
+    times = indexing.LazilyIndexedArray((_Hours if STEP in stored.attrs else _Dates)(stored.time.variable, path))
+    if indexed:
+        return xr.Coordinates({"time": np.asarray(times)})
+    return xr.Coordinates({"time": xr.Variable("time", times, encoding={IN_ORDER: True})}, indexes={})
 
 
 def _require_every_day(stored: xr.Dataset, path: Path) -> None:
@@ -99,3 +102,14 @@ class _Dates(BackendArray):
         days, calendar = decode_days(self._units, self._path, numbers.ravel())
         record = Axis.spanning(days, calendar)
         return record.dates()[days - record.first].reshape(numbers.shape)
+
+
+class _Hours(_Dates):
+    """The same for hours since a midnight."""
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        (first,), calendar = decode_days(self._units, self._path, np.zeros(1, int))
+        numbers = self._numbers[key].values
+        if not numbers.size:
+            return np.empty(numbers.shape, self.dtype)
+        return times_of(np.add(numbers.ravel(), 24 * first, dtype=np.int64), calendar).reshape(numbers.shape)
