@@ -1,5 +1,5 @@
 """The command line: it parses, calls a job, and prints."""
 
-from weathergen.cli.commands import main
+from weathergen.cli.process import main
 
 __all__ = ["main"]

@@ -16,11 +16,11 @@ from weathergen.errors import InputError, InputWarning, suggestion
 from weathergen.io.readers.annual_maxima import read_annual_maxima
 from weathergen.io.readers.checks.plausibility import check_kind, impossible
 from weathergen.io.readers.checks.shifted_days import warn_of_shifted_days
+from weathergen.io.readers.daily import file_meant
 from weathergen.io.readers.file_reader import FileReader
 from weathergen.io.readers.parsing.names import variable_named
 from weathergen.io.readers.parsing.series import Series
 from weathergen.io.sources import File, Sources, matching_files
-from weathergen.io.stores.series_layout import SERIES
 from weathergen.io.stores.series_reading import is_synthetic, open_synthetic
 
 Summary = dict[str, Any]
@@ -36,7 +36,7 @@ def inspect(options: File, variable: str | None = None) -> Summary:
     path, reader = matching_files(options.file, "FILE")[0], FileReader()
     if path.suffix == ".toml":
         raise InputError(f"{path} is a configuration; inspect takes the files of data that it names")
-    path = next((path / name for name in SERIES.values() if (path / name).exists()), path)
+    path = file_meant(path)
     if is_synthetic(path):
         return _of_synthetic(path)
     if path.is_dir():
