@@ -91,7 +91,7 @@ def test_source_dates_fill_other_sites_as_if_they_had_ridden_along(demo, small):
 
 def test_source_dates_bring_the_tails_and_the_memory_of_temperature(demo):
     record = demo[["pr", "tas"]]
-    series = weathergen.fit(record.isel(site=[0, 2, 4, 6])).simulate(3000)
+    series = weathergen.fit(record.isel(site=[0, 2, 4, 6])).simulate(7900)
     others = record.isel(site=[1, 3, 5])
     filled = weathergen.apply_source_dates(series, others)
     with pytest.warns(weathergen.InputWarning, match="does not say which stages made it"):

@@ -11,7 +11,7 @@ from weathergen import InputError
 from weathergen.core.dates import Axis
 from weathergen.generator.stages.pareto import WORLD_RECORD_MM
 from weathergen.generator.stages.stage import Days, streams_of
-from weathergen.generator.stages.storm_noise import noise_of
+from weathergen.generator.stages.storm_noise import loadings_of, noise_of
 from weathergen.generator.stages.storm_tail import MOST_GROWTH
 
 ONLY_STORMS = {"preset": "multisite", "tail": True, "storms": True}
@@ -76,6 +76,22 @@ def test_sites_that_share_no_weather_share_no_growth():
     together = np.corrcoef(np.log(series.pr.values / sources)[(sources > 3).all(axis=1)].T)
     assert min(together[0, 1], together[3, 5]) > 0.9
     assert abs(together[0, 3]) < 0.1
+
+
+@pytest.mark.parametrize("sites", [3, 40])
+def test_the_noise_is_patchier_where_the_rain_is(sites):
+    def together(shared):
+        """The noise's mean correlation between sites whose rain has the correlation `shared`."""
+        rng = np.random.default_rng(0)
+        roots = 9 + shared**0.5 * rng.normal(size=(3650, 1)) + (1 - shared) ** 0.5 * rng.normal(size=(3650, sites))
+        pool = weathergen.fit(daily(roots**2).to_dataset(name="pr"), "multisite").pool
+        loadings = [loadings_of(pool, revision) for revision in (2, 3)]
+        np.testing.assert_allclose(np.square(loadings).sum(axis=1), 1)
+        return [(each.T @ each)[np.triu_indices(sites, 1)].mean() for each in loadings]
+
+    for shared in (0.5, 0.85):
+        of_stored_series, now = together(shared)
+        assert shared + 0.05 < now < of_stored_series - 0.02
 
 
 def test_the_noise_is_standard_lasts_for_days_and_ignores_how_a_run_is_cut():

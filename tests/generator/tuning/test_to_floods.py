@@ -94,10 +94,11 @@ def test_a_fit_and_a_refit_are_tuned_with_the_users_rule_of_snow(small):
 
 
 def test_long_dry_spells_are_those_of_a_climate_with_blocking_weather():
-    def longest(series):
-        scores = evaluation.scorecard(truth, series).set_index("statistic")
+    def longest(truth, preset="calibrated"):
+        series = weathergen.fit(truth, preset).simulate(500)
+        scores = evaluation.scorecard(truth, series, durations=[1], seasons=["year"]).set_index("statistic")
         return scores.synthetic["longest dry spell of a year"] / scores.record["longest dry spell of a year"]
 
-    truth = storm_record(100, 4)
-    assert longest(weathergen.fit(truth).simulate(500)) == pytest.approx(1, abs=0.04)
-    assert longest(weathergen.fit(truth, "multisite").simulate(500)) < 0.9
+    truths = [storm_record(100, seed) for seed in range(1, 5)]  # one of them alone is 0.016 off by chance
+    assert np.mean(list(map(longest, truths))) == pytest.approx(1, abs=0.04)
+    assert longest(truths[-1], "multisite") < 0.9

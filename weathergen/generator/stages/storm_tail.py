@@ -30,7 +30,7 @@ USUAL_MEMORY_DAYS = 10.0  # where the tuning starts; judgement, checked likewise
 MEMORY_LIMITS = (1.5, 30.0)  # in days; judgement: from a single storm to a wet month
 MOST_GROWTH = 5.0  # the largest factor on an amount, and so on any total; judgement: a guard against absurd storms
 
-_REVISION = 2  # of the method, for new fits
+_REVISION = 3  # of the method, for new fits
 _STRENGTH_SPREAD = 0.25  # of its logarithm, between uncertain members; judgement, checked by benchmarks/truth.py
 _CUBIC = 0.04  # judgement: with normal noise, the rarest days would seldom come together, or on days in a row
 _STEP = 0.02  # between the knots of a saved model's table, in the logarithm of mm
@@ -101,16 +101,31 @@ class Margins:
 def _counts(pool: Pool, weights: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """Count the wet days (half, site, knot) with their `weights`, as a mean over `shifts` of their dates in days."""
     amounts = pool.fields["pr"]
-    days, sites = np.nonzero((amounts.standardised > 0) & pool.usable[:, None])
-    shape = (len(pareto.HALVES), len(pool.record.sites), len(_GRID))
-    counts = np.zeros(math.prod(shape))
+    counts = np.zeros((len(pareto.HALVES), len(pool.record.sites), len(_GRID)))
     for shift in shifts:
-        dates = (pool.record.axis.positions[days] + shift) % YEAR
-        moved = amounts.standardised[days, sites] * amounts.cycle.scale[dates, sites]
-        knots = np.rint((np.log(moved) - _LOWEST_LOG) / _STEP).astype(int).clip(0, len(_GRID) - 1)
-        places = np.ravel_multi_index((half_year_of(dates), sites, knots), shape)
-        counts += np.bincount(places, weights[days] * (moved >= _LEAST_MM), len(counts)) / len(shifts)
-    return counts.reshape(shape)
+        dates = (pool.record.axis.positions + shift) % YEAR
+        of_shift = np.zeros_like(counts)
+        _count(amounts.standardised, amounts.cycle.scale, dates, half_year_of(dates), weights * pool.usable, of_shift)
+        counts += of_shift / len(shifts)
+    return counts
+
+
+@kernel
+def _count(
+    standardised: np.ndarray,
+    scale: np.ndarray,
+    dates: np.ndarray,
+    halves: np.ndarray,
+    weights: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Add each wet day's weight to `counts`, at the amount that it would have on its new date."""
+    for day, date in enumerate(dates):
+        for site in range(standardised.shape[1]):
+            moved = standardised[day, site] * scale[date, site]
+            if moved >= _LEAST_MM:
+                knot = round((np.log(moved) - _LOWEST_LOG) / _STEP)
+                counts[halves[day], site, min(knot, counts.shape[2] - 1)] += weights[day]
 
 
 def _above(counts: np.ndarray) -> np.ndarray:
@@ -134,7 +149,7 @@ class StormTail(pareto.Tail):
         As `Margins.table` and `loadings_of` give them.
     revision
         It is 1 in models and series up to format 3. Their shapes have one prior in every climate, and their sites keep
-        the distribution of the rescaled days.
+        the distribution of the rescaled days. Up to 2, the noise is the smooth field of `loadings_of` alone.
     margins
         At hand while the strength is tuned.
     """
@@ -167,7 +182,7 @@ class StormTail(pareto.Tail):
         window, revision = int(summary["window"]), int(summary.get("revision", 1))
         margins = Margins.of(pool, window, revision, np.ones(len(pool.usable)))
         shapes, outliers = _shapes_and_outliers(pool, margins.tails)
-        table, loadings = margins.table(strength), loadings_of(pool)
+        table, loadings = margins.table(strength), loadings_of(pool, revision)
         return cls(shapes, outliers, strength, memory_days, window, table, loadings, revision, margins)
 
     def for_climate(self, pool: Pool, weights: np.ndarray, normals: Iterator[float]) -> Self:
