@@ -75,7 +75,8 @@ def _shortcuts(request):
         if part in ("test_docs.py", "cli", "jobs", "reports"):
             patch.setattr(climates, "_SHARES", (0.8,))
         if part in ("test_docs.py", "cli", "runs", "generator"):
-            patch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+            patch.setattr("matplotlib.figure.Figure.draw", lambda *_: None)
+            patch.setattr("evaluation.plots.style._packed", lambda _: b"")
         yield
 
 

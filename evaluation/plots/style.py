@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import cache, wraps
 from typing import Any, NamedTuple
@@ -10,17 +11,21 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager, get_font
+from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from evaluation.seasons import MONTHS
+from evaluation.workers import cores
 
 RECORD, SYNTHETIC, FAINT, BLUE = "#1f2933", "#d9622b", "#7b8794", "#3b7dbf"
 RECORD_BAND, SYNTHETIC_BAND = "#d5dde5", "#f8d3bf"
 WIDTH = 10.4  # inches: a report's column of text
+_DPI = 140
 _LONGEST_NAME = 28  # characters that fit above a quarter of that
 _FONTS = ("DejaVu Sans", "Noto Sans CJK JP", "Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS")
 _ALIASES: ContextVar[dict[str, str]] = ContextVar("aliases")
@@ -68,8 +73,13 @@ def with_units(label: str) -> str:
 class Picture(NamedTuple):
     """A PNG image. Names that no installed font can write stand in it as `aliases`, such as "[1]"."""
 
-    png: bytes
+    packing: Future[bytes]
     aliases: dict[str, str]
+
+    @property
+    def png(self) -> bytes:
+        """The image's file."""
+        return self.packing.result()
 
 
 def as_png(draw: Callable[..., Figure]) -> Callable[..., Picture]:
@@ -77,16 +87,28 @@ def as_png(draw: Callable[..., Figure]) -> Callable[..., Picture]:
 
     @wraps(draw)
     def render(*results: Any) -> Picture:
-        image = io.BytesIO()
         aliases: dict[str, str] = {}
         _ALIASES.set(aliases)
         with mpl.rc_context(_SETTINGS | {"font.family": list(_fonts())}):
             figure = draw(*results)
             _place_empty_labels(figure)
-            figure.savefig(image, format="png", dpi=140, metadata={"Software": None}, pil_kwargs={"compress_level": 3})
-        return Picture(image.getvalue(), aliases)
+            figure.set_dpi(_DPI)
+            canvas = FigureCanvasAgg(figure)
+            canvas.draw()
+        # Another core packs the pixels while the next figure is drawn.
+        thread = ThreadPoolExecutor(1)
+        packing = thread.submit(_packed, np.array(canvas.buffer_rgba()))
+        thread.shutdown(wait=cores() == 1)
+        return Picture(packing, aliases)
 
     return render
+
+
+def _packed(pixels: np.ndarray) -> bytes:
+    image = io.BytesIO()
+    no_software: dict[str, Any] = {"Software": None}
+    imsave(image, pixels, format="png", dpi=_DPI, metadata=no_software, pil_kwargs={"compress_level": 3})
+    return image.getvalue()
 
 
 def _place_empty_labels(figure: Figure) -> None:

@@ -120,15 +120,28 @@ class Basins:
         if "tas" not in mean:
             return Supply(mean["pr"], np.zeros_like(mean["pr"]), pet, mean["pr"], np.full_like(pet, np.nan))
         of_band = self.catchment_of_band
-        pr, tas = (mean[name][:, of_band].astype(np.float64, order="C") for name in ("pr", "tas"))
+        pr, tas = (self._in_bands(mean[name]) for name in ("pr", "tas"))
         factor, threshold = (np.array(self.means.places[name].values[of_band], dtype=np.float64) for name in RULE)
-        tas += self.warming
+        tas = tas + self.warming
         melt, swe = np.empty((2, *pr.shape))
         run_snow(pr, tas, factor, threshold, pack, melt, swe)
-        _, starts, counts = np.unique(of_band, return_index=True, return_counts=True)
-        rain = np.add.reduceat(np.where(tas < threshold, 0, pr), starts, axis=1) / counts
-        melt = np.add.reduceat(melt, starts, axis=1) / counts
+        rain, melt = self._over_bands(pr * (tas >= threshold)), self._over_bands(melt)
         return Supply(rain + melt, melt, pet, mean["pr"], mean["tas"])
+
+    @property
+    def _has_bands(self) -> bool:
+        return len(self.catchment_of_band) > self.means.weights.shape[0]
+
+    def _in_bands(self, values: np.ndarray) -> np.ndarray:
+        """Go from (day, catchment) to (day, band)."""
+        return np.ascontiguousarray(values[:, self.catchment_of_band] if self._has_bands else values, np.float64)
+
+    def _over_bands(self, values: np.ndarray) -> np.ndarray:
+        """Average (day, band) over each catchment."""
+        if not self._has_bands:
+            return values
+        _, starts, counts = np.unique(self.catchment_of_band, return_index=True, return_counts=True)
+        return np.add.reduceat(values, starts, axis=1) / counts
 
 
 def _areas(record: xr.Dataset, weights: xr.DataArray) -> np.ndarray:

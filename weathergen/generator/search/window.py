@@ -49,8 +49,8 @@ class Windows:
         middle = np.arange(YEAR, 2 * YEAR)
         return running[middle + self.ahead] - running[middle - self.back - 1]
 
-    def holds(self, date: int, positions: np.ndarray) -> np.ndarray:
-        """Say whether each of `positions` lies in the window of one calendar day."""
+    def holds(self, date: int | np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """Say whether each of `positions` lies in the window of a calendar day."""
         return (positions - date + self.back[date]) % YEAR <= self.back[date] + self.ahead[date]
 
 

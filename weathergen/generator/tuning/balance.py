@@ -38,7 +38,8 @@ class Balance:
         pool, candidates, windows = resampler.pool, resampler.candidates, resampler.windows
         positions = pool.record.axis.positions[candidates]
         totals = windows.count(positions, importance[candidates])
-        shares = np.sum([windows.holds(date, np.arange(YEAR)) / total for date, total in enumerate(totals)], axis=0)
+        dates = np.arange(YEAR)
+        shares = (windows.holds(dates[:, None], dates) / totals[:, None]).sum(axis=0)
         amounts = pool.values("pr")[candidates].mean(axis=1) if resampler.options.flood_tuning else None
         return cls(candidates, shares[positions] * importance[candidates], amounts)
 

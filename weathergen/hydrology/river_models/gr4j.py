@@ -68,12 +68,11 @@ def _run(
         production, routed = through_the_soil(production, production_capacity, water[day] - pet[day])
         pass_on(quick, quick_shares, routed)
         pass_on(slow, slow_shares, routed)
-        level = routing / routing_capacity
+        level = routing * (1 / routing_capacity)  # each day waits for the last, and dividing takes longer
         gained = exchange * level * level * level * np.sqrt(level)  # eq. 18
-        routing = max(routing + THROUGH_THE_STORE * quick[0] + gained, 0.0)
-        released = drained(routing, 1 / routing_capacity)  # eq. 20
-        routing -= released
-        runoff[day] = released + max((1 - THROUGH_THE_STORE) * slow[0] + gained, 0.0)
+        filled = max(routing + THROUGH_THE_STORE * quick[0] + gained, 0.0)
+        routing = after_draining(filled, 1 / routing_capacity)  # eq. 20
+        runoff[day] = filled - routing + max((1 - THROUGH_THE_STORE) * slow[0] + gained, 0.0)
     stores[0], stores[1] = production, routing
     return runoff
 
@@ -81,14 +80,14 @@ def _run(
 @part_of_kernel()
 def through_the_soil(content: float, capacity: float, net: float) -> tuple[float, float]:
     """Give the soil's content after a day of `net` supply, and the water that goes on to the river."""
-    filled = content / capacity
-    tanh = 1 - 2 / (np.exp(2 * abs(net) / capacity) + 1)  # half the time of np.tanh
+    filled = content * (1 / capacity)
+    tanh = 1 - 2 / (np.exp(abs(net) * (2 / capacity)) + 1)  # half the time of np.tanh
     if net > 0:  # eq. 3
         stored = capacity * (1 - filled * filled) * tanh / (1 + filled * tanh)
     else:  # eq. 4
         stored = -content * (2 - filled) * tanh / (1 + (1 - filled) * tanh)
-    percolated = drained(content + stored, 4 / 9 / capacity)  # eq. 6
-    return content + stored - percolated, percolated + (net - stored if net > 0 else 0.0)
+    left = after_draining(content + stored, 4 / 9 / capacity)  # eq. 6
+    return left, content + stored - left + (net - stored if net > 0 else 0.0)
 
 
 @part_of_kernel(inline="always")
@@ -100,7 +99,7 @@ def pass_on(on_the_way: np.ndarray, shares: np.ndarray, water: float) -> None:
 
 
 @part_of_kernel()
-def drained(content: float, per_capacity: float) -> float:
-    """Give what leaves a store in a day."""
+def after_draining(content: float, per_capacity: float) -> float:
+    """Give what a store keeps over a day."""
     square = (content * per_capacity) ** 2
-    return content * (1 - 1 / np.sqrt(np.sqrt(1 + square * square)))
+    return content / np.sqrt(np.sqrt(1 + square * square))

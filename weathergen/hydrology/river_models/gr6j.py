@@ -4,7 +4,7 @@ import numpy as np
 
 from evaluation.compiled import kernel
 from weathergen.hydrology.river_models import gr4j
-from weathergen.hydrology.river_models.gr4j import GR4J, THROUGH_THE_STORE, drained, pass_on, through_the_soil
+from weathergen.hydrology.river_models.gr4j import GR4J, THROUGH_THE_STORE, after_draining, pass_on, through_the_soil
 from weathergen.hydrology.river_models.river_model import Parameter
 
 _EXPONENTIAL_SHARE = 0.4  # of the water for the stores, as in the paper
@@ -53,12 +53,11 @@ def _run(
         pass_on(quick, quick_shares, routed)
         pass_on(slow, slow_shares, routed)
         gained = exchange * (routing / routing_capacity - turning_point)
-        routing = max(routing + (1 - _EXPONENTIAL_SHARE) * THROUGH_THE_STORE * quick[0] + gained, 0.0)
-        released = drained(routing, 1 / routing_capacity)
-        routing -= released
+        filled = max(routing + (1 - _EXPONENTIAL_SHARE) * THROUGH_THE_STORE * quick[0] + gained, 0.0)
+        routing = after_draining(filled, 1 / routing_capacity)
         exponential += _EXPONENTIAL_SHARE * THROUGH_THE_STORE * quick[0] + gained
         seeped = scale * np.logaddexp(0.0, exponential / scale)
         exponential -= seeped
-        runoff[day] = released + seeped + max((1 - THROUGH_THE_STORE) * slow[0] + gained, 0.0)
+        runoff[day] = filled - routing + seeped + max((1 - THROUGH_THE_STORE) * slow[0] + gained, 0.0)
     stores[0], stores[1], stores[2] = exponential, production, routing
     return runoff
