@@ -101,7 +101,7 @@ def test_the_maxima_are_those_of_a_member_made_whole(ensemble, monkeypatch):
 
     monkeypatch.setattr(type(made.rain), "hours", part)
     monkeypatch.setattr(ensemble_hours, "_VALUES_A_BLOCK", 7 * 2 * 8760)
-    monkeypatch.setattr(ensemble_hours, "in_parallel", lambda work, *_, **__: [work(3)])
+    monkeypatch.setattr(ensemble_hours, "in_kept_parts", lambda work, *_, **__: [work(3)])
     maxima = made.maxima([1, 240], evaluation.progress.no_progress)[:, 0]
     at_sites = whole.reshape(-1, 2).astype(float)
     frame = pd.DataFrame(np.column_stack([at_sites, at_sites.mean(axis=1), at_sites @ [0.75, 0.25]]))

@@ -77,7 +77,7 @@ def test_one_setting_sends_a_run_to_the_cluster(client, model, cli, monkeypatch)
     assert done.exit_code == 0, done.stderr
     with weathergen.read("here/synthetic.nc") as here, weathergen.read("there/synthetic.zarr") as there:
         xr.testing.assert_equal(here, there)
-    for name in ("scorecard.csv", "return_levels.csv"):
+    for name in ("scorecard.csv", "return_levels.csv", "design_levels.csv"):
         assert Path("here", name).read_text() == Path("there", name).read_text()
     assert "scheduler" not in Path("there/config.toml").read_text()
     assert cli("export", "there", "--to", "csv", "--member", 2).exit_code == 0
@@ -146,6 +146,21 @@ def test_floods_on_the_cluster_have_the_same_numbers(client, demo):
         there = weathergen.flood_frequency(model, **options).levels
     assert tasks_done(client) >= before + 4
     assert there.equals(weathergen.flood_frequency(model, **options).levels)
+
+
+def test_design_rainfall_and_droughts_on_the_cluster_have_the_same_numbers(client, demo):
+    model = weathergen.fit(demo[["pr"]].isel(site=[0]))
+    hourly = weathergen.demonstration_record(years=4, seed=1, hourly=True).isel(site=[0])
+
+    def tables():
+        rainfall = weathergen.design_rainfall(model, hourly, hours=[1], years=1000)
+        return rainfall, weathergen.drought_levels(model, months=[12], years=1000)
+
+    before = tasks_done(client)
+    with weathergen.cluster(client.scheduler.address):
+        there = tables()
+    assert tasks_done(client) >= before + 3 * 32
+    assert all(ours.equals(theirs) for ours, theirs in zip(tables(), there, strict=True))
 
 
 def test_a_stress_test_on_the_cluster_gives_the_same_table(client, record, cli):

@@ -14,8 +14,8 @@ from evaluation.comparison.ranking import Ranking, rank
 from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import require_count
 from evaluation.progress import Progress, no_progress
-from evaluation.workers import in_parallel
 from weathergen.analyses.result import Result, recorded_warnings
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.errors import InputError
 from weathergen.generator.model import Model
 from weathergen.generator.settings import DEFAULT_YEARS
@@ -139,8 +139,10 @@ def compare(
 
     runs = list(product(models, range(seed, seed + seeds)))
     scorecards: dict[str, list[pd.DataFrame]] = {name: [] for name in models}
+    fitted = {name: (model.resampler, model.calibration, model.snow) for name, model in models.items()}
+    inputs = observed, fitted, years, durations, seasons
     with recorded_warnings() as messages:
-        for (name, _), card in zip(runs, in_parallel(score, runs, on_cluster=True), strict=True):
+        for (name, _), card in zip(runs, in_kept_parts(score, runs, inputs), strict=True):
             scorecards[name].append(card)
             progress()
     ranking = rank(scorecards)

@@ -1,9 +1,10 @@
 """Design levels of precipitation with their ranges, from an ensemble of uncertain members."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -29,7 +30,7 @@ from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, require_model
 from weathergen.generator.settings import RunOptions
 from weathergen.hydrology.catchments import Means, Weights
-from weathergen.runs import ensemble
+from weathergen.runs.ensemble import RainMaxima, plan_ensemble
 from weathergen.validation.arguments import as_input_errors
 
 _LONGEST_TESTED_PERIOD = 10_000  # years
@@ -113,20 +114,56 @@ def design_levels(
     durations, seasons = checked_cases(durations, seasons)
     EvaluationOptions.checked({"durations": durations})
     periods = checked_periods(return_periods)
-    RunOptions.checked({"seed": seed})
-    places, means = design_places(model, catchments)
+    run: dict[str, Any] = {"years": years, "seed": seed, "scenario": scenario, "circulation": circulation}
+    made = DesignEnsemble.of(model, durations, seasons, catchments=catchments, progress=progress, **run)
+    return made.levels(durations, seasons, periods)
 
-    # The year limits its seasons, so it is needed even if it was not asked for.
-    all_seasons, durations = list(dict.fromkeys([*seasons, WHOLE_YEAR])), sorted(durations)
-    run = ensemble.plan_ensemble(model, years, RunOptions(seed=seed, calendar="noleap"), circulation, scenario)
-    maxima = ensemble.RainMaxima(run, means, all_seasons, durations).of_all_members(progress)
-    levels = np.empty((3, len(places), len(all_seasons), len(durations), len(periods)))
-    for season, duration in product(range(len(all_seasons)), range(len(durations))):
-        levels[:, :, season, duration] = DesignCurves.of(maxima[season, duration].astype(np.float32)).at(periods).mT
-    table = design_table(levels, places, all_seasons, durations, periods)
-    table = table[table.season.isin(seasons)].reset_index(drop=True).assign(method="ensemble")
-    table.attrs = {"members": run.members, "years": run.members * maxima.shape[3]}
-    return table
+
+@dataclass(frozen=True, eq=False)
+class DesignEnsemble:
+    """The daily `maxima` in mm, over (season, duration, member, year, place), of what `finder` names."""
+
+    places: list[Place]
+    finder: RainMaxima
+    maxima: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        durations: Collection[int],
+        seasons: Sequence[str],
+        *,
+        catchments: Weights | None,
+        years: int | None,
+        seed: int,
+        scenario: Mapping[str, Any] | None,
+        circulation: xr.Dataset | None = None,
+        progress: Progress,
+    ) -> Self:
+        """Take the arguments of `design_levels`."""
+        RunOptions.checked({"seed": seed})
+        places, means = design_places(model, catchments)
+        run = plan_ensemble(model, years, RunOptions(seed=seed, calendar="noleap"), circulation, scenario)
+        # The year limits its seasons, so it is needed even if it was not asked for.
+        finder = RainMaxima(run, means, list(dict.fromkeys([*seasons, WHOLE_YEAR])), sorted(set(durations)))
+        return cls(places, finder, finder.of_all_members(progress))
+
+    def maxima_of(self, season: str, days: int) -> np.ndarray:
+        """Give them over (member, year, place)."""
+        return self.maxima[self.finder.seasons.index(season), self.finder.durations.index(days)].astype(np.float32)
+
+    def levels(self, durations: Sequence[int], seasons: Sequence[str], periods: np.ndarray) -> pd.DataFrame:
+        """Give the table of `design_levels`."""
+        all_seasons, durations = self.finder.seasons, sorted(durations)
+        levels = np.empty((3, len(self.places), len(all_seasons), len(durations), len(periods)))
+        for (row, season), (column, days) in product(enumerate(all_seasons), enumerate(durations)):
+            levels[:, :, row, column] = DesignCurves.of(self.maxima_of(season, days)).at(periods).mT
+        table = design_table(levels, self.places, all_seasons, durations, periods)
+        table = table[table.season.isin(seasons)].reset_index(drop=True).assign(method="ensemble")
+        members, years = self.maxima.shape[2:4]
+        table.attrs = {"members": members, "years": members * years}
+        return table
 
 
 def require_uncertain_members(model: Model) -> None:

@@ -3,7 +3,7 @@
 import json
 import tomllib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,14 +16,14 @@ from evaluation.comparison.assessment import Assessment, assess
 from evaluation.comparison.cross_check import cross_checked
 from evaluation.comparison.extremes import RETURN_PERIODS, SAMPLES
 from evaluation.comparison.kinds import is_discharge, main_variable
-from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference
+from evaluation.comparison.matching import ComparedSeries, MatchedSeries, Reference, checked_cases
 from evaluation.comparison.verdict import Verdict
 from evaluation.extremes.covariates import covariate_in
 from evaluation.extremes.distributions import distribution_named
 from evaluation.hours.comparison import HourlyComparison
 from evaluation.hours.design import DesignRainfall
 from evaluation.progress import Progress, no_progress
-from weathergen.analyses.design import design_levels
+from weathergen.analyses.design import DesignEnsemble, checked_periods
 from weathergen.analyses.discharge import DischargeComparison, compare_discharge
 from weathergen.analyses.droughts import drought_levels
 from weathergen.analyses.result import Result, recorded_warnings
@@ -231,7 +231,7 @@ def evaluate(
         result = criteria.judge(observed, series, snow_rule, progress)
         if isinstance(record, Model) and (settings := _settings_if_made_by(record, series)):
             run = {"seed": settings["simulation"]["seed"], "scenario": settings.get("scenario")}
-            result = criteria.with_design_levels(result, record, progress, **run)
+            result, _ = criteria.with_design_levels(result, record, progress, **run)
         if droughts and result.droughts is None:
             message = "there are no droughts by return period: they need the calibrated model that made the series"
             warnings.warn(message, InputWarning, stacklevel=2)
@@ -286,28 +286,24 @@ class Criteria:
             title=options.title,
         )
 
-    def with_design_levels(self, result: Evaluation, model: Model, progress: Progress, **run: Any) -> Evaluation:
+    def with_design_levels(
+        self, result: Evaluation, model: Model, progress: Progress, more_days: Collection[int] = (), **run: Any
+    ) -> tuple[Evaluation, DesignEnsemble | None]:
         """Take them, and any droughts, from the uncertain members of the `model` that made the series, if it has any.
 
-        `run` has that series' `seed`, `scenario` and `circulation`.
+        `run` has that series' `seed`, `scenario` and `circulation`. The ensemble also has the durations `more_days`.
         """
         if not model.resampler.options.has_uncertain_members:
-            return result
-        table = design_levels(
-            model,
-            durations=self.options.durations,
-            return_periods=self.options.return_periods,
-            seasons=self.options.seasons,
-            catchments=self.catchments,
-            years=self.options.design_years,
-            progress=progress,
-            **run,
-        )
+            return result, None
+        durations, seasons = checked_cases(self.options.durations, self.options.seasons)
+        periods = checked_periods(self.options.return_periods)
+        run |= {"catchments": self.catchments, "years": self.options.design_years, "progress": progress}
+        ensemble = DesignEnsemble.of(model, [*durations, *more_days], seasons, **run)
+        table = ensemble.levels(durations, seasons, periods)
         if self.options.droughts:
             run |= {"months": self.options.droughts, "return_periods": self.options.return_periods}
-            run |= {"catchments": self.catchments, "years": self.options.design_years}
-            result = replace(result, droughts=drought_levels(model, **run, progress=progress))
-        return replace(result, assessment=replace(result.assessment, design_levels=table))
+            result = replace(result, droughts=drought_levels(model, **run))
+        return replace(result, assessment=replace(result.assessment, design_levels=table)), ensemble
 
 
 def _settings_if_made_by(model: Model, series: xr.Dataset) -> dict[str, Any] | None:

@@ -17,7 +17,7 @@ from evaluation.design.table import Place, design_table
 from evaluation.hours.observed_maxima import days_within, observed_reduction
 from evaluation.progress import Progress, no_progress
 from evaluation.seasons import WHOLE_YEAR
-from weathergen.analyses.design import design_places, require_uncertain_members
+from weathergen.analyses.design import DesignEnsemble, design_places, require_uncertain_members
 from weathergen.errors import InputError, suggestion
 from weathergen.generator.model import Model, record_of
 from weathergen.generator.settings import RunOptions
@@ -27,7 +27,6 @@ from weathergen.hourly.settings import USUAL_HOURS, HourOptions
 from weathergen.hourly.uncertainty import errors_of_hours, nearest_gauges_km
 from weathergen.hydrology.catchments import Weights
 from weathergen.io.exports.common import file_names
-from weathergen.runs.ensemble import RainMaxima, plan_ensemble
 from weathergen.runs.ensemble_hours import EnsembleHours
 from weathergen.runs.results import STORM_FILES
 
@@ -60,13 +59,13 @@ class RainfallEnsemble:
         scenario: Mapping[str, Any] | None = None,
         circulation: xr.Dataset | None = None,
         progress: Progress = no_progress,
+        daily: DesignEnsemble | None = None,
     ) -> Self:
-        """Take the arguments of `design_rainfall`."""
+        """Take the arguments of `design_rainfall`, and their `daily` ensemble if that is at hand with `days_for`."""
         require_uncertain_members(model)
-        places, means = design_places(model, catchments)
+        _, means = design_places(model, catchments)
         options = HourOptions.checked({"day_start": day_start})
         RunOptions.checked({"seed": seed})
-        run = plan_ensemble(model, years, RunOptions(seed=seed, calendar="noleap"), circulation, scenario)
         record = record_of(model)[["pr"]]
         fitted = Disaggregation.of(record, hourly, options, seed)
         rain = fitted.rain
@@ -76,19 +75,21 @@ class RainfallEnsemble:
         km = nearest_gauges_km(record, observed, rain.neighbours)
         if fitted.other_climate:  # which has drawn a warning already, and is as bad as any distance
             km = np.full(len(km), np.inf)
-        # The usual durations below always take part, so that a depth does not depend on which of them are asked for.
-        durations = sorted({*hours, *(usual for usual in USUAL_HOURS if usual < max(hours))})
+        durations = _with_usual(hours)
         errors = [errors_of_hours(observed, km, means, duration) for duration in durations]
 
-        days = sorted({days_within(duration) for duration in durations})
-        (daily,) = RainMaxima(run, means, [WHOLE_YEAR], days).of_all_members(progress, "Finding the wettest days")
-        made = EnsembleHours(run, rain, means, daily.shape[2])
+        if daily is None:
+            run: dict[str, Any] = {"years": years, "seed": seed, "scenario": scenario, "circulation": circulation}
+            daily = DesignEnsemble.of(
+                model, days_for(hours), [WHOLE_YEAR], catchments=catchments, progress=progress, **run
+            )
+        made = EnsembleHours(daily.finder.run, rain, means, daily.maxima.shape[3])
         maxima = dict(zip(durations, made.maxima(durations, progress), strict=True))
-        curves = {
-            duration: carried_curves(daily[days.index(days_within(duration))], maxima[duration], duration >= 24, error)
-            for duration, error in zip(durations, errors, strict=True)
-        }
-        return cls(places, observed, made, maxima, curves)
+        curves = {}
+        for duration, error in zip(durations, errors, strict=True):
+            of_days = daily.maxima_of(WHOLE_YEAR, days_within(duration))
+            curves[duration] = carried_curves(of_days, maxima[duration], duration >= 24, error)
+        return cls(daily.places, observed, made, maxima, curves)
 
     def depths(self, hours: Sequence[int], periods: np.ndarray) -> pd.DataFrame:
         """Give the table of `design_rainfall`."""
@@ -147,6 +148,16 @@ class RainfallEnsemble:
             rows.insert(0, "storm", name)
             tables.append(rows.assign(depth=values.T.ravel(), scale=scale, hours=hours, return_period=period))
         return pd.concat(tables, ignore_index=True)
+
+
+def _with_usual(hours: Sequence[int]) -> list[int]:
+    """The usual durations below always take part, so that a depth does not depend on which of them are asked for."""
+    return sorted({*hours, *(usual for usual in USUAL_HOURS if usual < max(hours))})
+
+
+def days_for(hours: Sequence[int]) -> set[int]:
+    """Give the daily durations that the depths of so many `hours` rest on."""
+    return {days_within(duration) for duration in _with_usual(hours)}
 
 
 def place_named(name: str | None, sites: Sequence[str], catchments: Sequence[str]) -> Place:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from evaluation.seasons import MONTHS, Season
 from evaluation.workers import in_parallel
 from weathergen.config.floods import RiverOptions
 from weathergen.core.dates import YEAR, Axis, first_of_month
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.core.variables import Arrays
 from weathergen.errors import InputError, InputWarning
 from weathergen.floods.checks import WaterBalance, doubt_of_the_dates, doubt_of_the_latitude
@@ -134,8 +135,13 @@ class Rivers:
             cautions = model.doubts_of_the_warm_up(axis, days, runoff) if isinstance(model, OwnModel) else []
             return _SetUp(model, runoff, runoff, cautions)
 
-        task = "Running the record through the river model" if function else "Calibrating the river model"
-        fits = list(tracked(progress, task, len(supplies), in_parallel(set_up, range(len(supplies)))))
+        columns = range(len(supplies))
+        if function:  # which is always run anew, to see whether it has been changed
+            task, made = "Running the record through the river model", in_parallel(set_up, columns)
+        else:
+            inputs = basins, axis, supply, depths, options.built_in, options.parameters
+            task, made = "Calibrating the river model", in_kept_parts(set_up, columns, inputs, on_cluster=False)
+        fits = list(tracked(progress, task, len(columns), made))
         for caution in chain.from_iterable(fit.cautions for fit in fits):
             warnings.warn(caution, InputWarning, stacklevel=2)
         modelled = gauged.copy(data=_discharge([fit.runoff for fit in fits], basins, sure))
@@ -148,6 +154,12 @@ class Rivers:
     def title(self) -> str:
         """The name of the models."""
         return " and ".join(dict.fromkeys(model.title for model in self.models))
+
+    @property
+    def without_code(self) -> tuple[Any, ...]:
+        """All that sets the flows of other weather. A user's function is known by what it made of the record."""
+        models = [(model.title, model.values) for model in self.models]
+        return self.basins, models, self.modelled.values, self.season, self.warm_up
 
     def in_climate_of(self, pool: Pool) -> Self:
         """Run a changed record, for a new `supply` and `modelled` flow. The rest stays as it was calibrated."""

@@ -11,8 +11,9 @@ import pandas as pd
 from evaluation.arrays import ratio
 from evaluation.extremes.maxima.gumbel import counted_levels
 from evaluation.progress import Advance, Progress
-from evaluation.workers import CLUSTER, cores, in_parallel
+from evaluation.workers import CLUSTER, cores
 from weathergen.config.climates import StressOptions
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.floods.rivers import Rivers
 from weathergen.floods.stress_weather import Maxima, Measure, weather_maxima
 from weathergen.floods.synthetic import RiverRun
@@ -24,6 +25,7 @@ from weathergen.generator.scenarios.planning import Planner
 
 _WORKERS = 32  # that a cluster is taken to have; judgement
 _MOST_AT_ONCE = 12  # scenarios that share the making of the days; judgement: their maxima are held together
+_MOST_WITH_RIVERS = 4  # judgement: these take far longer, and a kill loses the scenarios that are under way
 _USUAL_PERIOD = 100  # years; judgement: the one that designs use most
 
 
@@ -37,16 +39,27 @@ def responses_to(
     _ = model.planner.trial  # made once, before the workers need it
     everything = [Scenario(), *scenarios]
     on_cluster = CLUSTER.get() is not None
-    size = min(math.ceil(len(everything) / (_WORKERS if on_cluster else cores())), _MOST_AT_ONCE)
+    most = _MOST_WITH_RIVERS if rivers else _MOST_AT_ONCE
+    size = min(math.ceil(len(everything) / (_WORKERS if on_cluster else cores())), most)
     groups = [everything[start : start + size] for start in range(0, len(everything), size)]
     years = run.years * run.members
     advance = progress(f"Running {len(scenarios)} scenarios of {years} years", len(everything) * years)
-    # The workers of a cluster cannot report as they go.
-    work = partial(_maxima, run, model.planner, rivers, sorted(set(grid.durations)), None if on_cluster else advance)
+    shown = []
+
+    def show(more_years: int) -> None:
+        shown.append(more_years)
+        advance(more_years)
+
+    durations = sorted(set(grid.durations))
+    work = partial(_maxima, run, model.planner, rivers, durations, None if on_cluster else show)
+    inputs = run, rivers.without_code if rivers else None, durations
 
     def all_maxima() -> Iterator[tuple[Maxima, list[str]]]:
-        for group in in_parallel(work, groups, on_cluster=True):
-            advance(len(group) * years if on_cluster else 0)
+        finished = 0
+        for group in in_kept_parts(work, groups, inputs):
+            finished += len(group) * years
+            # A group from a cluster or from a stopped job has not shown its years as it went.
+            show(max(finished - sum(shown), 0))
             yield from group
 
     runs = all_maxima()

@@ -15,6 +15,7 @@ from evaluation.floods.windows import largest_floods
 from evaluation.progress import Progress, no_progress, tracked
 from evaluation.workers import in_parallel
 from weathergen.core.dates import YEAR, Axis
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.core.variables import Arrays
 from weathergen.floods.reservoirs import Reservoir
 from weathergen.floods.rivers import Rivers
@@ -107,11 +108,9 @@ class RiverRun:
     ) -> Outcome:
         """Run all members, on the cluster if one is open."""
         members = range(self.run.members)
-        made = in_parallel(
-            partial(self._of_member, durations, keep_flow, np.array(LOW_DAYS if low_flows else (), int)),
-            members,
-            on_cluster=True,
-        )
+        asked = durations, keep_flow, np.array(LOW_DAYS if low_flows else (), int)
+        inputs = self.run, self.rivers.without_code, self.reservoirs, asked
+        made = in_kept_parts(partial(self._of_member, *asked), members, inputs)
         return Outcome.joined(list(tracked(progress, "Running the synthetic years through it", len(members), made)), 0)
 
     def again(self, spans: Collection[Span], marks: list[list[Mark]]) -> Iterator[tuple[Span, Stretch]]:

@@ -16,6 +16,9 @@ _ERROR_AT_100_KM = 0.12  # of the logarithm of the hour; it grows with the root 
 _LARGEST_ERROR = 0.35  # that of a gauge in another climate
 _LEAST_SHARE = 0.15  # of those errors, which is left at a day and more, where only the window factor is borrowed
 """These three are judgement, guided by the exchange of gauges in `benchmarks/rainfall.py far`."""
+_OF_THE_JACKKNIFE = 0.8
+"""Its error is that of annual maxima, but the hours learn from all heavy days. Chosen on other records than those of
+`benchmarks/rainfall.py truth`, with a margin: there, the true error is 0.3 to 0.6 times the jackknife's."""
 _UNKNOWN_KM = 100.0  # taken where nothing tells the distance; judgement: as far as one would go for a gauge
 
 
@@ -52,7 +55,7 @@ def errors_of_hours(observed: ObservedHours, km: np.ndarray, means: sparse.csr_a
     # An area has one maximum a year, however many gauges stand in it.
     areal = areal_hours(observed.values, np.ones(len(observed.values)))
     of_an_area = np.fmax(ratio_errors(areal[None], hours), at_a_point)
-    of_record = np.repeat([at_a_point, of_an_area], [len(km), means.shape[0]], axis=0).T
+    of_record = _OF_THE_JACKKNIFE * np.repeat([at_a_point, of_an_area], [len(km), means.shape[0]], axis=0).T
     share = max(1 - np.log(hours) / np.log(24), _LEAST_SHARE)
     of_distance = share * np.minimum(_ERROR_AT_100_KM * np.sqrt(km / 100), _LARGEST_ERROR)
     return np.hypot(of_record, np.concatenate([of_distance, means @ of_distance]))

@@ -8,6 +8,7 @@ from pathlib import Path
 from weathergen.analyses.compare import Comparison, common_record, compare
 from weathergen.analyses.tune import Tuning, sections_of, tune
 from weathergen.config.file import Config
+from weathergen.core.kept_parts import keeping_parts
 from weathergen.errors import InputError
 from weathergen.generator.settings import DEFAULT_YEARS
 from weathergen.jobs.inputs import Inputs
@@ -23,7 +24,8 @@ def compare_job(configs: Sequence[Config], seeds: int, folder: Path, overwrite: 
     record = common_record(records)
     models = {name: inputs[name].fit(records[name]) for name in inputs}
     sections = configs[0].sections
-    with cluster(sections.cluster.scheduler), Comparison.output(folder, overwrite).opened():
+    output = Comparison.output(folder, overwrite)
+    with cluster(sections.cluster.scheduler), output.opened(), keeping_parts(folder, monitor.note):
         advance = monitor.progress(f"Scoring {len(models)} configurations on {seeds} seeds", len(models) * seeds)
         comparison = compare(
             record,
@@ -64,7 +66,8 @@ def tune_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) ->
     # The task is shown from its first step on, so that a refusal of the settings stands alone.
     task = cache(lambda: monitor.progress(f"Trying {sections.tune.trials} changes", sections.tune.trials + 3))
     options = sections.tune.plain() | sections.evaluation.model_dump(include={"durations", "seasons"})
-    with cluster(sections.cluster.scheduler), Tuning.output(folder, overwrite).opened():
+    output = Tuning.output(folder, overwrite)
+    with cluster(sections.cluster.scheduler), output.opened(), keeping_parts(folder, monitor.note):
         tuning = tune(record, model, progress=lambda: task()(1), **options)
         tuning = replace(tuning, configuration=config.resolved(sections_of(tuning.settings), folder))
         tuning.save(folder, overwrite=overwrite)

@@ -10,6 +10,7 @@ import xarray as xr
 from weathergen.analyses.discharge import FILES, DischargeComparison, compare_discharge
 from weathergen.analyses.evaluation import Evaluation, evaluate
 from weathergen.config.file import Config, evaluation_config, is_configuration
+from weathergen.core.kept_parts import keeping_parts
 from weathergen.errors import InputError, InputWarning, LacksVariable, OtherKind
 from weathergen.io.readers.flow_members import read_flow_members
 from weathergen.io.readers.flows import behaves_like_discharge, read_flows, states_discharge
@@ -37,7 +38,8 @@ def evaluate_job(
     record = None
     if not discharge_units:
         record = inputs.read_record() if configured else _read_weather(observed)
-    Output(folder, FILES if record is None else EVALUATION_FILES, overwrite).check()
+    output = Output(folder, FILES if record is None else EVALUATION_FILES, overwrite)
+    output.check()
     result: Evaluation | DischargeComparison
     if record is None and (options.distribution or options.droughts):
         raise InputError("evaluation.distribution and evaluation.droughts are for weather, but these two are discharge")
@@ -55,7 +57,12 @@ def evaluate_job(
         keywords["snow"] = config.sections.snow.plain() if "snow" in config.sections.model_fields_set else None
         if options.jackknife:
             warnings.warn("the jackknife needs the generator, so only `run` makes it", InputWarning, stacklevel=2)
-        with stream_series(synthetic) as series, cluster(config.sections.cluster.scheduler):
+        with (
+            stream_series(synthetic) as series,
+            cluster(config.sections.cluster.scheduler),
+            output.opened(),
+            keeping_parts(folder, monitor.note),
+        ):
             result = evaluate(inputs.saved_model or record, series, **keywords, progress=monitor.progress)
         assert isinstance(result, Evaluation)
         result = replace(result, files=[*(config.file_names if configured else [observed.name]), synthetic.name])

@@ -1,6 +1,7 @@
 """The commands `floods`, `sample`, `collect` and `stress`, which read the same gauges and save their results alike."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,14 +12,15 @@ import xarray as xr
 from weathergen.analyses.flood_results import Floods
 from weathergen.analyses.floods import flood_frequency
 from weathergen.analyses.simulated import SimulatedResult
-from weathergen.analyses.stress import require_stress_size, stress_test
+from weathergen.analyses.stress import StressTest, require_stress_size, stress_test
 from weathergen.config.file import RESOLVED_HEADER, Config, read_scenario
+from weathergen.core.kept_parts import keeping_parts
 from weathergen.errors import InputError
 from weathergen.floods.gauges import matched_gauges
 from weathergen.floods.planning import require_few_enough_years
 from weathergen.floods.sampling import SAMPLE_MODEL
 from weathergen.hydrology.artificial_rivers import artificial_discharge, demonstration_catchments
-from weathergen.hydrology.river_models.own_model import RiverFunction, function_named
+from weathergen.hydrology.river_models.own_model import RiverFunction, file_named, function_named
 from weathergen.io.exports import format_named
 from weathergen.io.readers.flows import read_flows
 from weathergen.io.readers.peaks import read_peak_flows
@@ -41,29 +43,24 @@ _USUAL_SAMPLE = 300  # years; `benchmarks/sample.py` measures their error
 
 def floods_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) -> Floods:
     """Read what the configuration names, call `flood_frequency`, and save its result."""
-    _check_folder(folder, overwrite, results.FLOODS)
-    kept = None
-    if (options := config.sections.floods).has_own_model and not config.sections.cluster.scheduler:
-        kept = KeptCalls(function_named(str(options.river_model), config.folder), folder)
-    try:
-        result = _floods(config, monitor, function=kept)
-    except InputError:
-        if kept:
-            kept.forget()  # a model that has failed will be changed
-        raise
-    _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
-    if kept:
-        kept.forget()
+    options, function = config.sections.floods, None
+    with _working_in(folder, overwrite, results.FLOODS, config, monitor) as kept:
+        # On a cluster, whole members are kept. The years of a sample are run here.
+        if options.has_own_model and (options.sample or not config.sections.cluster.scheduler):
+            function = KeptCalls(function_named(str(options.river_model), config.folder), kept)
+        result = _floods(config, monitor, function=function)
+        _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
     return result
 
 
 def sample_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) -> Floods:
     """Screen with a built-in river model, and write the weighted years with all that `collect` needs."""
-    _check_folder(folder, overwrite, results.WEIGHTS)
     config = _for_screening(config)
-    result = _floods(config, monitor, events=0)
-    result = replace(result, settings=result.settings | {"floods": config.sections.floods.plain()})
-    _configured(result, config, folder, monitor).save_sample(folder, overwrite=overwrite, progress=monitor.progress)
+    with _working_in(folder, overwrite, results.WEIGHTS, config, monitor):
+        result = _floods(config, monitor, events=0)
+        result = replace(result, settings=result.settings | {"floods": config.sections.floods.plain()})
+        configured = _configured(result, config, folder, monitor)
+        configured.save_sample(folder, overwrite=overwrite, progress=monitor.progress)
     return result
 
 
@@ -75,13 +72,13 @@ def collect_job(
         raise InputError(f"{sample} has no {results.WEIGHTS}; it should be a folder that `weathergen sample` wrote")
     if not given.exists():
         raise InputError(f"there is no {given}")
-    _check_folder(folder, overwrite, results.FLOODS)
     config = _for_screening(Config.load(sample / results.CONFIG, settings))
-    table = pd.read_csv(sample / results.WEIGHTS)
-    require_results_of(given, table.year.tolist())
-    screened = _floods(config, monitor, saved_model=sample / SAMPLE_MODEL)
-    result = screened.collect(given, sample=table)
-    _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
+    with _working_in(folder, overwrite, results.FLOODS, config, monitor):
+        table = pd.read_csv(sample / results.WEIGHTS)
+        require_results_of(given, table.year.tolist())
+        screened = _floods(config, monitor, saved_model=sample / SAMPLE_MODEL)
+        result = screened.collect(given, sample=table)
+        _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
     return result
 
 
@@ -119,7 +116,12 @@ def _floods(
 
 def stress_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) -> None:
     """Read what the configuration names, call `stress_test`, and save its result."""
-    _check_folder(folder, overwrite, results.STRESS)
+    with _working_in(folder, overwrite, results.STRESS, config, monitor):
+        result = _stress_test(config, monitor)
+        _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
+
+
+def _stress_test(config: Config, monitor: Monitor) -> StressTest:
     inputs = Inputs(config)
     sections = config.sections
     keywords = sections.stress.model_dump() | _read_simulation(inputs)
@@ -131,14 +133,19 @@ def stress_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) 
         keywords |= _read_gauges(inputs, record)
     model = inputs.fit(record)
     with cluster(sections.cluster.scheduler):
-        result = stress_test(model, **keywords, progress=monitor.progress)
-    _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
+        return stress_test(model, **keywords, progress=monitor.progress)
 
 
-def _check_folder(folder: Path, overwrite: bool, table: str) -> None:
+@contextmanager
+def _working_in(folder: Path, overwrite: bool, table: str, config: Config, monitor: Monitor) -> Iterator[Path]:
+    """Check that the job's `table` and report can go into `folder`, and keep its finished parts there."""
     output = Output.of_listed(folder, overwrite)
     output.check()
     output.require_free([results.REPORT, results.CONFIG, table])
+    options = config.sections.floods
+    code = file_named(str(options.river_model), config.folder).read_bytes() if options.has_own_model else b""
+    with output.opened(), keeping_parts(folder, monitor.note, code) as kept:
+        yield kept
 
 
 def _configured(result: AnyResult, config: Config, folder: Path, monitor: Monitor) -> AnyResult:

@@ -1,24 +1,26 @@
-"""The results of a user's river model, kept on disk until the job has ended, so that a kill loses none of them."""
+"""The results of a user's river model, kept call by call, since each may take minutes."""
 
 import hashlib
+import io
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from weathergen.core.kept_parts import write_at_once
 from weathergen.hydrology.river_models.own_model import RiverFunction
-
-_FOLDER = ".river_model_results"
 
 
 class KeptCalls:
-    """Stands for the `function`, and answers from an earlier job in `folder` where that had the same weather."""
+    """Stands for the `function`, and answers from a stopped job where that had the same weather.
+
+    The `folder` is the one that `keeping_parts` gives.
+    """
 
     def __init__(self, function: RiverFunction, folder: Path) -> None:
-        self.function, self.folder = function, folder / _FOLDER
+        self.function, self.folder = function, folder
         self.__name__ = getattr(function, "__name__", type(function).__name__)
         self._checked: set[str] = set()
 
@@ -37,14 +39,8 @@ class KeptCalls:
         if flow.dtype.kind not in "fiu" or np.ma.is_masked(given):
             return given
         if file.exists() and not np.array_equal(np.load(file), flow, equal_nan=True):
-            self.forget()
-        self.folder.mkdir(parents=True, exist_ok=True)
-        np.save(self.folder / "unfinished.npy", flow)
-        (self.folder / "unfinished.npy").replace(file)
+            shutil.rmtree(self.folder)
+        content = io.BytesIO()
+        np.save(content, flow)
+        write_at_once(file, content.getvalue())
         return given
-
-    def forget(self) -> None:
-        """Remove all that was kept."""
-        shutil.rmtree(self.folder, ignore_errors=True)
-        with suppress(OSError):
-            self.folder.parent.rmdir()  # only if nothing else has come into it

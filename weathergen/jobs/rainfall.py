@@ -9,6 +9,7 @@ import xarray as xr
 
 from evaluation.design.table import Place
 from evaluation.hours.design import DesignRainfall
+from weathergen.analyses.design import DesignEnsemble
 from weathergen.analyses.rainfall import DesignStorms
 from weathergen.analyses.rainfall_ensemble import RainfallEnsemble, place_named
 from weathergen.config.sections import EvaluationOptions, HourlyOptions, Sections
@@ -37,12 +38,17 @@ class RainfallRequest:
         place = place_named(sections.hourly.storm_place, [str(site) for site in record.site.values], names)
         return cls(sections.hourly, sections.evaluation, hourly.values, catchments, place)
 
-    def written(self, model: Model, staging: Path, monitor: Monitor, **run: Any) -> DesignRainfall:
-        """Find the tables and write them. `run` has the series' `seed`, `scenario` and `circulation`."""
+    @property
+    def hours(self) -> list[int]:
+        """The durations of the depths and of the storms."""
+        return [*self.options.hours, self.options.storm_hours]
+
+    def written(self, model: Model, daily: DesignEnsemble, staging: Path, monitor: Monitor) -> DesignRainfall:
+        """Find the tables and write them. The `daily` ensemble has the `days_for` these `hours`."""
         options, periods = self.options, np.unique(self.evaluation.return_periods).astype(float)
-        run |= {"catchments": self.catchments, "day_start": options.day_start, "years": self.evaluation.design_years}
-        hours = [*options.hours, options.storm_hours]
-        ensemble = RainfallEnsemble.of(model, self.hourly, hours, progress=monitor.progress, **run)
+        run: dict[str, Any] = {"catchments": self.catchments, "day_start": options.day_start}
+        run |= {"seed": daily.finder.run.seed, "daily": daily}
+        ensemble = RainfallEnsemble.of(model, self.hourly, self.hours, progress=monitor.progress, **run)
         rainfall = DesignRainfall(
             ensemble.depths(options.hours, periods),
             ensemble.reduction(options.hours, periods) if len(model.sites) > 1 else None,

@@ -9,8 +9,10 @@ import xarray as xr
 from evaluation.comparison.matching import FEWEST_YEARS, ComparedSeries, require_comparable_size
 from weathergen.analyses.droughts import require_members_for_droughts
 from weathergen.analyses.evaluation import Criteria, Evaluation, with_jackknife
+from weathergen.analyses.rainfall_ensemble import days_for
 from weathergen.config.file import Config
 from weathergen.config.sections import Sections
+from weathergen.core.kept_parts import keeping_parts
 from weathergen.errors import InputError
 from weathergen.generator.other_climates import in_climate_of, in_period
 from weathergen.io.stores.series_reading import open_synthetic
@@ -36,7 +38,7 @@ def run_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) -> 
     criteria = Criteria.of(record, options, catchments, covariate, options.reference_period)
     hourly = HourlyRecord.read(config, record)
     rainfall = RainfallRequest.of(config.sections, hourly, record, criteria.catchments) if hourly else None
-    with cluster(config.sections.cluster.scheduler):
+    with cluster(config.sections.cluster.scheduler), output.opened(), keeping_parts(folder, monitor.note):
         model, generation = plan_generation(inputs, record, folder)
         run = generation.run
         require_comparable_size(run.years * run.members, record.sizes["site"])
@@ -56,9 +58,10 @@ def run_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) -> 
                 result = criteria.judge(record, series, None, monitor.progress)
                 of_run: dict[str, Any] = {"seed": run.seed, "scenario": run.scenario.given() if run.scenario else None}
                 of_run["circulation"] = inputs.read_circulation()
-                result = criteria.with_design_levels(result, model, monitor.progress, **of_run)
-                if rainfall and model.resampler.options.has_uncertain_members:
-                    result = replace(result, rainfall=rainfall.written(model, staging, monitor, **of_run))
+                more_days = days_for(rainfall.hours) if rainfall else ()
+                result, daily = criteria.with_design_levels(result, model, monitor.progress, more_days, **of_run)
+                if rainfall and daily:
+                    result = replace(result, rainfall=rainfall.written(model, daily, staging, monitor))
                 if options.jackknife:
                     result = with_jackknife(result, model, options, monitor.progress)
                 result = replace(result, model=model, realised=realised, hours=compared, files=config.file_names)

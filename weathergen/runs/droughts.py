@@ -8,8 +8,8 @@ from scipy import sparse
 
 from evaluation.droughts.deficits import deficits_of, worst_of_each_year
 from evaluation.progress import Progress, tracked
-from evaluation.workers import in_parallel
 from weathergen.core.dates import YEAR, first_of_month
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.generator.run import Run
 
 # The longest deficit needs three years before it, and its peak must be compared with three years on either side.
@@ -29,7 +29,7 @@ class Droughts:
     def of_all_members(self, progress: Progress) -> np.ndarray:
         """Give each year's worst in mm, over (months, member, year, column)."""
         members = self.run.members
-        by_member = in_parallel(self._of_member, range(members), on_cluster=True)
+        by_member = in_kept_parts(self._of_member, range(members), inputs=self)
         return np.stack(list(tracked(progress, "Finding the droughts", members, by_member)), axis=1)
 
     def _of_member(self, member: int) -> np.ndarray:

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
+from evaluation.compiled import kernel
 from evaluation.extremes.maxima.windows import largest_without_gaps
 from evaluation.progress import Progress, tracked
 from evaluation.seasons import Season
-from evaluation.workers import in_parallel
 from weathergen.config.sections import EnsembleYears
 from weathergen.core.dates import YEAR, first_of_month
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.core.options import Options
 from weathergen.generator.model import Model, plan_run
 from weathergen.generator.other_climates import at_full_strength
@@ -61,13 +62,13 @@ class RainMaxima:
     seasons: Sequence[str]
     durations: Sequence[int]
 
-    def of_all_members(self, progress: Progress, task: str = "Finding the design levels") -> np.ndarray:
+    def of_all_members(self, progress: Progress) -> np.ndarray:
         """Give them in mm, over (season, duration, member, year, column)."""
         members, years = self.run.members, self.run.years - _SPARE_YEARS
         shape = (len(self.seasons), len(self.durations), members, years, sum(self.means.shape))
         maxima = np.empty(shape, np.float32 if math.prod(shape) <= _MOST_IN_FULL else np.float16)
-        by_member = in_parallel(self._of_member, range(members), on_cluster=True)
-        for member, values in enumerate(tracked(progress, task, members, by_member)):
+        by_member = in_kept_parts(self._of_member, range(members), inputs=self)
+        for member, values in enumerate(tracked(progress, "Finding the design levels", members, by_member)):
             maxima[:, :, member] = values
         return maxima
 
@@ -77,14 +78,48 @@ class RainMaxima:
         days = np.empty((0, columns), np.float32)
         blocks = []
         for _, weather in self.run.only(["pr"]).blocks(member, block_years):
-            fresh = np.hstack([weather["pr"], weather["pr"] @ self.means.T], dtype=np.float32)
-            days = np.vstack([days[-_SPARE_YEARS * YEAR :], fresh])
-            blocks.append([self._of_inner_years(days, Season.named(season)) for season in self.seasons])
+            days = np.vstack([days[-_SPARE_YEARS * YEAR :], with_means(weather["pr"], self.means)])
+            blocks.append(self._of_inner_years(days))
         return np.concatenate(blocks, axis=2, dtype=np.float32)
 
-    def _of_inner_years(self, days: np.ndarray, season: Season) -> list[np.ndarray]:
-        """Give the maxima (year, column) of each duration, for all years of `days` but the first and the last."""
-        months = 12 * np.arange(1, len(days) // YEAR - 1) + season.months_from_new_year
-        starts, ends = (first_of_month(edges, "noleap") for edges in (months, months + season.months))
-        new_year = first_of_month(np.array(0), "noleap")
-        return [largest_without_gaps(days, starts - new_year, ends - new_year, length) for length in self.durations]
+    def _of_inner_years(self, days: np.ndarray) -> np.ndarray:
+        """Give the maxima (season, duration, year, column) of all years of `days` but the first and the last.
+
+        Seasons overlap, so the days are searched once, in the spans between all their first and last months.
+        """
+        seasons = [Season.named(name) for name in self.seasons]
+        new_years = 12 * np.arange(1, len(days) // YEAR - 1)
+        starts = np.add.outer([season.months_from_new_year for season in seasons], new_years)
+        ends = starts + [[season.months] for season in seasons]
+        months = np.union1d(starts, ends)
+        edges = first_of_month(months, "noleap") - first_of_month(np.array(0), "noleap")
+        of_spans = np.array([largest_without_gaps(days, edges[:-1], edges[1:], length) for length in self.durations])
+        maxima = []
+        for first, after_last in zip(months.searchsorted(starts), months.searchsorted(ends), strict=True):
+            # Over (span, year). In the first and the last year, a season may have fewer spans.
+            in_season = np.minimum(first + np.arange((after_last - first).max(initial=1))[:, None], after_last - 1)
+            maxima.append(of_spans[:, in_season].max(axis=1))
+        return np.array(maxima)
+
+
+def with_means(values: np.ndarray, means: sparse.csr_array) -> np.ndarray:
+    """Add a column to `values` (step, site) for each row of `means` (mean, site)."""
+    joined = np.empty((len(values), sum(means.shape)), np.float32)
+    _join_means(values, means.indptr, means.indices, means.data, joined)
+    return joined
+
+
+@kernel
+def _join_means(
+    values: np.ndarray, first_entries: np.ndarray, sites: np.ndarray, weights: np.ndarray, joined: np.ndarray
+) -> None:
+    """Fill `joined` in one pass. The sparse product would first copy all values twice."""
+    count = values.shape[1]
+    for step in range(len(values)):
+        for site in range(count):
+            joined[step, site] = values[step, site]
+        for mean in range(len(first_entries) - 1):
+            total = 0.0
+            for entry in range(first_entries[mean], first_entries[mean + 1]):
+                total += weights[entry] * values[step, sites[entry]]
+            joined[step, count + mean] = total

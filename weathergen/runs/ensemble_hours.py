@@ -9,10 +9,11 @@ from scipy import sparse
 
 from evaluation.extremes.maxima.windows import largest_without_gaps
 from evaluation.progress import Progress, tracked
-from evaluation.workers import in_parallel
 from weathergen.core.dates import YEAR, Axis
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.generator.run import Run
 from weathergen.hourly.rain import RainFragments
+from weathergen.runs.ensemble import with_means
 
 _SHARE_WITH_HOURS = 1 / 8  # of each member's years; `benchmarks/rainfall.py share` measures what that costs
 _FEWEST_YEARS = 125  # of a member that get hours, if it has so many: that share of the usual 1000
@@ -54,7 +55,7 @@ class EnsembleHours:
                 blocks.append([largest_without_gaps(hours, starts, starts + _YEAR_HOURS, each) for each in durations])
             return np.concatenate(blocks, axis=1, dtype=np.float32)
 
-        by_member = in_parallel(of_member, range(self.run.members), on_cluster=True)
+        by_member = in_kept_parts(of_member, range(self.run.members), inputs=(self, durations))
         return np.stack(list(tracked(progress, "Finding the design rainfall", self.run.members, by_member)), axis=1)
 
     def largest_storm(self, member: int, year: int, column: int, duration: int) -> np.ndarray:
@@ -84,5 +85,4 @@ class EnsembleHours:
     def _hours(self, member: int, block: _Block) -> np.ndarray:
         """Over (hour, column), from the start of the block's first year."""
         hours = self.rain.hours(block.days.astype(float), block.axis, (self.run.seed, member))
-        at_sites = hours[_MARGIN:].reshape(-1, hours.shape[2])
-        return np.hstack([at_sites, at_sites @ self.means.T], dtype=np.float32)
+        return with_means(hours[_MARGIN:].reshape(-1, hours.shape[2]), self.means)

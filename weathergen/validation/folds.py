@@ -12,8 +12,8 @@ import xarray as xr
 from evaluation.comparison.ranking import STATISTIC_KEY, copying_penalty
 from evaluation.comparison.scorecard import scorecard
 from evaluation.errors import FitWarning
-from evaluation.workers import in_parallel
 from weathergen.config.tune import TuneOptions
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, fit
 from weathergen.validation.arguments import record_to_judge
@@ -69,7 +69,8 @@ class CrossValidation:
         # The years left out are no fault of the record.
         with warnings.catch_warnings(action="ignore", category=InputWarning):
             warnings.simplefilter("ignore", FitWarning)
-            by_seed = list(zip(*in_parallel(scorecards, self.folds, on_cluster=True), strict=True))
+            inputs = (self._scorecard, self._trial_years, settings, seeds)
+            by_seed = list(zip(*in_kept_parts(scorecards, self.folds, inputs), strict=True))
         squares = [np.mean([self._mean_square(card) for card in cards]) for cards in by_seed]
         return np.sqrt(squares) + [max(map(copying_penalty, cards)) for cards in by_seed]
 

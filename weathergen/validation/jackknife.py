@@ -13,8 +13,8 @@ from evaluation.comparison import matching
 from evaluation.comparison.matching import AREAL, DURATIONS, REGIONAL, SEASONS, Case, ComparedSeries
 from evaluation.errors import FitWarning, require_count
 from evaluation.extremes.maxima.gumbel import counted_levels
-from evaluation.workers import in_parallel
 from weathergen.config.sections import JACKKNIFE_BLOCKS
+from weathergen.core.kept_parts import in_kept_parts
 from weathergen.errors import InputError, InputWarning
 from weathergen.generator.model import Model, plan_run, require_model, tail_of, without_years
 from weathergen.generator.record.pool import require_every_season
@@ -108,7 +108,8 @@ def jackknife(
     # Whatever is doubtful in the record has been said once, of the whole.
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         warnings.simplefilter("ignore", FitWarning)
-        runs = in_parallel(maxima_without, range(blocks + 1), on_cluster=True)
+        inputs = ("jackknife", model.resampler, model.calibration, model.snow, parts, options, cases)
+        runs = in_kept_parts(maxima_without, range(blocks + 1), inputs)
         maxima = next(runs)
         progress()
         for refit_maxima in runs:

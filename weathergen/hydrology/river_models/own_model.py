@@ -30,12 +30,17 @@ def names_a_function(name: str) -> bool:
     return ".py:" in name
 
 
-def function_named(name: str, folder: Path) -> RiverFunction:
-    """Run the file of "file.py:function", which is relative to `folder`, and give that function."""
-    file, _, function = name.rpartition(":")
-    path = folder / Path(file).expanduser()
+def file_named(name: str, folder: Path) -> Path:
+    """Give the file of "file.py:function", which is relative to `folder`."""
+    path = folder / Path(name.rpartition(":")[0]).expanduser()
     if not path.is_file():
         raise InputError(f"floods.river_model: there is no file {path}")
+    return path
+
+
+def function_named(name: str, folder: Path) -> RiverFunction:
+    """Run the file of "file.py:function", and give that function."""
+    path, function = file_named(name, folder), name.rpartition(":")[2]
     if (beside := str(path.parent.resolve())) not in sys.path:
         sys.path.append(beside)  # so that the file can import its neighbours
     try:
