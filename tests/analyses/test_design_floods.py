@@ -236,11 +236,13 @@ def test_a_stopped_job_keeps_what_the_model_gave_unless_that_has_changed(record,
 
     years = [record.isel(site=0, time=slice(start, start + 9)).assign_attrs(catchment="a") for start in (0, 9, 18)]
     folder = tmp_path / "hidden" / "job"
-    list(map(KeptCalls(counted, folder), years[:2]))
+    list(map(KeptCalls(counted, folder, print), years[:2]))
     for times, new_calls in ((1, 2), (3, 3)):
         calls.clear()
         factor[0] = times
-        np.testing.assert_array_equal(list(map(KeptCalls(counted, folder), years)), [times * days.pr for days in years])
+        np.testing.assert_array_equal(
+            list(map(KeptCalls(counted, folder, print), years)), [times * days.pr for days in years]
+        )
         assert len(calls) == new_calls
 
 

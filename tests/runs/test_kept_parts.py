@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -68,9 +69,11 @@ def test_a_damaged_part_is_made_again(tmp_path, damage):
     assert (results[0], len(worked), "damaged" in remarks) == (0, 6, True)
 
 
-def test_a_refused_job_leaves_nothing(tmp_path):
+def test_an_error_loses_no_part(tmp_path):
     squares(tmp_path, stop_after=4, error=InputError)
-    assert not any(tmp_path.iterdir())
+    with pytest.raises(InputError), keeping_parts(tmp_path, pytest.fail):
+        raise InputError
+    assert squares(tmp_path)[1] == [4, 5]
 
 
 def tables(folder):
@@ -79,7 +82,7 @@ def tables(folder):
 
 @pytest.fixture
 def saved(demo, cli):
-    record = demo[["pr", "tas"]].isel(site=[2, 3]).sel(time=slice("1981", "1992"))
+    record = demo[["pr", "tas", "Z", "W", "S"]].isel(site=[2, 3]).sel(time=slice("1981", "1992"))
     weathergen.save_model(weathergen.fit(record.assign_coords(area_km2=("site", [90.0, 200.0]))), "model.npz")
     Path("mine.py").write_text("def river(weather):\n    return weather.water\n")
 
@@ -117,7 +120,7 @@ def test_a_stopped_command_goes_on_to_the_same_tables(saved, cli, monkeypatch, c
     assert whole.exit_code == 0, whole.stderr
     parts, stops = len(stored), True
     stored.clear()
-    assert "What is finished is kept" in cli(*arguments).stderr
+    assert "The finished parts are kept" in cli(*arguments).stderr
     stops = False
     assert "parts that a stopped job left" in cli(*arguments).stderr
     assert len(stored) == parts
@@ -137,3 +140,33 @@ def test_a_real_kill_loses_no_finished_member(saved):
     assert (killed.returncode, again.returncode) == (-9, 0)
     assert "2 of 2 parts" in again.stderr
     assert "of 32 parts" in again.stderr
+
+
+STOPPING_MODEL = f"""
+import os, pathlib, time
+
+def river(weather):
+    if len(list(pathlib.Path("out").glob("{FOLDER}/*/*"))) > 20 and not pathlib.Path("stopped").exists():
+        pathlib.Path("stopped").touch()
+        os.kill(os.getpid(), {int(signal.SIGTERM)})
+        time.sleep(9)
+    return weather.water
+
+def with_polder(weather):
+    '''The same for the record, but not for larger floods.'''
+    return weather.water if weather.time.dt.year[-1] < 2000 else weather.water.clip(max=30)
+"""
+
+
+def test_a_time_limit_within_a_users_model_loses_nothing_and_another_model_gets_none_of_it(saved, cli):
+    Path("mine.py").write_text(STOPPING_MODEL)
+    arguments = ["floods", "model.npz", "--years=1000", "--set=floods.events=0"]
+    first, second = (f"--set=floods.river_model=mine.py:{name}" for name in ("river", "with_polder"))
+    environment = os.environ | {"WEATHERGEN_CORES": "1"}
+    stopped = subprocess.run(
+        [sys.executable, "-m", "weathergen", *arguments, first], env=environment, capture_output=True, text=True
+    )
+    assert (stopped.returncode, "are kept" in stopped.stderr, "Error" in stopped.stderr) == (1, True, False)
+    assert "Going on" not in cli(*arguments, second).stderr
+    cli(*arguments, second, "-o", "afresh")
+    assert tables("out") == tables("afresh") != {}

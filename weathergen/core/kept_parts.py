@@ -8,21 +8,21 @@ import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import joblib
 
-from evaluation.errors import DataError
 from evaluation.workers import Item, Result, in_parallel
 from weathergen._version import __version__
-from weathergen.errors import InputError
 
 FOLDER = ".finished_parts"
 
 
 class _Store(NamedTuple):
     folder: Path
+    left: set[Path]  # by a stopped job
     note: Callable[[str], None]
 
 
@@ -31,7 +31,7 @@ _STORE: ContextVar[_Store | None] = ContextVar("store", default=None)
 
 @contextmanager
 def keeping_parts(results: Path, note: Callable[[str], None], code: bytes = b"") -> Iterator[Path]:
-    """Keep the parts within a `with` block in a hidden folder, and give that. It stays only if the job is stopped.
+    """Keep the parts within a `with` block in a hidden folder, and give that. It goes when the block succeeds.
 
     Parameters
     ----------
@@ -42,22 +42,20 @@ def keeping_parts(results: Path, note: Callable[[str], None], code: bytes = b"")
     code
         A user's own program that the parts depend on.
     """
-    home = results / FOLDER
+    home = results.absolute() / FOLDER
     # Loading a pickle can run code. A copy of a folder has another inode, so parts from elsewhere are never loaded.
     folder = home / joblib.hash((__version__, results.stat().st_ino, code))
-    token = _STORE.set(_Store(folder, note))
-    is_stopped = False
+    left = set(folder.glob("*"))
+    token = _STORE.set(_Store(folder, left, cache(note)))
     try:
         yield folder
-    except BaseException as error:
-        is_stopped = folder.exists() and not isinstance(error, InputError | DataError)
-        if is_stopped:
-            note(f"What is finished is kept, and the same command goes on from there. To give up, delete {home}")
+    except BaseException:
+        if set(folder.glob("*")) - left:
+            note(f"The finished parts are kept, and the same command goes on from there. To give up, delete {home}")
         raise
     finally:
         _STORE.reset(token)
-        if not is_stopped:
-            shutil.rmtree(home, ignore_errors=True)
+    shutil.rmtree(home, ignore_errors=True)
 
 
 def in_kept_parts(
@@ -70,7 +68,8 @@ def in_kept_parts(
     work, items, on_cluster
         As in `in_parallel`. The work must give no warning, since a stored part would not repeat it.
     inputs
-        A name for the work, and all besides the item that its results depend on. It must hold no user's function.
+        A name for the work, and all besides the item that its results depend on. It must hold no user's function,
+        and no frozenset, whose order would give it another hash in each process.
     """
     store = _STORE.get()
     if store is None:
@@ -78,7 +77,7 @@ def in_kept_parts(
         return
     digest = joblib.hash(inputs)
     files = [store.folder / joblib.hash((digest, item)) for item in items]
-    are_kept = [file.exists() for file in files]
+    are_kept = [file in store.left for file in files]
     if any(are_kept):
         store.note(f"Going on with {sum(are_kept)} of {len(files)} parts that a stopped job left in {FOLDER}.")
     lacking = [item for item, is_kept in zip(items, are_kept, strict=True) if not is_kept]

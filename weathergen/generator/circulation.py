@@ -51,7 +51,7 @@ class Circulation:
             standardisation=options.standardisation,
             smoothing=options.smoothing,
         )
-        pool = build_pool(Record(axis, [], values, frozenset(names)), first_stage)
+        pool = build_pool(Record(axis, [], values, set(names)), first_stage)
         cycles = [steered.fields[name].cycle for name in names]
         joint = Cycle(np.hstack([cycle.offset for cycle in cycles]), np.hstack([cycle.scale for cycle in cycles]))
         return cls(pool, first_stage, names, joint)

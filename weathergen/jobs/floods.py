@@ -47,7 +47,7 @@ def floods_job(config: Config, folder: Path, overwrite: bool, monitor: Monitor) 
     with _working_in(folder, overwrite, results.FLOODS, config, monitor) as kept:
         # On a cluster, whole members are kept. The years of a sample are run here.
         if options.has_own_model and (options.sample or not config.sections.cluster.scheduler):
-            function = KeptCalls(function_named(str(options.river_model), config.folder), kept)
+            function = KeptCalls(function_named(str(options.river_model), config.folder), kept, monitor.note)
         result = _floods(config, monitor, function=function)
         _configured(result, config, folder, monitor).save(folder, overwrite=overwrite, progress=monitor.progress)
     return result
@@ -143,7 +143,8 @@ def _working_in(folder: Path, overwrite: bool, table: str, config: Config, monit
     output.check()
     output.require_free([results.REPORT, results.CONFIG, table])
     options = config.sections.floods
-    code = file_named(str(options.river_model), config.folder).read_bytes() if options.has_own_model else b""
+    name = str(options.river_model)
+    code = name.encode() + file_named(name, config.folder).read_bytes() if options.has_own_model else b""
     with output.opened(), keeping_parts(folder, monitor.note, code) as kept:
         yield kept
 

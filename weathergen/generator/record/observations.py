@@ -23,7 +23,7 @@ class Record:
     axis: Axis
     sites: list[str]
     values: dict[str, np.ndarray]  # over (time, site), with NaN for missing
-    without_sites: frozenset[str]  # the variables that are one series, which have one column
+    without_sites: set[str]  # the variables that are one series, which have one column
 
     @classmethod
     def of(cls, dataset: xr.Dataset, what: str = "the record") -> Self:
@@ -50,7 +50,7 @@ class Record:
             given = variable.transpose("time", ...).values.reshape(len(days), -1)
             values[str(name)] = np.full((axis.length, given.shape[1]), np.nan)
             values[str(name)][days - axis.first] = given
-        record = cls(axis, sites, values, frozenset(name for name in values if "site" not in dataset[name].dims))
+        record = cls(axis, sites, values, {name for name in values if "site" not in dataset[name].dims})
         for name in values.keys() & VARIABLES.keys():
             _check(record, name, dataset[name].attrs.get("units"), what)
         return record

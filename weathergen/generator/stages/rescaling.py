@@ -14,7 +14,7 @@ class Rescaling(Stage):
 
     name = "rescaling"
     fields: dict[str, Field]
-    without_sites: frozenset[str]
+    without_sites: set[str]
 
     @property
     def changes(self) -> tuple[str, ...]:

@@ -136,7 +136,7 @@ def _model_of(description: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) 
     axis = Axis(int(days["first"]), int(days["length"]), calendar_named(days["calendar"]))
     widths = {name: len(sites) if by_site else 1 for name, by_site in description["observed"].items()}
     observed = {name: array(f"observed.{name}", axis.length, width) for name, width in widths.items()}
-    record = Record(axis, sites, observed, frozenset(name for name in widths if not description["observed"][name]))
+    record = Record(axis, sites, observed, {name for name in widths if not description["observed"][name]})
     fields = {}
     for name, side in description["sides"].items():
         cycle = Cycle(array(f"offset.{name}", YEAR, widths[name]), array(f"scale.{name}", YEAR, widths[name]))
