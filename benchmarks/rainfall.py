@@ -1,11 +1,12 @@
 """Design rainfall against real gauges, unseen years, a known truth and brute force.
 
-Usage: rainfall.py [gauges|unseen|truth|areal|far|share|study].
+Usage: rainfall.py [gauges|unseen|truth|areal|networks|far|share|study].
 """
 
 import sys
 import warnings
 from functools import cache
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -176,16 +177,52 @@ def areal() -> None:
         rows.append([duration, f"{real:.2f}", f"{made.mean():.2f} ({limits})", f"{(made <= real).mean():.0%}"])
         rows[-1].append(f"{np.mean(of_real_days):.2f} ({min(of_real_days):.2f} to {max(of_real_days):.2f})")
     print_table(["Upper Main", "Observed", "Synthetic (90%)", "As low as observed", "Hours from the real days"], rows)
-    rows = []
-    for folder in [*sorted((SHARED / "data" / "stations").iterdir()), *sorted((SHARED / "data" / "world").iterdir())]:
-        network = weathergen.read(next(folder.glob("precipitation.csv*")))
-        if network.sizes["site"] >= 4:
-            real, made = among_segments(network.pr, weathergen.fit(network).simulate(2000).pr, 1)
-            rows.append([folder.name, real, made.mean(), (real - made.mean()) / made.std(ddof=1)])
-    cells = [[name, *(f"{value:.2f}" for value in values)] for name, *values in rows]
-    excess = np.array([made / real - 1 for _, real, made, _ in rows])
-    print_table(["The day at", "Observed", "Synthetic", "Standard deviations"], cells)
-    print(f"Synthetic over observed: {excess.mean():+.1%} ± {excess.std(ddof=1) / np.sqrt(len(excess)):.1%}\n")
+    table = weathergen.areal_reduction(fitted, record, hours=[1, 6, 24], return_periods=[2, 10, 100])
+    cell = "{0.factor:.2f} against {0.observed:.2f} ({0.observed_low:.2f} to {0.observed_high:.2f})".format
+    rows = [[hours, *map(cell, of_hours.itertuples())] for hours, of_hours in table.groupby("hours")]
+    print_table(["Design factor, hours", "2 years", "10 years", "100 years"], rows)
+
+
+def top_tenth_factors(pr: xr.DataArray, years: int | None = None) -> tuple[int, np.ndarray]:
+    """The years with data, and the factors of the top tenth of the 1-, 4- and 10-day maxima, in so many `years`."""
+    days = pr.to_pandas().dropna().reindex(pr.time.values)
+    has_data = days.iloc[:, 0].groupby(days.index.year).count() >= 320
+    days["area"] = days.mean(axis=1)
+    years, factors = years or has_data.sum(), []
+    for duration in (1, 4, 10):
+        largest = days.rolling(duration).sum().groupby(days.index.year).max()[has_data].to_numpy()
+        stretches = np.sort(largest[: len(largest) // years * years].reshape(-1, years, days.shape[1]), axis=1)
+        *sites, area = stretches[:, -round(years / 10) :].mean(axis=(0, 1))
+        factors.append(area / np.mean(sites))
+    return years, np.array(factors)
+
+
+def excesses_of(folder: Path) -> np.ndarray | None:
+    """Over (field, duration): by what share the factors of a fit to the middle 30 years pass those of all years."""
+    record = weathergen.read(next(folder.glob("precipitation.csv*")))
+    if record.sizes["site"] < 3:
+        return None
+    whole = record.pr.notnull().all("site").groupby("time.year").mean() > 0.9
+    middle = whole.year.values[whole][int(whole.sum()) // 2 - 15 :][:30]
+    seen, (years, real) = record.sel(time=slice(str(middle[0]), str(middle[-1]))), top_tenth_factors(record.pr)
+    with patch("weathergen.generator.stages.storm_tail._REVISION", 2):
+        smooth = weathergen.fit(seen)
+    fits = smooth, weathergen.fit(seen), weathergen.fit(seen, storms=False)
+    return np.array([top_tenth_factors(fit.simulate(4000).pr, years)[1] / real - 1 for fit in fits])
+
+
+def networks() -> None:
+    folders = [folder for name in ("world", "century") for folder in sorted((SHARED / "data" / name).iterdir())]
+    excesses = np.array([found for found in on_processes(excesses_of, folders) if found is not None])
+    means, errors = excesses.mean(axis=0), excesses.std(axis=0, ddof=1) / np.sqrt(len(excesses))
+    rows = [
+        [name, *(f"{mean:+.1%} ± {100 * error:.1f}" for mean, error in zip(*pair, strict=True))]
+        for name, *pair in zip(
+            ("A smooth field of storms", "The field in use", "No storms"), means, errors, strict=True
+        )
+    ]
+    print_table([f"{len(excesses)} networks", "1 day", "4 days", "10 days"], rows)
+    print(f"One network's day is from {span(excesses[:, 1, 0])} off.\n")
 
 
 def far() -> None:
@@ -235,6 +272,6 @@ def study() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (gauges, unseen, truth, areal, far, share, study)}
+    parts = {part.__name__: part for part in (gauges, unseen, truth, areal, networks, far, share, study)}
     for part in sys.argv[1:] or parts:
         parts[part]()

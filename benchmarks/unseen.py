@@ -17,7 +17,7 @@ from common import SHARED, on_processes, print_table, station_folder, stations
 import weathergen
 
 TOOL = runpy.run_path(str(SHARED / "tools" / "unseen.py"))
-DURATIONS, CENTRES, YEARS = (1, 4, 10), 15, 2000
+DURATIONS, CENTRES, YEARS = (1, 4, 10), 15, 7900
 RATIOS = ["mean", "top_tenth", "largest"]
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from evaluation.extremes.maxima.windows import largest_without_gaps
 from evaluation.floods.annual import AnnualFloods, melt_shares
 from evaluation.floods.low_flows import DAYS as LOW_DAYS
 from evaluation.floods.windows import largest_floods
@@ -197,7 +198,7 @@ class RiverRun:
                 melt_shares=melt_shares(largest.peak_days, melt, water),
                 peak_totals=largest.peak_totals,
             )
-            supplies = largest_floods(water, *days, np.array([2])).totals[..., 0]
+            supplies = largest_without_gaps(water, days[0], np.minimum(days[1], len(water) - 1), 2).astype(np.float32)
             storages = np.empty((ready.sum(), len(self.reservoirs)))
             for column, reservoir in enumerate(self.reservoirs):
                 storages[:, column] = reservoir.highest(flow, axis, *days)

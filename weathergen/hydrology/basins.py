@@ -113,7 +113,7 @@ class Basins:
 
     def supply(self, axis: Axis, weather: Arrays, pack: np.ndarray) -> Supply:
         """Turn `weather` over (day, site), without gaps, into the supply. Each band's `pack` in mm is updated."""
-        mean = {name: self.means.apply(name, weather[name]) for name in weather.keys() & FORCING}
+        mean = {name: np.ascontiguousarray(self.means.apply(name, weather[name])) for name in weather.keys() & FORCING}
         if self.radiation is not None:
             mean["pet"] = evapotranspiration("oudin", self.radiation[axis.positions], mean)
         pet = np.maximum(mean["pet"], 0)

@@ -12,7 +12,8 @@ from weathergen.hydrology.river_models.river_model import WARM_UP_DAYS, Paramete
 
 _MOST_GENERATIONS = 300  # judgement: a search that takes more has not settled, and says so
 _POPULATION = 8  # for each parameter; judgement: about half of scipy's default, for speed
-_TOLERANCE = 1e-3  # the spread of the population's misfits at the end; judgement: reports show two decimals
+_GATHERED = 5e-3  # the spread of the population's misfits at its end; in 18 basins, a smaller one found no better fit
+_TOLERANCE = 1e-3  # the same of a simplex; judgement: reports show two decimals
 _FIRST_STEP = 0.15  # of the distance between the bounds; judgement: enough to forget the start
 _COST_OF_THE_UNUSUAL = 0.05
 """For a factor of e beyond a usual value. Without it, a basin with no soil meets the Lahn's peaks best."""
@@ -45,9 +46,14 @@ def calibrate(kind: type[RiverModel], water: np.ndarray, pet: np.ndarray, gauged
     # The inverse hyperbolic sine spreads capacities by their logarithm, and lets a parameter change its sign.
     bounds = np.arcsinh([parameter.bounds for parameter in kind.parameters])
     known = np.flatnonzero(np.isfinite(gauged))
-    limits = {"popsize": _POPULATION, "tol": 0, "atol": _TOLERANCE, "maxiter": _MOST_GENERATIONS, "polish": False}
-    search = differential_evolution(_misfit_on(known, kind, water, pet, gauged), bounds, rng=seed, **limits)
-    converged = bool(search.success)
+    limits = {"popsize": _POPULATION, "tol": 0, "atol": _GATHERED, "maxiter": _MOST_GENERATIONS, "polish": False}
+    misfit = _misfit_on(known, kind, water, pet, gauged)
+    wide = differential_evolution(misfit, bounds, rng=seed, **limits)
+    # Once the population has gathered in one valley, a simplex of its best finds the bottom in fewer runs.
+    best = wide.population[np.argsort(wide.population_energies, kind="stable")[: len(bounds) + 1]]
+    options = {"initial_simplex": best, "xatol": np.inf, "fatol": _TOLERANCE / 10}
+    search = minimize(misfit, wide.x, method="Nelder-Mead", bounds=bounds, options=options)
+    converged = bool(wide.success and search.success)
     early, late = np.array_split(known, 2)
     left_out = np.full(len(gauged), np.nan)
     # A half is searched from the best of all days, with first steps toward the middle of the bounds.
