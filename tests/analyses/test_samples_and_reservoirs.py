@@ -79,7 +79,8 @@ def test_weighted_years_give_what_all_years_do(whole, sampled, calls):
         assert np.sqrt(np.mean(errors**2)) < 0.04
     widths = [(floods.levels.synthetic_high / floods.levels.synthetic_low)[:2] for floods in (sampled, whole)]
     assert (widths[0] > widths[1]).all()
-    np.testing.assert_allclose(sampled.reservoirs.level, whole.reservoirs.level, atol=0.15)
+    # The rarest level rests on eight years, for which it takes a sample of the usual size.
+    np.testing.assert_allclose(sampled.with_sample(300).reservoirs.level, whole.reservoirs.level, atol=0.15)
     assert sampled.events.peak.item() == pytest.approx(sampled.levels.set_index("return_period").design[100], rel=1e-5)
 
 
