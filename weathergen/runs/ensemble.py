@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from evaluation.compiled import kernel
 from evaluation.extremes.maxima.windows import largest_without_gaps
 from evaluation.progress import Progress, tracked
 from evaluation.seasons import Season
@@ -104,22 +103,4 @@ class RainMaxima:
 
 def with_means(values: np.ndarray, means: sparse.csr_array) -> np.ndarray:
     """Add a column to `values` (step, site) for each row of `means` (mean, site)."""
-    joined = np.empty((len(values), sum(means.shape)), np.float32)
-    _join_means(values, means.indptr, means.indices, means.data, joined)
-    return joined
-
-
-@kernel
-def _join_means(
-    values: np.ndarray, first_entries: np.ndarray, sites: np.ndarray, weights: np.ndarray, joined: np.ndarray
-) -> None:
-    """Fill `joined` in one pass. The sparse product would first copy all values twice."""
-    count = values.shape[1]
-    for step in range(len(values)):
-        for site in range(count):
-            joined[step, site] = values[step, site]
-        for mean in range(len(first_entries) - 1):
-            total = 0.0
-            for entry in range(first_entries[mean], first_entries[mean + 1]):
-                total += weights[entry] * values[step, sites[entry]]
-            joined[step, count + mean] = total
+    return np.hstack([values, values @ means.T], dtype=np.float32)
