@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster
 import evaluation
 import weathergen
 from evaluation.extremes.process import model as process
+from weathergen.core import kept_parts
 from weathergen.io.stores import series_layout
 
 
@@ -161,6 +162,25 @@ def test_design_rainfall_and_droughts_on_the_cluster_have_the_same_numbers(clien
         there = tables()
     assert tasks_done(client) >= before + 3 * 32
     assert all(ours.equals(theirs) for ours, theirs in zip(tables(), there, strict=True))
+
+
+def test_a_job_that_was_stopped_on_the_cluster_sends_only_the_rest(client, record, cli, monkeypatch):
+    weathergen.save_model(weathergen.fit(record, "multisite"), "model.npz")
+    command = ["stress", "model.npz", "--years=60", "--set=stress.precipitation=[-9,0,9]"]
+    command += ["--set=stress.return_periods=[10]", f"--set=cluster.scheduler={client.scheduler.address}"]
+    original = kept_parts._stored
+
+    def store(result, file):
+        if len(list(file.parent.glob("*"))) == 2:
+            raise MemoryError
+        return original(result, file)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(kept_parts, "_stored", store)
+        assert cli(*command).exit_code == 1
+    assert "2 of 4 parts" in cli(*command).stderr
+    assert cli(*command[:-1], "-o", "here").exit_code == 0
+    assert Path("out/stress.csv").read_text() == Path("here/stress.csv").read_text()
 
 
 def test_a_stress_test_on_the_cluster_gives_the_same_table(client, record, cli):

@@ -18,7 +18,7 @@ _LEAST_SHARE = 0.15  # of those errors, which is left at a day and more, where o
 """These three are judgement, guided by the exchange of gauges in `benchmarks/rainfall.py far`."""
 _OF_THE_JACKKNIFE = 0.8
 """Its error is that of annual maxima, but the hours learn from all heavy days. Chosen on other records than those of
-`benchmarks/rainfall.py truth`, with a margin: there, the true error is 0.3 to 0.6 times the jackknife's."""
+`benchmarks/rainfall.py truth`, with a margin: in those, the true error was at most two thirds of the jackknife's."""
 _UNKNOWN_KM = 100.0  # taken where nothing tells the distance; judgement: as far as one would go for a gauge
 
 
